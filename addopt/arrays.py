@@ -1,0 +1,24 @@
+"""Array types, and the sizes at which the implementation behind a seam changes."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[np.floating[Any]]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = Array | sparse.csr_array
+
+DENSE_AGENTS = 100  # up to here, a dense product with the weights beats a sparse one
+COMPILED_WORK = 50_000  # multiply-adds a call from which a kernel repays importing numba
+
+
+def offsets_of(counts: Indices) -> Indices:
+    """Where each of some consecutive groups starts, followed by where the last one ends."""
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -1,0 +1,116 @@
+"""addopt-analyze."""
+
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from addopt.cli.console import describe, progress, say, short
+from addopt.cli.inputs import build, checked, plot_title, with_absolute_paths
+from addopt.cli.launch import command, launch, plain
+from addopt.errors import InputError
+from addopt.running.verdict import format_rate
+from addopt.steps.analysis import Analysis, analyse
+from addopt.storage.files import write_json
+from addopt.theory.bounds import Constants
+from addopt.theory.measure import constants_of
+
+USAGE = """
+addopt-analyze: say which step sizes work, and how fast.
+
+It takes the same config as addopt-run, and writes analysis.json and
+analysis.png to a new folder under outputs/.
+
+Examples
+  addopt-analyze
+  addopt-analyze algo=dextra graph=g_b
+  addopt-analyze graph=file graph.path=edges.txt dataset=file dataset.path=data.csv
+
+Choices (the default first)
+{choices}
+
+addopt-run --help lists the other keys.
+"""
+
+
+def main() -> None:
+    command(_run, USAGE)
+
+
+def _run(arguments: list[str]) -> int:
+    launch(_task, arguments)
+    return 0
+
+
+def _task(config: DictConfig) -> None:
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    try:
+        _analyse_into(folder, with_absolute_paths(plain(config)))
+    except Exception as error:
+        with suppress(OSError):
+            folder.rmdir()
+        sys.exit(f"Error: {describe(error)}")
+
+
+def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
+    if (folder / "analysis.json").exists():
+        raise InputError(f"{folder} already holds an analysis. Choose another hydra.run.dir.")
+    config = checked(values)
+    inputs = build(config)
+    say("\n".join(inputs.lines))
+    setting = inputs.setting
+    with progress("Analysing", None, shown=True):
+        constants = constants_of(setting.graph, setting.shares)
+        analysis = analyse(setting, config.iterations, config.tolerance)
+    theory = {name: value for name, value in asdict(constants).items() if name != "y_inf"} | {
+        "alpha_theory": constants.step_bound(),
+        "alpha_theory_printed": constants.step_bound(printed=True),
+        "alpha_least_rho": constants.best_step(),
+        "alpha_rule_of_thumb": constants.rule_of_thumb(),
+    }
+    origin = {"config": values, "read": inputs.read, "inputs": inputs.digests}
+    write_json(folder / "analysis.json", theory | asdict(analysis) | origin)
+    say("\n".join([*_theory_lines(constants), *_step_lines(config.algo["name"], analysis)]))
+    if config.plot:
+        from addopt.reports.plots import plot_analysis
+
+        plot_analysis(analysis, plot_title(config), folder / "analysis.png")
+    say(f"Files    {short(folder)}")
+
+
+def _theory_lines(constants: Constants) -> list[str]:
+    def listed(*names: str) -> str:
+        return ", ".join(f"{name} = {getattr(constants, name):.4g}" for name in names)
+
+    bound, printed = constants.step_bound(), constants.step_bound(printed=True)
+    sigma = format_rate(constants.sigma)
+    guarantee = (
+        f"guarantees ADD-OPT below {bound:.4g} (as printed, with its erratum: {printed:.4g})"
+    )
+    return [
+        f"Theory   {listed('tau', 'epsilon', 'y', 'y_minus')}, sigma = {sigma}",
+        f"         {listed('c', 'd', 'l', 's')}",
+        f"         the paper's theorem {guarantee if bound > 0 else 'guarantees no step here'}",
+    ]
+
+
+def _step_lines(name: str, analysis: Analysis) -> list[str]:
+    lines = [f"Method   {name}, from {analysis.basis}"]
+    if analysis.rate_best is not None:
+        high = (
+            "beyond all steps tried"
+            if analysis.stable_max is None
+            else f"{analysis.stable_max:.4g}"
+        )
+        lines.append(f"Stable   ({analysis.stable_min:.4g}, {high})")
+        lines.append(
+            f"Best     alpha = {analysis.alpha_best:.4g}: rate {format_rate(analysis.rate_best)}, "
+            f"about {analysis.iterations_best:,} iterations to the tolerance"
+        )
+    elif analysis.alpha_best is not None:
+        lines.append(f"Best     alpha = {analysis.alpha_best:.4g}")
+    return [*lines, f"         {analysis.message}"]

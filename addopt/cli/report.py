@@ -1,0 +1,43 @@
+"""addopt-report."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from addopt.cli.console import describe, say, warn
+from addopt.errors import InputError, counted
+from addopt.reports.runs import find_runs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="addopt-report",
+        description="Compare finished runs: a table (CSV and LaTeX), plots, and one HTML page.",
+        epilog="Example: addopt-report outputs/*-sweep --out outputs/report",
+    )
+    parser.add_argument(
+        "folders",
+        metavar="DIR",
+        nargs="+",
+        type=Path,
+        help="a run, a sweep, or any folder above them",
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", required=True, type=Path, help="where the report goes"
+    )
+    arguments = parser.parse_args()
+    try:
+        _report(arguments.folders, arguments.out)
+    except Exception as error:
+        sys.exit(f"Error: {describe(error)}")
+
+
+def _report(folders: list[Path], out: Path) -> None:
+    runs, unfinished = find_runs(folders)
+    for folder in unfinished:
+        warn(f"Left out {folder}: it is still running, or was killed (see resume=DIR).")
+    if not runs:
+        raise InputError("None of these runs has ended.")
+    from addopt.reports.report import write_report
+
+    say(f"Compared {counted(len(runs), 'run')}: {write_report(runs, out)}")

@@ -1,0 +1,124 @@
+"""The typed config. A group's file in conf/ lists the keys that apply to that choice.
+
+A key added later needs a default here, so that configs stored by earlier releases still open.
+"""
+
+import dataclasses
+import difflib
+from dataclasses import dataclass, field
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from addopt.errors import InputError
+
+Schema = TypeVar("Schema")
+_WORDS = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "a name",
+    list: "a list such as [a,b]",
+    NoneType: "null",
+}
+
+
+@dataclass(frozen=True)
+class GraphConfig:
+    name: str
+    n: int = 10
+    edges: int | None = None
+    radius: float | None = None
+    undirected: bool = False
+    path: str | None = None
+    format: str = "auto"
+    transpose: bool = False
+    largest_component: bool = False
+    use_weights: bool = False
+    variable: str | None = None
+
+
+@dataclass(frozen=True)
+class DatasetConfig:
+    name: str
+    partition: str | None = None
+    concentration: float = 0.5
+    standardize: bool = False
+    intercept: bool = False
+    samples: int = 10
+    features: int = 10
+    classes: int = 3
+    density: float = 1.0
+    path: str | None = None
+    label: int | str | None = None
+    agent_column: int | str | None = None
+    ignore: list[int | str] = field(default_factory=list)
+    header: bool | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Config:
+    """The keys of algo, problem and network are the fields of the class that each one names."""
+
+    algo: dict[str, Any]
+    graph: GraphConfig
+    dataset: DatasetConfig
+    problem: dict[str, Any]
+    network: dict[str, Any]
+    alpha: float | str
+    schedule: str | None
+    iterations: int
+    tolerance: float
+    seed: int
+    start: str
+    engine: str
+    objective_gap: bool
+    plot: bool
+    checkpoint_seconds: float
+
+
+def typed(schema: type[Schema], values: dict[str, Any], prefix: str = "") -> Schema:
+    """Build a dataclass from config values, refusing unknown keys and wrong types."""
+    hints = field_types(schema)
+    for key in values:
+        if key not in hints:
+            raise unknown_key(f"{prefix}{key}", [prefix + name for name in hints])
+    for spec in dataclasses.fields(schema) if hints else ():  # type: ignore[arg-type]
+        required = spec.default is spec.default_factory is dataclasses.MISSING
+        if spec.init and required and spec.name not in values:
+            raise InputError(f"{prefix}{spec.name} is not set.")
+    return schema(
+        **{key: convert(prefix + key, value, hints[key]) for key, value in values.items()}
+    )
+
+
+def field_types(schema: type) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(schema):
+        return {}
+    hints = get_type_hints(schema)
+    return {spec.name: hints[spec.name] for spec in dataclasses.fields(schema) if spec.init}
+
+
+def convert(key: str, value: Any, hint: Any) -> Any:
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(value, dict):
+        return typed(hint, value, f"{key}.")
+    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    kinds = [get_origin(option) or option for option in options]
+    if type(value) in kinds:
+        return value
+    if type(value) is int and float in kinds:
+        return float(value)
+    if type(value) is float and int in kinds and value.is_integer():  # as in iterations=1e5
+        return int(value)
+    if not all(kind in _WORDS for kind in kinds):  # a user's own type
+        return value
+    raise InputError(f"{key} must be {' or '.join(_WORDS[k] for k in kinds)}; got {value!r}.")
+
+
+def unknown_key(key: str, known: list[str]) -> InputError:
+    close = difflib.get_close_matches(key, known, n=1, cutoff=0.75)
+    advice = (
+        f"Did you mean {close[0]}?" if close else f"The keys are: {', '.join(known) or 'none'}."
+    )
+    return InputError(f"There is no key {key}. {advice}")

@@ -1,0 +1,147 @@
+"""The checks that every built-in method and loss passes, to run on your own."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from addopt import datasets, graphs
+from addopt.api import solve
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.methods import Method
+from addopt.problems.losses import LOSSES, Loss
+from addopt.problems.problem import Problem
+from addopt.running.setting import Setting, assemble
+from addopt.running.simulation import Simulation
+
+_SMALL_STEP = 1e-3
+_SHARES = [3, 12, 0, 7, 20, 6]  # unequal, one of them empty
+
+
+def check_method(method: Method, *, undirected: bool | None = None) -> None:
+    """Raise an AssertionError that says what is wrong, unless the method conforms.
+
+    It must step purely, keep all that changes in its state, hear other agents only through the
+    network, and treat step sizes that advance together apart. With `alpha=auto` it must reach
+    the optimum of each built-in loss on an unbalanced digraph with unlike shares: to 1e-10 if it
+    is `exact`, else to 0.05 with a diminishing step. The graph is undirected if the method
+    declares `mixing = ("average",)`, or if you say so.
+    """
+    graph = graphs.random(len(_SHARES), 13, seed=1)
+    if "average" in method.mixing if undirected is None else undirected:
+        graph = graph.undirected()
+    setting = assemble(graph, _unlike_shares("logistic"), method, start="random")
+    _check_state(setting)
+    _check_runs_stay_apart(setting)
+    _check_locality(method)
+    limit, schedule = (1e-10, None) if method.exact else (0.05, "sqrt")
+    for loss in LOSSES:
+        problem = _unlike_shares(loss)
+        try:
+            result = solve(graph, problem, method, iterations=4000, schedule=schedule)
+        except InputError as error:
+            raise AssertionError(f"With the {loss} loss: {error}") from None
+        _expect(
+            result.residual <= limit,
+            f"With the {loss} loss the residual ends at {result.residual:.2g}, above {limit:g}.",
+        )
+
+
+def check_loss(loss: Loss, labels: ArrayLike) -> None:
+    """Raise an AssertionError unless, for these example labels, the loss is finite at large
+    scores, is convex, keeps to its `max_curvature`, and has derivatives that match its value."""
+    labels = np.asarray(labels)
+    targets = np.asarray(loss.encode(labels), dtype=float).reshape(len(labels), -1, 1)
+    scores, direction = np.random.default_rng(0).standard_normal((2, *targets.shape[:2], 50))
+    h = 1e-6
+
+    def along(values: Array) -> Array:
+        return (values * direction).sum(axis=1)
+
+    def change(function: Callable[[Array, Array], Array]) -> Array:
+        ahead, behind = (function(scores + step * direction, targets) for step in (h, -h))
+        return (ahead - behind) / (2 * h)
+
+    slope = loss.slope(scores, targets)
+    _expect(slope.shape == scores.shape, "slope must have the shape of the scores.")
+    _expect(
+        np.allclose(change(loss.value).sum(axis=1), along(slope), rtol=1e-4, atol=1e-5),
+        "slope is not the derivative of value.",
+    )
+    second = loss.curvature(scores, targets)(direction)
+    _expect(
+        np.allclose(change(loss.slope), second, rtol=1e-3, atol=1e-5),
+        "curvature is not the derivative of slope.",
+    )
+    curvature = along(second) / along(direction)
+    _expect(curvature.min() >= -1e-6, "The loss is not convex.")
+    _expect(curvature.max() <= (loss.max_curvature or np.inf) + 1e-6, "max_curvature is too low.")
+    with np.errstate(all="ignore"):
+        far = [function(1e4 * scores, targets) for function in (loss.value, loss.slope)]
+    _expect(all(np.isfinite(values).all() for values in far), "The loss overflows at large scores.")
+
+
+def _unlike_shares(loss: str) -> Problem:
+    data = datasets.synthetic(1, sum(_SHARES), 3, loss=loss)
+    order = np.argsort(data.labels, kind="stable")
+    owners = np.repeat(np.arange(len(_SHARES)), _SHARES)
+    return Problem(2 * data.features[order], data.labels[order], owners, loss=loss)
+
+
+def _after(simulation: Simulation, steps: int) -> Array:
+    for _ in range(steps):
+        simulation.step()
+    return simulation.estimate
+
+
+def _check_state(setting: Setting) -> None:
+    simulation = Simulation(setting, [_SMALL_STEP])
+    _after(simulation, 3)
+    live = simulation.snapshot()
+    saved = {name: part.copy() for name, part in live.items()}
+    expected = _after(simulation, 3)
+    for name, part in live.items():
+        _expect(part.dtype.kind in "biuf", f"{name} must be an array of numbers.")
+        _expect(np.array_equal(part, saved[name]), f"step changes {name} in place.")
+    resumed = Simulation(setting, [_SMALL_STEP])
+    resumed.restore(saved)
+    _expect(
+        np.array_equal(_after(resumed, 3), expected),
+        "A run resumed from its state differs, so something that changes is not in the state.",
+    )
+
+
+def _check_runs_stay_apart(setting: Setting) -> None:
+    steps = _SMALL_STEP * np.arange(1, 5)
+    try:
+        together = _after(Simulation(setting, steps), 5)
+    except (TypeError, ValueError) as error:
+        raise AssertionError(f"The step must work when a is an array: {error}") from error
+    apart = np.concatenate([_after(Simulation(setting, [a]), 5) for a in steps], axis=2)
+    _expect(
+        np.allclose(together, apart, rtol=1e-9, atol=1e-12),
+        "Step sizes that advance together affect each other; never reduce over the last axis.",
+    )
+
+
+def _check_locality(method: Method) -> None:
+    """On a long cycle, two iterations cannot carry a change half-way round."""
+    graph = graphs.ring(60).undirected()
+    setting = assemble(graph, datasets.synthetic(60, 4, 3).problem(graph), method, start="random")
+    moved = setting.start.copy()
+    moved[0] += 1
+    first, second = (
+        _after(Simulation(replace(setting, start=start), [_SMALL_STEP]), 2)[30]
+        for start in (setting.start, moved)
+    )
+    _expect(
+        np.array_equal(first, second),
+        "An agent is affected by one that it cannot have heard from; use only the network.",
+    )
+
+
+def _expect(holds: object, message: str) -> None:
+    if not holds:
+        raise AssertionError(message)

@@ -1,0 +1,7 @@
+"""Data sets, and ways to share them among agents."""
+
+from addopt.datasets.builtin import bundled, paper, synthetic
+from addopt.datasets.dataset import Dataset
+from addopt.readers import read_dataset as read
+
+__all__ = ["Dataset", "bundled", "paper", "read", "synthetic"]

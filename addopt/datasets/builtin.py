@@ -1,0 +1,96 @@
+"""Data that need no file of the user's."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from addopt.datasets.dataset import Dataset
+from addopt.errors import require_choice, require_number, require_whole
+from addopt.problems.losses import LOSSES
+from addopt.randomness import Stream, generator
+from addopt.resources import require_memory
+
+BUNDLED = ("breast_cancer", "digits", "diabetes")
+_PAPER_SEED = 159  # picked from 400 because its step-size limits are near the paper's
+
+
+def paper(n: int = 10, seed: int | None = None) -> Dataset:
+    """The stand-in for the paper's data: 10 samples of 3 features an agent, scaled to l = 1.
+
+    For 10 agents and no seed it comes from a file, so that it outlives changes to NumPy's
+    generators. Otherwise the file's recipe is drawn anew.
+    """
+    notes = ("a stand-in for the paper's data",)
+    if n == 10 and seed is None:
+        table = np.loadtxt(
+            Path(__file__).with_name("paper_logistic.csv"), delimiter=",", skiprows=1
+        )
+        return Dataset(table[:, 1:4], table[:, 4], table[:, 0].astype(int), notes=notes)
+    _require_size(n, 10, 3)
+    rng = np.random.default_rng(_PAPER_SEED if seed is None else seed)
+    C, w, noise = (rng.standard_normal(shape) for shape in [(n, 10, 3), (3,), (n, 10)])
+    labels = np.sign(C @ w + noise)
+    # l = max ||C_i||^2 / 4 + beta / n with beta = 1; a lone agent's ridge alone would use that up.
+    C *= 2 * math.sqrt(1 - 1 / max(n, 2)) / np.linalg.norm(C, 2, axis=(1, 2)).max()
+    return Dataset(C.reshape(-1, 3), labels.ravel(), np.repeat(np.arange(n), 10), notes=notes)
+
+
+def synthetic(
+    n: int,
+    samples: int = 10,
+    features: int = 10,
+    *,
+    loss: str = "logistic",
+    classes: int = 3,
+    density: float = 1.0,
+    seed: int = 0,
+) -> Dataset:
+    """`samples` Gaussian samples for each of n agents, labelled by a noisy linear model.
+
+    Features are scaled so that an agent's matrix has a norm near 1. `loss` says what kind of
+    labels to draw, and a `density` below 1 gives sparse features.
+    """
+    require_choice("loss", loss, LOSSES)
+    require_whole("dataset.classes", classes, 2)
+    require_number("dataset.density", density, "(0, 1]")
+    outputs = classes if loss == "softmax" else 1
+    _require_size(n, samples, features, density, outputs)
+    rng, shape = generator(seed, Stream.DATA), (n * samples, features)
+    if density < 1:
+        C = sparse.random_array(
+            shape, density=density, format="csr", rng=rng, data_sampler=rng.standard_normal
+        )
+    else:
+        C = rng.standard_normal(shape)
+    scores = C @ rng.standard_normal((features, outputs)) / math.sqrt(features * density)
+    scores += 0.5 * rng.standard_normal(scores.shape)
+    C /= math.sqrt((samples + features) * density)
+    if loss == "softmax":
+        labels = scores.argmax(axis=1)
+    else:
+        labels = np.sign(scores[:, 0]) if loss == "logistic" else scores[:, 0]
+    return Dataset(C, labels, np.repeat(np.arange(n), samples))
+
+
+def bundled(name: str) -> Dataset:
+    """breast_cancer, digits or diabetes, as scikit-learn ships them."""
+    require_choice("dataset", name, BUNDLED)
+    from sklearn import datasets
+
+    return Dataset(*getattr(datasets, f"load_{name}")(return_X_y=True))
+
+
+def _require_size(
+    n: int, samples: int, features: int, density: float = 1, outputs: int = 1
+) -> None:
+    require_whole("graph.n", n, 1)
+    require_whole("dataset.samples", samples, 1)
+    require_whole("dataset.features", features, 1)
+    floats_a_row = features * (1 if density == 1 else 6 * density) + 8 * outputs
+    require_memory(
+        8.0 * (n * samples * floats_a_row + 12 * n * features * outputs),
+        f"A data set of {n * samples:,} samples and {features:,} features on {n:,} agents",
+        "Lower graph.n, dataset.samples or dataset.features.",
+    )

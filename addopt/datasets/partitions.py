@@ -1,0 +1,71 @@
+"""Which agent holds which sample."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from addopt.arrays import Indices
+from addopt.errors import InputError, require_choice, require_number, some_of
+from addopt.graphs.graph import Graph
+from addopt.problems.losses import suitable_loss
+from addopt.randomness import Stream, generator
+
+if TYPE_CHECKING:
+    from addopt.datasets.dataset import Dataset
+
+
+def assign_owners(
+    data: Dataset, graph: Graph, partition: str | None, concentration: float, seed: int
+) -> Indices:
+    named = data.agent_names is not None
+    if partition is None:
+        partition = "column" if named or data.owners is not None else "random"
+    require_choice("dataset.partition", partition, ["random", "sorted", "dirichlet", "column"])
+    if named and partition != "column":
+        raise InputError(
+            f"dataset.partition={partition} contradicts dataset.agent_column. Drop one of them; "
+            "dataset.ignore leaves a column out."
+        )
+    labels, rng = np.asarray(data.labels), generator(seed, Stream.PARTITION)
+    if partition == "column":
+        return _stated_owners(data, graph)
+    if partition == "dirichlet":
+        require_number("dataset.concentration", concentration, "(0, inf)")
+        return _dirichlet(labels, graph.n, concentration, rng)
+    order = rng.permutation(len(labels)) if partition == "random" else labels.argsort(kind="stable")
+    owners = np.empty(len(labels), dtype=int)
+    owners[order] = np.arange(len(labels)) * graph.n // len(labels)
+    return owners
+
+
+def _dirichlet(
+    labels: np.ndarray, n: int, concentration: float, rng: np.random.Generator
+) -> Indices:
+    """Deal out each class in proportions of its own. Continuous labels go by their decile."""
+    if suitable_loss(labels) == "least_squares":
+        labels = np.searchsorted(np.quantile(labels, np.arange(1, 10) / 10), labels)
+    owners = np.empty(len(labels), dtype=int)
+    for label in np.unique(labels):
+        members = labels == label
+        owners[members] = rng.choice(n, members.sum(), p=rng.dirichlet(np.full(n, concentration)))
+    return owners
+
+
+def _stated_owners(data: Dataset, graph: Graph) -> Indices:
+    if data.agent_names is None:
+        if data.owners is None:
+            raise InputError("dataset.partition=column needs dataset.agent_column.")
+        return data.owners
+    from addopt.readers.cells import node_name
+
+    agent_of = {node_name(str(name)): i for i, name in enumerate(graph.names)}
+    names, which = np.unique(data.agent_names, return_inverse=True)
+    keys = [node_name(str(name)) for name in names]
+    if strangers := [key for key in keys if key not in agent_of]:
+        raise InputError(
+            f"dataset.agent_column names agents that are not in the graph: {some_of(strangers)}. "
+            f"The graph's nodes are {some_of(graph.names)}. Use the same names in both."
+        )
+    return np.array([agent_of[key] for key in keys])[which]

@@ -1,0 +1,41 @@
+"""The error raised for bad input, and the checks that most callers share."""
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause, and the commands print it without a traceback."""
+
+
+def require_whole(key: str, value: object, minimum: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{key} must be a whole number, {minimum} or more; got {value!r}.")
+
+
+def require_number(key: str, value: object, interval: str) -> None:
+    """Refuse `value` unless it lies in `interval`, written as in "(0, 0.5]" or "[0, inf)"."""
+    low, high = map(float, interval[1:-1].split(","))
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    number = float(value) if is_number else math.nan  # type: ignore[arg-type]
+    above = number >= low if interval[0] == "[" else number > low
+    below = number <= high if interval[-1] == "]" else number < high
+    if not (above and below):
+        raise InputError(f"{key} must be a number in {interval}; got {value!r}.")
+
+
+def require_choice(key: str, value: object, choices: Iterable[str]) -> None:
+    if value not in (choices := list(choices)):
+        raise InputError(f"{key} must be one of {', '.join(choices)}; got {value!r}.")
+
+
+def some_of(items: Sequence[object], limit: int = 8) -> str:
+    """List the first few items, for a message."""
+    shown = ", ".join(str(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "es" if noun.endswith("s") else "s"
+    return f"{count:,} {noun}{'' if count == 1 else plural}"

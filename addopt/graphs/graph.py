@@ -1,0 +1,169 @@
+"""The communication graph."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from addopt.arrays import Array, Indices
+from addopt.errors import InputError, counted, some_of
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A strongly connected digraph on agents 0 to n - 1.
+
+    Get one from `addopt.graphs` or `Graph.from_networkx`. Edge e goes from `senders[e]` to
+    `receivers[e]`; edges are unique, sorted by receiver, and exclude self-loops.
+    """
+
+    n: int
+    senders: Indices = field(repr=False)
+    receivers: Indices = field(repr=False)
+    names: Sequence[Hashable] = field(repr=False)
+    notes: tuple[str, ...] = ()  # what was dropped or assumed on the way in
+    given_weights: sparse.csr_array | None = field(default=None, repr=False)  # [receiver, sender]
+
+    @staticmethod
+    def from_networkx(
+        graph: nx.Graph, *, largest_component: bool = False, weight: str | None = None
+    ) -> Graph:
+        """Agent i is the graph's i-th node. An undirected edge counts in both directions.
+
+        `weight` names an edge attribute that holds your own mixing weights.
+        """
+        index = {node: i for i, node in enumerate(graph)}
+        edges = list(graph.to_directed().edges(data=True))
+        weights = None
+        if weight is not None:
+            try:
+                weights = np.array([data[weight] for _, _, data in edges], dtype=float)
+            except (KeyError, TypeError, ValueError):
+                raise InputError(f"Every edge needs a number named {weight!r}.") from None
+        pairs = np.array([(index[u], index[v]) for u, v, _ in edges], dtype=int).reshape(-1, 2)
+        return checked_graph(list(index), pairs[:, 0], pairs[:, 1], weights, largest_component)
+
+    def to_networkx(self) -> nx.DiGraph:
+        import networkx as nx
+
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.names)
+        for sender, receiver in zip(self.senders, self.receivers, strict=True):
+            graph.add_edge(self.names[sender], self.names[receiver])
+        return graph
+
+    def undirected(self) -> Graph:
+        """This graph with the reverse of every edge added."""
+        ends = [self.senders, self.receivers]
+        both = simple_graph(self.n, np.concatenate(ends), np.concatenate(ends[::-1]))
+        if self.given_weights is not None and both.edges > self.edges:
+            raise InputError(
+                "graph.undirected would add edges that have no weight; "
+                "list both directions in the file, or drop graph.use_weights."
+            )
+        return replace(self, senders=both.senders, receivers=both.receivers)
+
+    @property
+    def edges(self) -> int:
+        return len(self.senders)
+
+    @cached_property
+    def out_degree(self) -> Indices:
+        return np.bincount(self.senders, minlength=self.n)
+
+    @cached_property
+    def in_degree(self) -> Indices:
+        return np.bincount(self.receivers, minlength=self.n)
+
+
+def as_graph(graph: Any) -> Graph:
+    if isinstance(graph, Graph):
+        return graph
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"graph must be an addopt or NetworkX graph; got {type(graph).__name__}.")
+    return Graph.from_networkx(graph)
+
+
+def simple_graph(n: int, senders: Indices, receivers: Indices) -> Graph:
+    """Sort the edges and drop loops and repeats. The caller vouches for strong connectivity."""
+    codes = np.sort((receivers.astype(np.int64) * n + senders)[senders != receivers])
+    codes = codes[np.diff(codes, prepend=-1) > 0]
+    return Graph(n, codes % n, codes // n, range(n))
+
+
+def checked_graph(
+    names: Sequence[Hashable],
+    senders: Indices,
+    receivers: Indices,
+    weights: Array | None,
+    largest_component: bool,
+) -> Graph:
+    """Build a graph from a user's edges, noting what is dropped."""
+    n = len(names)
+    if n == 0:
+        raise InputError("The graph has no nodes.")
+    if weights is not None:
+        senders, receivers, weights = (part[weights != 0] for part in (senders, receivers, weights))
+    graph = simple_graph(n, senders, receivers)
+    loops = int(np.sum(senders == receivers))
+    repeats = len(senders) - loops - graph.edges
+    notes = [f"dropped {counted(repeats, 'repeated edge')}"] if repeats else []
+    matrix = None
+    if weights is not None:
+        matrix = sparse.csr_array((weights, (receivers, senders)), shape=(n, n))
+        if matrix.nnz < len(weights):
+            raise InputError("An edge is given twice, so its weight is ambiguous; keep one.")
+    elif loops:
+        notes.append(f"dropped {counted(loops, 'self-loop')} (every agent hears itself anyway)")
+
+    keep = _largest_component(graph, largest_component)
+    if len(keep) < n:
+        position = np.full(n, -1)
+        position[keep] = np.arange(len(keep))
+        ends = position[graph.senders], position[graph.receivers]
+        inside = (ends[0] >= 0) & (ends[1] >= 0)
+        notes.append(
+            f"kept the largest strongly connected component of {n:,} nodes and {graph.edges:,} "
+            f"edges, dropping {counted(n - len(keep), 'node')} and "
+            f"{counted(int(np.sum(~inside)), 'edge')}"
+        )
+        graph = simple_graph(len(keep), ends[0][inside], ends[1][inside])
+        names = [names[i] for i in keep]
+        matrix = None if matrix is None else matrix[keep][:, keep]
+    return replace(graph, names=names, notes=tuple(notes), given_weights=matrix)
+
+
+def strong_components(graph: Graph) -> Indices:
+    """Label each node with its strongly connected component."""
+    from scipy.sparse.csgraph import connected_components
+
+    links = sparse.csr_array(
+        (np.ones(graph.edges), (graph.senders, graph.receivers)), shape=(graph.n, graph.n)
+    )
+    return connected_components(links, connection="strong")[1]
+
+
+def _largest_component(graph: Graph, may_drop: bool) -> Indices:
+    component = strong_components(graph)
+    sizes = np.bincount(component)
+    if len(sizes) > 1 and not may_drop:
+        raise InputError(
+            f"The graph is not strongly connected: its {len(sizes):,} components have sizes "
+            f"{some_of(sorted(sizes, reverse=True))}. Set graph.largest_component=true to keep the "
+            "largest, or graph.undirected=true if every edge works both ways."
+        )
+    if sizes.max() == 1 < graph.n:
+        raise InputError(
+            "The graph has no cycle, so its largest strongly connected component is a single "
+            "node. Set graph.undirected=true if every edge works both ways."
+        )
+    # A tie goes to the component of the earliest node.
+    return np.flatnonzero(component == component[np.argmax(sizes[component])])

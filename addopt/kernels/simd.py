@@ -1,0 +1,117 @@
+"""Eight floats at a time, for rows too short for the compiler to vectorise by itself.
+
+LLVM lowers these to whatever the processor has. Loads and stores are masked, so a row of any
+length needs no scalar remainder loop. Each function is a numba intrinsic: it returns a signature
+and a code generator, and numba leaves out its first argument in a call.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import models, register_model
+
+intrinsic: Any = _intrinsic  # its type hints still count the argument that calls leave out
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INT32 = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_lanes = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(lanes))(lanes))
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INT32(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
+def _window(context: Any, builder: Any, array_type: Any, args: Any) -> tuple[Any, Any, Any]:
+    """The address, alignment and mask of up to `count` floats from `start`."""
+    array, start, count = args[:3]
+    data = context.make_array(array_type)(context, builder, array).data
+    pointer = builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+    numbers = ir.VectorType(count.type, LANES)(list(range(LANES)))
+    return pointer, _INT32(8), builder.icmp_signed("<", numbers, _repeat(builder, count))
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any, count: Any) -> Any:
+    """Up to `count` floats of a C-contiguous array, from flat position `start`; then zeros."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        window = _window(context, builder, array, args)
+        return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, *window, _VECTOR(None))
+
+    return _lanes(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, count: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        window = _window(context, builder, array, args)
+        _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), args[3], *window)
+
+    return types.void(array, types.int64, types.int64, _lanes), generate
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    return _lanes(types.float64), lambda context, builder, signature, args: _repeat(builder, *args)
+
+
+@intrinsic
+def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, *args)
+
+    return _lanes(_lanes, _lanes, _lanes), generate
+
+
+@intrinsic
+def total(_: Any, values: Any) -> Any:
+    """The sum of the lanes, by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[0]
+        while (size := vector.type.count) > 1:
+            halves = list(range(size // 2)), list(range(size // 2, size))
+            vector = builder.fadd(*(_shuffle(builder, vector, half) for half in halves))
+        return builder.extract_element(vector, _INT32(0))
+
+    return types.float64(_lanes), generate
+
+
+@intrinsic
+def power_of_two(_: Any, exponent: Any) -> Any:
+    """2.0 ** exponent, from its bits, for exponents from -1022 to 1023."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(64)
+        biased = builder.add(builder.sext(args[0], word), word(1023))
+        return builder.bitcast(builder.shl(biased, word(52)), ir.DoubleType())
+
+    return types.float64(types.int32), generate

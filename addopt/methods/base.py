@@ -1,0 +1,44 @@
+"""What every method provides."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self, TypeAlias
+
+from addopt.arrays import Array
+from addopt.graphs.graph import Graph
+from addopt.graphs.weights import Mixing
+from addopt.networks.network import Network
+from addopt.problems.gradient import Gradient
+
+Step: TypeAlias = float | Array  # an array when several step sizes advance together
+
+
+class Method(ABC):
+    """A start and a pure step over whole arrays.
+
+    Arrays have shape (agents, width, runs): the rows that this process holds, and a slice for
+    each step size that is being run. Elementwise code need not care about either. The state is a
+    NamedTuple of such arrays; the estimate is its field Z if it has one, else X. Parameters are
+    the fields of a frozen dataclass.
+    """
+
+    exact: ClassVar[bool] = True  # reaches the optimum itself with a constant step
+    stochastic: ClassVar[bool] = False  # draws minibatches
+    schedule: ClassVar[str] = "constant"  # the default
+    mixing: ClassVar[tuple[Mixing, ...]] = ()  # operations whose weights are checked up front
+    needs_reliable_links: ClassVar[str | None] = None  # the reason, if it does
+
+    @abstractmethod
+    def start(self, X: Array, network: Network, gradient: Gradient) -> Any:
+        """The state at iteration 0."""
+
+    @abstractmethod
+    def step(self, state: Any, a: Step, network: Network, gradient: Gradient) -> Any:
+        """The next state. It must leave the arrays of `state` as they are."""
+
+    def fitted_to(self, graph: Graph) -> Self:
+        """Fill in the parameters whose defaults depend on the graph, or refuse the graph."""
+        return self
+
+    def _two_step_form(self, A: Array) -> tuple[Array, Array] | None:
+        """P and Q in x' = P x - Q x_old - a (G - G_old), which give the exact local rate."""
+        return None

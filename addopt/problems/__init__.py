@@ -1,0 +1,1 @@
+"""The objective, its optimum, and the gradient seam."""

@@ -1,0 +1,164 @@
+"""Losses of a linear model, as functions of its scores c'z."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.errors import InputError, some_of
+from addopt.resources import require_memory
+
+EXP_LIMIT = 700.0  # exp overflows at 709.8
+
+
+class Loss(ABC):
+    """A smooth convex loss. Subclass it and give `value` and `slope`.
+
+    `scores` has shape (samples, outputs, runs) and `targets` (samples, outputs, 1), so
+    elementwise code just works.
+    """
+
+    max_curvature: ClassVar[float | None] = None  # a bound on the second derivative, if known
+
+    def encode(self, labels: np.ndarray) -> Array:
+        """Turn labels into targets, a row a sample and a column an output of the model."""
+        if labels.dtype.kind not in "biuf":
+            raise InputError(
+                f"This loss needs numbers as labels, not words such as {str(labels[0])!r}. "
+                "Set problem=logistic or problem=softmax, or another dataset.label."
+            )
+        return labels.astype(float)[:, None]
+
+    @abstractmethod
+    def value(self, scores: Array, targets: Array) -> Array:
+        """The loss of each sample."""
+
+    @abstractmethod
+    def slope(self, scores: Array, targets: Array) -> Array:
+        """The derivative of `value` by the scores."""
+
+    def curvature(self, scores: Array, targets: Array) -> Callable[[Array], Array]:
+        """The derivative of `slope`, as a map from a change of scores to the change of slopes.
+
+        The default is a central difference, for losses that treat each output on its own.
+        """
+        h = 1e-6 * (1 + abs(scores))
+        second = (self.slope(scores + h, targets) - self.slope(scores - h, targets)) / (2 * h)
+        return lambda change: second * change
+
+
+class LeastSquares(Loss):
+    """(s - t)^2 / 2."""
+
+    max_curvature = 1.0
+
+    def value(self, scores: Array, targets: Array) -> Array:
+        return (scores - targets) ** 2 / 2
+
+    def slope(self, scores: Array, targets: Array) -> Array:
+        return scores - targets
+
+    def curvature(self, scores: Array, targets: Array) -> Callable[[Array], Array]:
+        return lambda change: change
+
+
+class Logistic(Loss):
+    """log(1 + exp(-t s)). Of two labels, the one that sorts first is t = -1, the other t = +1."""
+
+    max_curvature = 0.25
+
+    def encode(self, labels: np.ndarray) -> Array:
+        classes = classes_of(labels)
+        if len(classes) > 2:
+            raise InputError(
+                f"problem=logistic needs two classes, but the labels have {len(classes):,}: "
+                f"{some_of(classes)}. Set problem=softmax or problem=least_squares."
+            )
+        return np.where(labels == classes[1], 1.0, -1.0)[:, None]
+
+    def value(self, scores: Array, targets: Array) -> Array:
+        return np.logaddexp(0, -targets * scores)
+
+    def slope(self, scores: Array, targets: Array) -> Array:
+        # -t / (1 + exp(t s)), in place: this is the hot path.
+        work = targets * scores
+        np.exp(np.minimum(work, EXP_LIMIT, out=work), out=work)
+        return np.divide(targets, np.subtract(-1.0, work, out=work), out=work)
+
+    def curvature(self, scores: Array, targets: Array) -> Callable[[Array], Array]:
+        small = np.exp(-abs(scores))
+        second = small / (1 + small) ** 2
+        return lambda change: second * change
+
+
+class Softmax(Loss):
+    """log(sum_k exp(s_k)) - s_t, with an output for each class, in sorted order."""
+
+    max_curvature = 0.5
+
+    def encode(self, labels: np.ndarray) -> Array:
+        classes = classes_of(labels)
+        if labels.dtype.kind == "f" and np.any(labels != np.round(labels)):
+            raise InputError(
+                "problem=softmax needs classes, but the labels are fractions. "
+                "Set problem=least_squares."
+            )
+        require_memory(
+            8.0 * 6 * len(labels) * len(classes),
+            f"Softmax over {len(classes):,} classes",
+            "Check dataset.label.",
+        )
+        return (labels[:, None] == np.array(classes)).astype(float)
+
+    def value(self, scores: Array, targets: Array) -> Array:
+        shifted = scores - scores.max(axis=1, keepdims=True)
+        normaliser = np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+        return normaliser - (targets * shifted).sum(axis=1, keepdims=True)
+
+    def slope(self, scores: Array, targets: Array) -> Array:
+        return _probabilities(scores) - targets
+
+    def curvature(self, scores: Array, targets: Array) -> Callable[[Array], Array]:
+        q = _probabilities(scores)
+        return lambda change: q * (change - (q * change).sum(axis=1, keepdims=True))
+
+
+LOSSES: dict[str, type[Loss]] = {
+    "logistic": Logistic,
+    "least_squares": LeastSquares,
+    "softmax": Softmax,
+}
+
+
+def suitable_loss(labels: np.ndarray) -> str:
+    """Logistic for two values; softmax for words or a few repeated whole numbers."""
+    distinct = len(np.unique(labels))
+    if distinct <= 2:
+        return "logistic"
+    if labels.dtype.kind not in "biuf":
+        return "softmax"
+    few = distinct <= min(30, len(labels) / 2)
+    return "softmax" if few and np.all(labels == np.round(labels)) else "least_squares"
+
+
+def classes_of(labels: np.ndarray) -> list[float | str]:
+    classes = np.unique(labels).tolist()
+    if labels.dtype.kind == "f":
+        classes = [int(label) if label.is_integer() else label for label in classes]
+    if len(classes) < 2:
+        raise InputError(
+            f"The labels have a single class, {classes[0]!r}, so there is nothing to tell apart. "
+            "Check dataset.label."
+        )
+    return classes
+
+
+def _probabilities(scores: Array) -> Array:
+    # With the classes first, the reductions run along whole rows, which is several times faster.
+    work = np.array(scores.swapaxes(0, 1), order="C")
+    work -= work.max(axis=0)
+    np.exp(work, out=work)
+    work /= work.sum(axis=0)
+    return work.swapaxes(0, 1)

@@ -1,0 +1,91 @@
+"""Two layouts of the agents' samples, each with the two products that a gradient needs.
+
+Both hold the samples in slots. `scores` maps the agents' points, (agents, features * outputs,
+runs), to a score a slot, (slots, outputs, runs); `gather` is its transpose.
+"""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of
+
+_MAX_PADDING = 4  # slots a sample, beyond which stacking wastes more than BLAS gains
+
+
+class Stacked:
+    """Dense shares, padded with zero rows to one length, for batched matrix products."""
+
+    def __init__(self, features: Array, targets: Array) -> None:
+        self._C = features  # (agents, slots each, features)
+        self._C_transposed = features.transpose(0, 2, 1)
+        self.targets = targets
+        self._agents, self._length, self._width = features.shape
+        self._outputs = targets.shape[1]
+
+    def scores(self, Z: Array) -> Array:
+        products = self._C @ Z.reshape(self._agents, self._width, -1)
+        return products.reshape(-1, self._outputs, Z.shape[2])
+
+    def gather(self, slopes: Array) -> Array:
+        runs = slopes.shape[2]
+        sums = self._C_transposed @ slopes.reshape(self._agents, self._length, self._outputs * runs)
+        return sums.reshape(self._agents, -1, runs)
+
+    def subset(self, picks: Indices, real: Mask) -> tuple[Stacked, Indices]:
+        """Each agent's samples number `picks`, and their slots. Unreal picks fall on padding."""
+        picks = picks[:, : self._length]
+        slots = (np.arange(self._agents)[:, None] * self._length + picks).ravel()
+        features = self._C.reshape(-1, self._width)[slots].reshape(*picks.shape, self._width)
+        return Stacked(features, self.targets[slots]), slots
+
+
+class BlockDiagonal:
+    """Sparse or very unequal shares, as one sparse matrix with a block an agent."""
+
+    def __init__(self, matrix: sparse.csr_array, targets: Array, counts: Indices) -> None:
+        self._matrix, self._transposed = matrix, matrix.T
+        self.targets = targets
+        self._offsets = offsets_of(counts)
+        self._outputs = targets.shape[1]
+
+    def scores(self, Z: Array) -> Array:
+        products = self._matrix @ Z.reshape(self._matrix.shape[1], -1)
+        return products.reshape(-1, self._outputs, Z.shape[2])
+
+    def gather(self, slopes: Array) -> Array:
+        runs = slopes.shape[2]
+        sums = self._transposed @ slopes.reshape(-1, self._outputs * runs)
+        return sums.reshape(len(self._offsets) - 1, -1, runs)
+
+    def subset(self, picks: Indices, real: Mask) -> tuple[BlockDiagonal, Indices]:
+        slots = (self._offsets[:-1, None] + picks)[real]
+        return BlockDiagonal(self._matrix[slots], self.targets[slots], real.sum(axis=1)), slots
+
+
+Samples: TypeAlias = Stacked | BlockDiagonal
+
+
+def lay_out(features: Matrix, targets: Array, counts: Indices) -> Samples:
+    """Choose a layout for samples that are sorted by agent."""
+    agents, longest = len(counts), int(counts.max())
+    rows, width = features.shape
+    targets = targets[:, :, None]
+    if isinstance(features, np.ndarray) and 0 < agents * longest <= _MAX_PADDING * rows:
+        if agents * longest == rows:
+            return Stacked(features.reshape(agents, longest, width), targets)
+        filled = np.arange(longest) < counts[:, None]
+        padded = np.zeros((agents, longest, width))
+        padded[filled] = features
+        # Padding gets a real target, so that any loss has a finite slope there.
+        padded_targets = np.repeat(targets[:1], agents * longest, axis=0)
+        padded_targets[filled.ravel()] = targets
+        return Stacked(padded, padded_targets)
+    matrix = sparse.csr_array(features)
+    owners = np.repeat(np.arange(agents), counts)
+    columns = matrix.indices + width * np.repeat(owners, np.diff(matrix.indptr))
+    blocks = sparse.csr_array((matrix.data, columns, matrix.indptr), shape=(rows, agents * width))
+    return BlockDiagonal(blocks, targets, counts)

@@ -1,0 +1,126 @@
+"""Lines and spreadsheets as rows of text cells, and what a cell may mean."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from addopt.errors import some_of
+from addopt.readers.source import Source
+
+SPACES = " "  # as a delimiter: any run of white space
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)  # commas come late: they may be decimal marks
+_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_WHOLE = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", "--", "."}
+_INFINITE = {"inf", "infinity", "\u221e"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # stripped, and without empty cells at the end
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_infinite(cell: str) -> bool:
+    return cell.lower().lstrip("+-") in _INFINITE
+
+
+def folded(name: str) -> str:
+    """A column's name, for matching regardless of case, spacing and how accents are encoded."""
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def node_name(cell: str) -> int | str:
+    """7, 07 and 7.0e+00 all name node 7, since programs write whole numbers in all those ways."""
+    cell = unicodedata.normalize("NFC", cell.strip())
+    if len(cell) < 40 and _WHOLE.fullmatch(cell) and ("e" not in cell.lower() or "." in cell):
+        number = Decimal(cell)
+        if number == int(number):
+            return int(number)
+    return cell
+
+
+def split_rows(source: Source, lines: Sequence[str]) -> tuple[list[Row], str]:
+    """The rows that are not blank, and the delimiter that was found."""
+    if stated := re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0]):  # Excel's hint
+        delimiter, lines = stated[1], ["", *lines[1:]]
+    else:
+        delimiter = _delimiter(lines)
+    rows = []
+    reader = _reader(lines, delimiter, strict=True)
+    line = 1
+    try:
+        for end, cells in reader:
+            if row := trimmed_row(line, cells):
+                rows.append(row)
+            line = end + 1
+    except csv.Error as error:
+        raise source.error(f"a quotation mark is unmatched or misplaced ({error}).", line) from None
+    if not rows:
+        raise source.error("the file holds no rows.")
+    return rows, delimiter
+
+
+def trimmed_row(line: int, cells: Iterable[str]) -> Row | None:
+    stripped = [cell.strip() for cell in cells]
+    while stripped and not stripped[-1]:
+        stripped.pop()
+    return Row(line, stripped) if stripped else None
+
+
+def sheet_rows(source: Source, sheet: str | None) -> list[Row]:
+    import openpyxl
+
+    with source.parsing("an xlsx file"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+        book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
+        sheets = {}
+        for page in book.worksheets:
+            page.reset_dimensions()  # some writers state them wrongly, which would cut rows off
+            rows = (
+                trimmed_row(line, ("" if value is None else str(value) for value in values))
+                for line, values in enumerate(page.iter_rows(values_only=True), 1)
+            )
+            if filled := [row for row in rows if row]:
+                sheets[page.title] = filled
+    chosen = [name for name in sheets if sheet is None or folded(name) == folded(sheet)]
+    if len(chosen) != 1:
+        raise source.error(
+            f"the sheets with content are: {some_of(list(sheets)) or 'none'}. "
+            "Choose one with dataset.sheet (a graph needs a file with a single sheet)."
+        )
+    return sheets[chosen[0]]
+
+
+def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    """Each record, with the number of its last line."""
+    if delimiter == SPACES:
+        lines = (" ".join(line.split()) for line in lines)
+    else:  # csv allows nothing between a closing quote and the delimiter
+        padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return ((reader.line_num, cells) for cells in reader)
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The first candidate that splits most of the later lines, which titles do not disturb."""
+    filled = [line for line in lines if line.strip(" \t,;|")]
+    sample = [line[:100_000] for line in filled[-50:]]
+    for delimiter in _DELIMITERS:
+        records = (next(_reader([line], delimiter, strict=False))[1] for line in sample)
+        if 2 * sum(sum(map(bool, cells)) > 1 for cells in records) > len(sample):
+            return delimiter
+    return ","

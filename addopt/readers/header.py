@@ -1,0 +1,88 @@
+"""Telling a table's title and header from its data."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from addopt.errors import counted
+from addopt.readers.cells import Row, is_infinite, is_missing, is_number
+from addopt.readers.source import Source
+
+
+def split_header(
+    source: Source, rows: list[Row], stated: bool | None
+) -> tuple[list[str] | None, list[Row]]:
+    """The column names, if there are any, and the rows of data."""
+    width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    if width < 2:
+        raise source.error(
+            "found a single column, but a table needs features and a label. Separate them with "
+            "commas, semicolons, tabs or spaces.",
+            rows[-1].line,
+        )
+    full = (i for i, row in enumerate(rows) if len(row.cells) >= width and not _is_title(row))
+    first = next(full, 0)
+    top, rest = rows[first], rows[first + 1 :]
+    has_header = _is_header(source, top, rest) if stated is None else stated
+    for row in rows[:first]:
+        # Without a header below it, a row of several words may be a header that does not fit.
+        words = any(cell and not (is_number(cell) or is_missing(cell)) for cell in row.cells)
+        if not (_is_title(row) or (has_header and words)):
+            raise _misfit(source, row, width)
+    if first:
+        source.notes.append(f"skipped {counted(first, 'line')} above the table")
+    body = rest if has_header else rows[first:]
+    if not body:
+        raise source.error("there is a header but no data.", top.line)
+    for row in body:
+        if len(row.cells) > len(top.cells):
+            raise _misfit(source, row, len(top.cells))
+    if not has_header and len(top.cells) > width:
+        raise _misfit(source, top, width)
+    if not has_header:
+        source.notes.append("no header")
+    return top.cells if has_header else None, body
+
+
+def _misfit(source: Source, row: Row, width: int) -> Exception:
+    return source.error(
+        f"this row has {counted(len(row.cells), 'cell')}, but the table has {width}. Check for "
+        "missing cells, and for unquoted commas or decimal commas.",
+        row.line,
+    )
+
+
+def _is_title(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) == 1 and not is_number(filled[0]) and len(row.cells) <= 2
+
+
+def _is_header(source: Source, top: Row, rest: Sequence[Row]) -> bool:
+    if not rest:
+        return not any(map(is_number, top.cells))
+    below = [[row.cells[j] for row in rest if j < len(row.cells)] for j in range(len(top.cells))]
+    numeric = [2 * sum(map(is_number, cells[:100])) > len(cells[:100]) for cells in below]
+    over_numbers = [cell for cell, keep in zip(top.cells, numeric, strict=True) if keep]
+    digits = [cell for cell in over_numbers if is_number(cell)]
+    words = [c for c in over_numbers if not (is_number(c) or is_missing(c) or is_infinite(c))]
+    if not digits:
+        return bool(words) or not over_numbers
+
+    # pandas names columns 0, 1, 2, ... unless it is told otherwise.
+    counting = digits == [str(j) for j in range(len(digits))]
+    # A word that tops a column of classes, and is never seen again, may be that column's name.
+    lone_word = any(
+        not keep and not is_missing(cell) and cell not in cells and 2 * len(set(cells)) < len(cells)
+        for cell, cells, keep in zip(top.cells, below, numeric, strict=True)
+    )
+    if counting and (words or lone_word or not top.cells[0]):
+        return True
+    if counting and len(digits) > 2:
+        if any(is_number(c) and not c.lstrip("+-").isdigit() for c in below[0] + below[1]):
+            return True
+    elif not words and not lone_word:
+        return False
+    raise source.error(
+        f"this row ({', '.join(top.cells[:6])}) could be a header or data. Set dataset.header=true "
+        "or dataset.header=false.",
+        top.line,
+    )

@@ -1,0 +1,73 @@
+"""The LIBSVM format: a label, then index:value pairs, a line a sample."""
+
+import math
+import re
+from array import array
+
+import numpy as np
+from scipy import sparse
+
+from addopt.datasets.dataset import Dataset
+from addopt.problems.problem import require_state_memory
+from addopt.readers.numbers import Column, labels
+from addopt.readers.source import Source
+
+_FIRST_PAIR = re.compile(r"\s*[^\s:,;]+\s+(qid:\d+\s+)?\d+:[^\s:]+(\s|$)")
+_DENSE_FROM = 0.25  # the share of entries that are set
+_ALWAYS_DENSE = 10**5  # entries
+
+
+def looks_like_libsvm(source: Source) -> bool:
+    head = (line.partition("#")[0] for line in source.lines[:1000] if ":" in line)
+    matches = [_FIRST_PAIR.match(line) is not None for line in head if line.strip()]
+    return 2 * sum(matches) > len(matches)
+
+
+def libsvm_dataset(source: Source) -> Dataset:
+    tags, lines = [], []
+    indices, values, offsets = array("q"), array("d"), [0]
+    widest = (0, 0)  # the largest index, and its line
+    for line, text in enumerate(source.lines, 1):
+        if not (tokens := text.partition("#")[0].split()):
+            continue
+        if ":" in tokens[0] or "," in tokens[0]:
+            raise source.error(f"expected one label first, not {tokens[0]!r}.", line)
+        row = _pairs(source, tokens[1:], line)
+        if row and max(row) > widest[0]:
+            widest = max(row), line
+            require_state_memory(1, widest[0], f"{source.path}, line {line}: with this index, ")
+        indices.extend(row)
+        values.extend(row.values())
+        offsets.append(len(indices))
+        tags.append(tokens[0])
+        lines.append(line)
+    if not indices:
+        raise source.error("no line has an index:value pair.")
+    base = min(1, min(indices))
+    source.notes.append(f"LIBSVM format, with indices from {base}")
+    shape = len(tags), widest[0] + 1 - base
+    features = sparse.csr_array((np.array(values), np.array(indices) - base, offsets), shape=shape)
+    features.sort_indices()
+    if math.prod(shape) <= max(_ALWAYS_DENSE, features.nnz / _DENSE_FROM):
+        features = features.toarray()
+    return Dataset(features, labels(source, Column("the label", tags, lines), "."))
+
+
+def _pairs(source: Source, tokens: list[str], line: int) -> dict[int, float]:
+    row: dict[int, float] = {}
+    for token in tokens:
+        key, _, text = token.partition(":")
+        if key == "qid":
+            continue
+        try:
+            index, value = int(key), float(text)
+        except ValueError:
+            index, value = -1, 0.0
+        if index < 0 or "_" in token:
+            raise source.error(f"expected index:value, such as 3:0.5, not {token!r}.", line)
+        if not math.isfinite(value):
+            raise source.error(f"{token!r} is missing or infinite. Correct or remove it.", line)
+        if index in row:
+            raise source.error(f"index {index} is repeated. Keep one of its values.", line)
+        row[index] = value
+    return row

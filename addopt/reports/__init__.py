@@ -1,0 +1,1 @@
+"""Plots, tables and pages. Importing any of these modules imports matplotlib or pandas."""

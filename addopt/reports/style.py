@@ -1,0 +1,86 @@
+"""One look for every plot: curves differ in dash and marker too, so colour is never needed."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from addopt.storage.files import atomic
+
+COLUMN = (3.5, 2.7)  # inches: a journal's column
+SCREEN = (7.0, 4.0)
+
+# Okabe and Ito's colours without their yellow, which is faint on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "os^DvPX*<>h"
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handlelength": 3.0,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 5),
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "savefig.dpi": 220,
+}
+
+
+@contextmanager
+def drawing(*paths: Path, size: tuple[float, float] = SCREEN) -> Iterator[Figure]:
+    """A figure to draw on, which is then saved to each path."""
+    with matplotlib.rc_context(_SETTINGS):
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        for path in paths:
+            undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+            with atomic(path) as file:
+                figure.savefig(file, format=path.suffix[1:], metadata=undated)
+
+
+def look(index: int) -> dict[str, Any]:
+    """The style of curve number `index`. Markers are staggered, for curves that coincide."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markevery": (0.03 + 0.037 * (index % 5), 0.2),
+        "markerfacecolor": "white",
+    }
+
+
+def plain_legend(
+    figure: Figure, handles: Sequence[Any], labels: Sequence[str], **place: Any
+) -> None:
+    """A legend whose labels are never taken for mathematics."""
+    for text in figure.legend(handles, labels, **place).get_texts():
+        text.set_parse_math(False)
+
+
+def residual_axis(axes: Axes, label: str = "Residual") -> None:
+    """A logarithmic axis on which a run that blows up leaves by the top, not squeezing the rest."""
+    axes.set_yscale("log")
+    axes.set_ylabel(label)
+    low, high = axes.get_ylim()
+    lowest = axes.dataLim.minposy
+    if high > 1e3 and lowest < 1e-2:
+        axes.set_ylim(max(low, lowest / 5), 1e3)
+
+
+def drawable(values: Any) -> np.ndarray:
+    """What a logarithmic axis cannot show becomes a gap."""
+    values = np.asarray(values, dtype=float)
+    return np.where((values > 0) & (values < 1e100), values, np.nan)

@@ -1,0 +1,1 @@
+"""The loop, its measurements, and the verdict on a run."""

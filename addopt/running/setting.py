@@ -1,0 +1,106 @@
+"""Everything about a run but its step size and its length, checked to fit together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from addopt.arrays import Array
+from addopt.errors import InputError, require_choice, require_whole
+from addopt.graphs.graph import Graph, as_graph
+from addopt.graphs.weights import weights
+from addopt.methods import METHODS, Method
+from addopt.networks.links import Links
+from addopt.problems.problem import Problem
+from addopt.problems.shares import Shares
+from addopt.randomness import Stream, generator
+from addopt.resources import require_memory, serial_blas
+from addopt.running.engine import Engine
+
+# What the step is divided by on the way to iterate k = 1, 2, ...
+SCHEDULES: dict[str, Callable[[int], float]] = {
+    "constant": lambda k: 1.0,
+    "sqrt": lambda k: k**0.5,
+    "harmonic": float,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    graph: Graph
+    shares: Shares  # of the agents that this process holds
+    start: Array  # their rows of X_0
+    optimum: Array
+    method: Method
+    links: Links
+    schedule: str
+    seed: int
+    work: int  # the rough size of one iteration, the same on every process
+    engine: Engine = field(default_factory=Engine)
+
+    @property
+    def converges_linearly(self) -> bool:
+        return self.method.exact and self.schedule == "constant"
+
+    def on(self, engine: Engine) -> Setting:
+        """This setting, cut down to the agents that `engine` puts on this process."""
+        agents = engine.agents(self.graph.n)
+        start = self.start[agents.start : agents.stop].copy()
+        return replace(self, shares=self.shares.block(agents), start=start, engine=engine)
+
+
+@serial_blas()
+def assemble(
+    graph: Any,
+    problem: Problem,
+    method: str | Method = "addopt",
+    network: Links | None = None,
+    schedule: str | None = None,
+    start: str | ArrayLike = "zeros",
+    seed: int = 0,
+) -> Setting:
+    graph, links = as_graph(graph), network or Links()
+    require_whole("seed", seed, 0)
+    if not isinstance(method, Method):
+        require_choice("algo", method, METHODS)
+        method = METHODS[method]()
+    if not isinstance(links, Links):
+        raise InputError(f"network must be Lossy, Delayed, Switching or None; got {network!r}.")
+    schedule = method.schedule if schedule is None else schedule
+    require_choice("schedule", schedule, SCHEDULES)
+    if problem.n != graph.n:
+        raise InputError(f"The graph has {graph.n:,} agents, but the problem has {problem.n:,}.")
+    if method.needs_reliable_links and not links.reliable:
+        raise InputError(
+            f"{type(method).__name__} cannot be right on a {type(links).__name__.lower()} network: "
+            f"{method.needs_reliable_links}. Use network=ideal, or a method such as algo=push_pull."
+        )
+    require_memory(
+        8.0 * links._copies_an_edge() * graph.edges * (2 * problem.dimension + 1),
+        f"What is in flight on {graph.edges:,} edges",
+        "Lower network.max_delay, or use a sparser graph or network=ideal.",
+    )
+    for mixing in method.mixing:
+        weights(graph, mixing)
+    shares = problem._shares
+    work = graph.n * problem.dimension + shares.targets.size
+    work += (shares.work + graph.edges * problem.dimension) // 16
+    X = _start(start, (graph.n, problem.dimension), seed)
+    method = method.fitted_to(graph)
+    return Setting(graph, shares, X, problem.optimum, method, links, schedule, seed, work)
+
+
+def _start(start: str | ArrayLike, shape: tuple[int, int], seed: int) -> Array:
+    if isinstance(start, str):
+        require_choice("start", start, ["zeros", "random"])
+        if start == "zeros":
+            return np.zeros(shape)
+        return generator(seed, Stream.START).standard_normal(shape)
+    X = np.asarray(start, dtype=float)
+    if X.shape not in (shape, shape[1:]) or not np.isfinite(X).all():
+        raise InputError(f"start must be finite, of shape {shape} or {shape[1:]}; got {X.shape}.")
+    return np.array(np.broadcast_to(X, shape))

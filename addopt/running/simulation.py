@@ -1,0 +1,64 @@
+"""A method in motion: its state, its two seams, and the iteration it has reached."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.problems.gradient import Gradient
+from addopt.problems.shares import Field
+from addopt.running.setting import SCHEDULES, Setting
+
+
+class Simulation:
+    """One or several step sizes, advancing together. `field` stands in for the gradient."""
+
+    def __init__(
+        self, setting: Setting, alphas: Sequence[float] | Array, field: Field | None = None
+    ) -> None:
+        self.setting, self.runs, self.k = setting, len(alphas), 0
+        self._alpha = float(alphas[0]) if self.runs == 1 else np.array(alphas, dtype=float)
+        self._divisor = SCHEDULES[setting.schedule]
+        self.network = setting.engine.open(setting.graph, setting.links, setting.seed)
+        field = field or setting.shares.gradient(self.runs)
+        self.gradient = Gradient(
+            setting.shares, field, self.network.agents, setting.graph.n, setting.seed
+        )
+        X = np.repeat(setting.start[:, :, None], self.runs, axis=2)
+        self.network._begin_round(0)
+        self.state = setting.method.start(X, self.network, self.gradient)
+        names = getattr(self.state, "_fields", ())
+        self._estimate = "Z" if "Z" in names else "X"
+        if self._estimate not in names or np.shape(self.estimate) != X.shape:
+            raise InputError(
+                f"{type(setting.method).__name__}.start must return a NamedTuple whose field Z "
+                "(or else X) is the estimate, in the shape of the X that it was given."
+            )
+
+    @property
+    def estimate(self) -> Array:
+        return getattr(self.state, self._estimate)
+
+    def step(self) -> None:
+        self.k += 1
+        self.network._begin_round(self.k)
+        a = self._alpha / self._divisor(self.k)
+        self.state = self.setting.method.step(self.state, a, self.network, self.gradient)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs. Random numbers are addressed by these counters."""
+        counters = self.k, self.gradient.evaluations, self.gradient.draws, self.network.floats_sent
+        return {
+            "counters": np.array(counters),
+            **{f"state.{name}": np.asarray(part) for name, part in self.state._asdict().items()},
+            **{f"links.{name}": held for name, held in self.network._memory.items()},
+        }
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        counters = saved["counters"].tolist()
+        self.k, self.gradient.evaluations, self.gradient.draws, self.network.floats_sent = counters
+        self.state = self.state._make(saved[f"state.{name}"][()] for name in self.state._fields)
+        self.network._memory = {
+            key.removeprefix("links."): saved[key] for key in saved if key.startswith("links.")
+        }

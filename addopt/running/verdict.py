@@ -1,0 +1,116 @@
+"""What a run's residuals say: its rate, and whether it is falling, stuck or growing."""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.running.trail import Trace
+
+BLOW_UP = 1e12  # a residual beyond this ends the run as diverged
+_FLOOR = 1e-9  # a residual that has stopped falling below this is put down to rounding
+_TOO_SHORT = 32  # iterations that show no trend yet
+_WINDOWS = 8
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    MAX_ITERATIONS = "max_iterations"
+    STALLED = "stalled"
+    DIVERGED = "diverged"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+class Verdict(NamedTuple):
+    status: Status
+    message: str
+    rate: float | None
+
+
+def judge(
+    trace: Trace, tolerance: float, *, exact: bool, diminishing: bool, interrupted: bool
+) -> Verdict:
+    last = float(trace.residual[-1])
+    smaller = "Try a smaller alpha, or alpha=auto; addopt-analyze shows which steps are stable."
+    if not last <= BLOW_UP:
+        return Verdict(Status.DIVERGED, f"The estimates blew up. {smaller}", measured_rate(trace))
+    if last <= tolerance and tolerance > 0:
+        return Verdict(Status.CONVERGED, "The residual met the tolerance.", measured_rate(trace))
+    direction = trend(trace)
+    # Once at the floor, the residual only wanders or drifts; the rate is that of the way down.
+    level = float(np.median(trace.residual[-max(1, len(trace.residual) // 8) :]))
+    arrival = int(np.argmax(trace.residual <= 3 * level))
+    resting = arrival < 0.8 * len(trace.residual) and (direction >= 0 or level < 1e-13)
+    at_floor = level < _FLOOR and resting
+    rate = measured_rate(trace, until=1000 * level if at_floor else 0)
+    if interrupted:
+        return Verdict(Status.INTERRUPTED, "The run was stopped before its end.", rate)
+    if at_floor or last < 1e-15:
+        message = "The residual is at the rounding floor; more iterations will not lower it."
+        return Verdict(Status.CONVERGED, message, rate)
+    if direction > 0 and last > 2 * max(1, trace.residual[len(trace.residual) // 2]):
+        return Verdict(Status.DIVERGED, f"The residual grows steadily. {smaller}", rate)
+    if direction < 0 or (diminishing and last < 1) or trace.iteration[-1] < _TOO_SHORT:
+        message = "The iterations ran out first."
+        if direction < 0:
+            message = "The residual is still falling."
+            if exact and not diminishing and rate and rate < 1 and tolerance > 0:
+                more = math.ceil(math.log(tolerance / last) / math.log(rate))
+                message += f" At this rate it meets the tolerance in {more:,} more iterations."
+        return Verdict(Status.MAX_ITERATIONS, message, rate)
+    if not exact and not diminishing:
+        message = (
+            "With a constant step this method reaches only a neighbourhood of the optimum. "
+            "Try schedule=sqrt, or a smaller alpha."
+        )
+    else:
+        how = "is rising" if direction > 0 else "has settled into a bounded oscillation or plateau"
+        message = f"The residual {how}, so this step is not stable. {smaller}"
+    return Verdict(Status.STALLED, message, rate)
+
+
+def measured_rate(trace: Trace, until: float = 0) -> float | None:
+    """The residual's factor an iteration, fitted to the later half of the run down to `until`."""
+    usable = np.isfinite(trace.residual) & (trace.residual > until)
+    count = len(usable) if usable.all() else int(np.argmin(usable))
+    if count < 2:
+        return None
+    later = slice(min(count // 2, count - 2), count)
+    return math.exp(slope(trace.iteration[later], np.log(trace.residual[later])))
+
+
+def trend(trace: Trace) -> int:
+    """-1 if the residual falls over the later half of the run, +1 if it rises, else 0.
+
+    Averages over windows smooth out oscillation, and a trend must stand out from their scatter.
+    """
+    logs = np.log(np.maximum(trace.residual, 1e-300))
+    if len(logs) < _TOO_SHORT:
+        return int(np.sign(logs[-1] - logs[max(0, len(logs) // 2 - 1)]))
+    width = len(logs) // (4 * _WINDOWS) * 2  # even, so that period two cancels
+    means = logs[-width * _WINDOWS :].reshape(_WINDOWS, width).mean(axis=1)
+    changes = np.diff(means)
+    if abs(changes[-2:]).max() <= 1e-7 * abs(means[-1] - logs[0]):
+        return 0  # it has levelled off, however smoothly
+    position = np.arange(_WINDOWS) - (_WINDOWS - 1) / 2
+    gradient = slope(position, means)
+    scatter = float(np.std(means - gradient * position, ddof=2))
+    # The second test is a t-test on the slope, at about five standard errors.
+    steady = np.all(changes * gradient > 0) or abs(gradient) > 0.8 * scatter
+    return int(np.sign(gradient)) if steady else 0
+
+
+def slope(x: Array, y: Array) -> float:
+    """Of the least-squares line."""
+    x = x - x.mean()
+    return float(np.sum(x * (y - y.mean())) / np.sum(x * x))
+
+
+def format_rate(rate: float) -> str:
+    """With enough digits to show how far it is from 1."""
+    if rate == 1 or not math.isfinite(rate):
+        return f"{rate:g}"
+    return f"{rate:.{min(15, max(4, 2 - math.floor(math.log10(abs(1 - rate)))))}f}"

@@ -1,0 +1,1 @@
+"""Which step sizes work, and which is best."""

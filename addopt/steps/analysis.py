@@ -1,0 +1,90 @@
+"""The steps that are stable, and the best of them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.resources import serial_blas
+from addopt.running.setting import Setting
+from addopt.search import merge, refine
+from addopt.steps.auto import no_stable_step, trial_curve
+from addopt.steps.local_rate import ExactRate, local_rate
+from addopt.steps.trials import Trials, climb
+
+_EXACT_UNKNOWNS = 400
+_CHEAP_UNKNOWNS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Numbers that do not apply to the method, or do not exist, are None."""
+
+    basis: str
+    message: str
+    quantity: str  # what `values` holds: rate, iterations or residual
+    steps: Array = field(repr=False)  # every step that was examined
+    values: Array = field(repr=False)
+    stable_min: float | None = None
+    stable_max: float | None = None
+    alpha_best: float | None = None
+    rate_best: float | None = None
+    iterations_best: int | None = None  # to the tolerance, at that rate
+
+
+@serial_blas()
+def analyse(setting: Setting, iterations: int, tolerance: float) -> Analysis:
+    trials = Trials(setting)
+    rate = local_rate(setting, trials, _EXACT_UNKNOWNS)
+    if rate is None:
+        return _from_trials(trials, iterations)
+    exact = isinstance(rate, ExactRate)
+    steps, rates = climb(rate, setting)
+    for _ in range(14 if exact else 5):
+        steps, rates = refine(rate, steps, rates, points=2)
+    best, rate_best = float(steps[np.argmin(rates)]), float(rates.min())
+    if rate_best >= 1:
+        return Analysis(rate.basis, no_stable_step(setting), "rate", steps, rates)
+
+    wider = best * np.array([1e-4, 1e-3, 1e-2, 3, 10, 100] if exact else [1e-2, 3, 10])
+    steps, rates = merge(steps, rates, wider, rate(wider))
+    # At a tiny step the rate is within rounding of 1, which is not instability.
+    unstable = steps[rates >= 1 + (1e-11 if exact else 1e-7)]
+    below, above = unstable[unstable < best], unstable[unstable > best]
+    halvings = 18 if exact else 7
+    low = _edge(rate, steps[steps > below[-1]][0], below[-1], halvings) if len(below) else 0.0
+    high = _edge(rate, steps[steps < above[0]][-1], above[0], halvings) if len(above) else None
+    cheap = exact and setting.start.size <= _CHEAP_UNKNOWNS
+    even = np.linspace(0, 1.15 * (high or best), 101 if cheap else 13)[1:]
+    steps, rates = merge(steps, rates, even, rate(even))
+    needed = math.ceil(math.log(tolerance or 1e-12) / math.log(max(rate_best, 1e-300)))
+    message = "These hold near the optimum; alpha=auto also tries the step from the real start."
+    return Analysis(
+        rate.basis, message, "rate", steps, rates, low, high, best, rate_best, max(needed, 0)
+    )
+
+
+def _edge(rate: Callable[[Array], Array], stable: float, unstable: float, halvings: int) -> float:
+    for _ in range(halvings):
+        middle = math.sqrt(stable * unstable)
+        if rate(np.array([middle]))[0] < 1:
+            stable = middle
+        else:
+            unstable = middle
+    return math.sqrt(stable * unstable)
+
+
+def _from_trials(trials: Trials, iterations: int) -> Analysis:
+    setting = trials.setting
+    steps, scores = trial_curve(trials, iterations)
+    quantity = "iterations" if setting.converges_linearly else "residual"
+    if not np.isfinite(scores.min()):
+        return Analysis("trial runs", no_stable_step(setting), quantity, steps, scores)
+    message = (
+        "With random gradients or a diminishing step, or short of exactness, there is no local "
+        "rate and no stable interval; the best step is the one that did best in trials."
+    )
+    best = float(steps[np.argmin(scores)])
+    return Analysis("trial runs", message, quantity, steps, scores, alpha_best=best)

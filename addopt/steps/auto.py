@@ -1,0 +1,148 @@
+"""Choosing a step size. This uses the optimum and all the data: it is an experimenter's tool."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.methods import AddOpt
+from addopt.resources import serial_blas
+from addopt.running.runner import Outcome
+from addopt.running.setting import Setting
+from addopt.running.verdict import trend
+from addopt.search import refine
+from addopt.steps.local_rate import ExactRate, ProbedRate, local_rate
+from addopt.steps.trials import Trials, climb
+
+_EXACT_UNKNOWNS = 100  # beyond this, eigenvalues cost more than power iteration
+_TARGET = 1e-10  # a trial that gets here has converged; rounding can forbid less
+_SHORTEST_TRIAL = 1000
+_AS_PREDICTED = 1.1
+# Multiples of the locally best step, tried if it disappoints from the real start.
+_RIVALS = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 8, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9, 1, 1.15, 1.3])
+
+
+@dataclass(frozen=True)
+class Choice:
+    alpha: float
+    basis: str  # how it was arrived at
+    trial_iterations: int = 0  # the cost, summed over all steps tried
+
+
+def require_alpha(alpha: object) -> None:
+    is_number = isinstance(alpha, Real) and not isinstance(alpha, bool)
+    if not (0 < alpha < math.inf if is_number else alpha in ("auto", "theory")):  # type: ignore[operator]
+        raise InputError(f"alpha must be a positive number, auto or theory; got {alpha!r}.")
+
+
+@serial_blas()
+def choose(setting: Setting, alpha: float | str, iterations: int) -> Choice:
+    require_alpha(alpha)
+    if not isinstance(alpha, str):
+        return Choice(float(alpha), "given")
+    if alpha == "theory":
+        return _from_theory(setting)
+    trials = Trials(setting)
+    rate = local_rate(setting, trials, _EXACT_UNKNOWNS)
+    if rate is None:
+        steps, scores = trial_curve(trials, iterations)
+        best, basis = _best(steps, scores, setting), "trial runs"
+    else:
+        best = _confirmed(rate, trials, _trial_length(trials, iterations))
+        basis = f"{rate.basis}, and trial runs"
+    return Choice(best, basis, trials.iterations)
+
+
+def no_stable_step(setting: Setting) -> str:
+    changes = [f"a smaller algo.{name}" for name in ("theta", "momentum", "eps")]
+    changes = [change for change in changes if hasattr(setting.method, change.split(".")[1])]
+    if not setting.links.reliable:
+        changes.append("more reliable links")
+    changes += ["a better connected graph", "dataset.standardize=true"]
+    other = "push_pull" if isinstance(setting.method, AddOpt) else "addopt"
+    return (
+        f"No step size is stable for {type(setting.method).__name__} in this setting. "
+        f"Try {', '.join(changes)}, or algo={other}."
+    )
+
+
+def trial_curve(trials: Trials, iterations: int) -> tuple[Array, Array]:
+    """Steps and their scores from trial runs alone: iterations needed, else the last residual."""
+    linear = trials.setting.converges_linearly
+
+    def score(alphas: Array) -> Array:
+        if linear:
+            outcomes = trials.race(alphas, _trial_length(trials, iterations), _TARGET)
+            return np.array([_forecast(outcome) for outcome in outcomes])
+        outcomes = trials.run(alphas, min(trials.affordable, max(iterations, 10)), 0)
+        return np.array([_late_residual(outcome) for outcome in outcomes])
+
+    return refine(score, *climb(score, trials.setting), points=6)
+
+
+def _confirmed(rate: ExactRate | ProbedRate, trials: Trials, length: int) -> float:
+    """The locally best step, unless another does clearly better from the real start."""
+    steps, rates = climb(rate, trials.setting)
+    for _ in range(5 if isinstance(rate, ExactRate) else 2):
+        steps, rates = refine(rate, steps, rates, points=4)
+    best = _best(steps, np.where(rates < 1, rates, np.inf), trials.setting)
+
+    def score(alphas: Array) -> Array:
+        local = np.interp(np.log(alphas), np.log(steps), np.minimum(rates, 10))
+        scores = np.full(len(alphas), np.inf)
+        outcomes = trials.race(alphas[local < 1], length, _TARGET)
+        scores[local < 1] = list(map(_forecast, outcomes, local[local < 1]))
+        return scores
+
+    (needed,) = score(np.array([best]))
+    if needed <= _AS_PREDICTED * math.log(_TARGET) / math.log(max(rates.min(), 1e-3)):
+        return best
+    rivals, scores = refine(score, best * _RIVALS, score(best * _RIVALS), points=4)
+    return best if needed < _AS_PREDICTED * scores.min() else _best(rivals, scores, trials.setting)
+
+
+def _best(steps: Array, scores: Array, setting: Setting) -> float:
+    if not np.isfinite(scores.min()):
+        raise InputError(f"alpha=auto: {no_stable_step(setting)}")
+    return float(steps[np.argmin(scores)])
+
+
+def _trial_length(trials: Trials, iterations: int) -> int:
+    return min(trials.affordable, max(iterations, _SHORTEST_TRIAL))
+
+
+def _forecast(outcome: Outcome, local_rate: float = 0) -> float:
+    """Iterations to the target, if the run goes on no faster than now or than `local_rate`."""
+    if outcome.residual <= _TARGET:
+        return outcome.iterations
+    rate = max(outcome.rate or 1, local_rate)
+    if not (outcome.residual < 1 and rate < 1 and trend(outcome._trace) < 0):
+        return math.inf
+    return outcome.iterations + math.log(_TARGET / outcome.residual) / math.log(rate)
+
+
+def _late_residual(outcome: Outcome) -> float:
+    """The root mean square over the last tenth of a run, which evens out noise."""
+    residual = outcome._trace.residual
+    late = residual[-max(1, len(residual) // 10) :]
+    return math.sqrt(np.mean(late**2)) if outcome.residual < 1 else math.inf
+
+
+def _from_theory(setting: Setting) -> Choice:
+    from addopt.theory.measure import constants_of
+
+    if not (type(setting.method) is AddOpt and setting.links.reliable):
+        raise InputError(
+            "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
+            "network=ideal. Use alpha=auto."
+        )
+    alpha = constants_of(setting.graph, setting.shares).best_step()
+    if not alpha > 0:
+        raise InputError(
+            "alpha=theory: the theorem guarantees no step here. It needs every agent's objective "
+            "to be strongly convex (problem.beta > 0) and a loss with a max_curvature."
+        )
+    return Choice(alpha, "the minimum of the corrected rho(G)")

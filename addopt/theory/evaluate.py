@@ -1,0 +1,64 @@
+"""The theory, evaluated on a graph and a problem."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.methods import Method
+from addopt.problems.problem import Problem
+from addopt.resources import require_memory, serial_blas
+from addopt.running.setting import assemble
+from addopt.running.simulation import Simulation
+from addopt.steps import local_rate
+from addopt.theory.bounds import Constants
+from addopt.theory.measure import constants_of
+
+
+def constants(graph: Any, problem: Problem) -> Constants:
+    setting = assemble(graph, problem)
+    return constants_of(setting.graph, setting.shares)
+
+
+def error_vectors(
+    graph: Any, problem: Problem, alpha: float, iterations: int, *, start: str | ArrayLike = "zeros"
+) -> tuple[Array, Array]:
+    """The paper's t_k and s_k along a run of ADD-OPT, a row for each k from 0.
+
+    t_k holds the distances from consensus, of the mean from z*, and of W from the mean gradient.
+    """
+    setting = assemble(graph, problem, start=start)
+    y_inf = constants_of(setting.graph, setting.shares).y_inf[:, None]
+    simulation = Simulation(setting, [alpha])
+    t, s = np.zeros((2, iterations + 1, 3))
+    for k in range(iterations + 1):
+        X, W, G = (getattr(simulation.state, name)[:, :, 0] for name in "XWG")
+        t[k] = (
+            np.linalg.norm((X - y_inf * X.mean(axis=0)) / np.sqrt(y_inf)),
+            np.linalg.norm(X.mean(axis=0) - problem.optimum) * np.sqrt(problem.n),
+            np.linalg.norm((W - y_inf * G.mean(axis=0)) / np.sqrt(y_inf)),
+        )
+        s[k, 0] = np.linalg.norm(X)
+        simulation.step()
+    return t, s
+
+
+@serial_blas()
+def exact_rate(
+    graph: Any, problem: Problem, alphas: ArrayLike, method: str | Method = "addopt"
+) -> Array:
+    """The asymptotic rate of ADD-OPT, DEXTRA or EXTRA at each step; a step is stable below 1.
+
+    It is exact for least squares, and holds near the optimum otherwise.
+    """
+    setting = assemble(graph, problem, method)
+    require_memory(
+        8.0 * 30 * setting.start.size**2, "The exact rate", "addopt.analyze estimates it instead."
+    )
+    rate = local_rate.exact_rate(setting, np.inf)
+    if rate is None:
+        raise InputError("The exact rate is known only for addopt, dextra and extra.")
+    steps = np.asarray(alphas, dtype=float)
+    return rate(steps.ravel()).reshape(steps.shape)

@@ -1,0 +1,100 @@
+"""Computing the paper's constants for a graph and its agents' data."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, eigsh
+
+from addopt.arrays import Array
+from addopt.graphs.graph import Graph
+from addopt.graphs.spectrum import stationary
+from addopt.graphs.weights import weight_matrix
+from addopt.problems.losses import LeastSquares
+from addopt.problems.shares import Shares
+from addopt.randomness import Stream, generator
+from addopt.resources import serial_blas
+from addopt.theory.bounds import Constants
+
+_DENSE = 1000
+_MAX_PUSH_SUM_STEPS = 200_000
+
+
+@serial_blas()
+def constants_of(graph: Graph, shares: Shares) -> Constants:
+    """A constant that an iterative solver cannot settle is nan."""
+    n, A = graph.n, weight_matrix(graph, "push")
+    y_inf, y, y_minus = _push_sum(A)
+    root = np.sqrt(y_inf)
+    unit = aslinearoperator(root[:, None] / math.sqrt(n))
+    scaled = sparse.diags_array(1 / root) @ A @ sparse.diags_array(root)
+    sigma = _norm(aslinearoperator(scaled) - unit @ unit.T)
+    c = float(root.max())
+    l, s = _curvature_bounds(shares)
+    return Constants(
+        n=n,
+        tau=_norm(aslinearoperator(A - sparse.eye_array(n))),
+        # A projection and its complement have the same norm.
+        epsilon=float(np.linalg.norm(y_inf)) / math.sqrt(n) if n > 1 else 0.0,
+        y=y,
+        y_minus=y_minus,
+        sigma=sigma,
+        c=c,
+        d=float(1 / root.min()),
+        l=l,
+        s=s,
+        # y_k - y_inf shrinks by sigma a step in the weighted norm.
+        gamma_1=sigma,
+        T=c * float(np.linalg.norm((1 - y_inf) / root)),
+        y_inf=y_inf,
+    )
+
+
+def _push_sum(A: sparse.csr_array) -> tuple[Array, float, float]:
+    """y_inf, and the largest entries of y_k and of 1 / y_k on the way there."""
+    y = np.ones(A.shape[0])
+    highest = lowest = 1.0
+    for _ in range(_MAX_PUSH_SUM_STEPS):
+        y, previous = A @ y, y
+        highest, lowest = max(highest, y.max()), min(lowest, y.min())
+        if np.all(abs(y - previous) <= 1e-14 * y):
+            break
+    else:
+        y = stationary(A.toarray()) if len(y) <= 5 * _DENSE else y * np.nan
+    return y, float(max(y.max(), highest)), float(1 / min(y.min(), lowest))
+
+
+def _norm(operator: LinearOperator) -> float:
+    if operator.shape[0] < operator.shape[1]:
+        operator = operator.T
+    gram, size = operator.T @ operator, operator.shape[1]
+    start = generator(0, Stream.PROBE).standard_normal(size)
+    if not 0 < (image := float(np.linalg.norm(gram @ start))) < math.inf:
+        return image
+    if size <= _DENSE and operator.shape[0] <= 10 * _DENSE:
+        return math.sqrt(np.linalg.eigvalsh(gram @ np.eye(size))[-1])
+    if size == 1:
+        return math.sqrt(image / abs(start[0]))
+    try:
+        return math.sqrt(eigsh(gram, 1, v0=start, ncv=min(size, 64), maxiter=100, tol=1e-10)[0][0])
+    except ArpackError:
+        return math.nan
+
+
+def _curvature_bounds(shares: Shares) -> tuple[float, float]:
+    """l and s, from the extreme singular values of each agent's features."""
+    C, offsets, counts = shares.features, shares.offsets, shares.counts
+    largest, smallest = 0.0, 0.0
+    if isinstance(C, np.ndarray):
+        smallest = math.inf if counts.min() >= C.shape[1] else 0.0
+        for count in np.unique(counts[counts > 0]):
+            rows = offsets[:-1][counts == count, None] + np.arange(count)
+            values = np.linalg.svd(C[rows], compute_uv=False)
+            largest, smallest = max(largest, values.max()), min(smallest, values.min())
+    else:
+        blocks = (C[offsets[i] : offsets[i + 1]] for i in np.flatnonzero(counts))
+        largest = np.max([_norm(aslinearoperator(block)) for block in blocks])
+    # Only least squares keeps its curvature far from the optimum.
+    own = smallest**2 if type(shares.loss) is LeastSquares else 0.0
+    bound = shares.loss.max_curvature or math.nan
+    return float(bound * largest**2 + shares.ridge), float(own + shares.ridge)

@@ -1,0 +1,2 @@
+name: abm
+momentum: null  # null takes half of what the graph tolerates

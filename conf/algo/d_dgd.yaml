@@ -1,0 +1,2 @@
+name: d_dgd
+eps: null  # null takes the value that mixes fastest on the graph

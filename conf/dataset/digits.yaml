@@ -1,0 +1,5 @@
+name: digits
+partition: null  # random, sorted, dirichlet or column; null keeps the data's own shares, if any
+concentration: 0.5  # of the dirichlet partition; smaller is more skewed
+standardize: true
+intercept: false

@@ -1,0 +1,3 @@
+name: exponential
+n: 10
+undirected: false  # true adds the reverse of every edge

@@ -1,0 +1,8 @@
+name: file
+path: null
+format: auto  # auto, edges or matrix; for text files that could be either
+transpose: false  # 'u v' and entry (u, v) mean that u sends to v; true reverses that
+largest_component: false  # keep only the largest strongly connected component
+use_weights: false  # mix with the file's weights
+variable: null  # the matrix to take from a .mat or .npz file that has several
+undirected: false  # true adds the reverse of every edge

@@ -1,0 +1,3 @@
+# A stand-in: the paper does not list its graphs' edges.
+name: g_b
+undirected: false  # true adds the reverse of every edge

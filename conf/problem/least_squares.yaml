@@ -1,0 +1,2 @@
+name: least_squares
+beta: 1.0

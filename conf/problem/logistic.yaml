@@ -1,0 +1,2 @@
+name: logistic
+beta: 1.0

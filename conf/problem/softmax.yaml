@@ -1,0 +1,2 @@
+name: softmax
+beta: 1.0
