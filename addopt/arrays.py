@@ -13,6 +13,7 @@ Matrix: TypeAlias = Array | sparse.csr_array
 
 DENSE_AGENTS = 100  # up to here, a dense product with the weights beats a sparse one
 COMPILED_WORK = 50_000  # multiply-adds a call from which a kernel repays importing numba
+THREADED_WORK = 500_000  # and from which threads gain more than waking and awaiting them can cost
 
 
 def offsets_of(counts: Indices) -> Indices:

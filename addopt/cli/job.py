@@ -103,7 +103,7 @@ class Job:
 
     def _join_ranks(self) -> None:
         if self.in_sweep:
-            raise InputError("engine=mpi runs one job; start mpiexec for each point of a sweep.")
+            raise InputError("engine=mpi runs one job, not a sweep; start mpiexec for each.")
         try:
             from addopt.running.mpi import MpiEngine
         except (ImportError, RuntimeError) as error:

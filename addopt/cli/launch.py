@@ -1,5 +1,6 @@
 """Starting Hydra, and putting its complaints in this program's words."""
 
+import gc
 import os
 import re
 import secrets
@@ -29,6 +30,7 @@ _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
     """Run `body` on the arguments, and exit with its code, or with a short message."""
+    gc.freeze()  # composing a config triggers many collections, which need not visit every module
     arguments = sys.argv[1:]
     if {"-h", "--help"} & set(arguments):
         say(usage.format(choices=_menu()).strip())

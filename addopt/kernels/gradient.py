@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit, prange
 
-from addopt.arrays import Array, Indices
-from addopt.kernels.simd import LANES, load, muladd, power_of_two, splat, store, total
+from addopt.arrays import THREADED_WORK, Array, Indices
+from addopt.kernels.simd import LANES, item, load, muladd, power_of_two, prefetch, splat, store, total
 from addopt.problems.losses import EXP_LIMIT
 
 _TILE_FLOATS = 2048  # features in a tile, which stays in the first-level cache between passes
 _CHUNKS = 64
+_PANEL = 2 * LANES
 
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _LN2_HIGH = 0.693145751953125  # has few bits, so that its multiples are exact
@@ -28,8 +29,11 @@ def compiled_gradient(
 
     def gradient(Z: Array) -> Array:
         out = np.empty(Z.shape)
-        Z = np.ascontiguousarray(Z, dtype=float)
-        _gradient(features, flat_targets, offsets, chunks, ridge, logistic, Z, out)
+        Z = np.ascontiguousarray(Z, float)
+        if features.size < THREADED_WORK:
+            _chunk(features, flat_targets, offsets, 0, agents, ridge, logistic, Z, out)
+        else:
+            _all_chunks(features, flat_targets, offsets, chunks, ridge, logistic, Z, out)
         return out
 
     return gradient
@@ -57,6 +61,50 @@ def _to_slopes(scores: Array, targets: Array, logistic: bool) -> None:
             scores[j] -= targets[j]
 
 
+@njit(inline="always")
+def _scores(C: Array, rows: range, Z: Array, i: int, scores: Array, top: int) -> None:
+    """Agent i's scores. Short points stay in registers; long ones serve four rows a load."""
+    p, zero = C.shape[1], splat(0.0)
+    if p <= _PANEL:
+        low, high = load(Z, i * p, p), load(Z, i * p + LANES, p - LANES)
+        for row in rows:
+            dot = muladd(load(C, row * p, p), low, zero)
+            dot = muladd(load(C, row * p + LANES, p - LANES), high, dot)
+            scores[np.uint64(row - top)] = total(dot)
+        return
+    last = rows.stop - 1
+    for r0 in range(rows.start, rows.stop, 4):
+        r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
+        d0 = d1 = d2 = d3 = zero
+        for c in range(0, p, LANES):
+            z = load(Z, i * p + c, p - c)
+            d0 = muladd(load(C, r0 * p + c, p - c), z, d0)
+            d1 = muladd(load(C, r1 * p + c, p - c), z, d1)
+            d2 = muladd(load(C, r2 * p + c, p - c), z, d2)
+            d3 = muladd(load(C, r3 * p + c, p - c), z, d3)
+        scores[r0 - top], scores[r1 - top] = total(d0), total(d1)
+        scores[r2 - top], scores[r3 - top] = total(d2), total(d3)
+
+
+@njit(inline="always")
+def _add_gradients(C: Array, rows: range, slopes: Array, top: int, out: Array, i: int, ahead: int) -> None:
+    """Add slope times features to agent i's row, and meanwhile fetch the rows `ahead` further on."""
+    p = C.shape[1]
+    soon = (rows.start + ahead) * p
+    for c in range(0, p, _PANEL):
+        left = min(p - c, _PANEL)
+        low, high = load(out, i * p + c, left), load(out, i * p + c + LANES, left - LANES)
+        for row in rows:
+            slope = splat(item(slopes, row - top))
+            low = muladd(slope, load(C, row * p + c, left), low)
+            high = muladd(slope, load(C, row * p + c + LANES, left - LANES), high)
+            prefetch(C, soon)
+            prefetch(C, soon + left // 2)
+            soon += left
+        store(out, i * p + c, left, low)
+        store(out, i * p + c + LANES, left - LANES, high)
+
+
 @njit(cache=True)
 def _chunk(
     C: Array, targets: Array, offsets: Indices, first: int, last: int,
@@ -68,35 +116,24 @@ def _chunk(
     for at in range(first * p, last * p, LANES):
         left = last * p - at
         store(out, at, left, muladd(splat(ridge), load(Z, at, left), splat(0.0)))
-    agent = first
+    begin = end = first  # the agents that have rows in the tile
     for top in range(offsets[first], offsets[last], tile):
         bottom = min(top + tile, offsets[last])
-        while offsets[agent + 1] <= top:
-            agent += 1
-
-        i = agent
-        while offsets[i] < bottom:
-            for row in range(max(top, offsets[i]), min(bottom, offsets[i + 1])):
-                dot = splat(0.0)
-                for c in range(0, p, LANES):
-                    dot = muladd(load(C, row * p + c, p - c), load(Z, i * p + c, p - c), dot)
-                slopes[row - top] = total(dot)
-            i += 1
-
+        while item(offsets, begin + 1) <= top:
+            begin += 1
+        while item(offsets, end) < bottom:
+            end += 1
+        for i in range(begin, end):
+            rows = range(max(top, item(offsets, i)), min(bottom, item(offsets, i + 1)))
+            _scores(C, rows, Z, i, slopes, top)
         _to_slopes(slopes, targets[top:bottom], logistic)
-
-        i = agent
-        while offsets[i] < bottom:
-            for c in range(0, p, LANES):
-                sums = load(out, i * p + c, p - c)
-                for row in range(max(top, offsets[i]), min(bottom, offsets[i + 1])):
-                    sums = muladd(splat(slopes[row - top]), load(C, row * p + c, p - c), sums)
-                store(out, i * p + c, p - c, sums)
-            i += 1
+        for i in range(begin, end):
+            rows = range(max(top, item(offsets, i)), min(bottom, item(offsets, i + 1)))
+            _add_gradients(C, rows, slopes, top, out, i, tile)
 
 
 @njit(cache=True, parallel=True)
-def _gradient(
+def _all_chunks(
     C: Array, targets: Array, offsets: Indices, chunks: Indices,
     ridge: float, logistic: bool, Z: Array, out: Array,
 ) -> None:  # fmt: skip

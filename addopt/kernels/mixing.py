@@ -1,4 +1,4 @@
-"""A sparse matrix times every array of a packet, reading the graph from memory once."""
+"""A sparse matrix times the arrays of a packet."""
 
 from collections.abc import Sequence
 
@@ -6,45 +6,66 @@ import numpy as np
 from numba import njit, prange
 from scipy import sparse
 
-from addopt.arrays import Array, Indices
-from addopt.kernels.simd import LANES, load, muladd, splat, store
+from addopt.arrays import THREADED_WORK, Array, Indices
+from addopt.kernels.simd import LANES, item, load, muladd, prefetch, splat, store
 
-_CHUNK_ROWS = 256  # their edges stay in cache from one array of the packet to the next
+_CHUNK_ROWS = 256
+_LOOK_AHEAD = 24  # edges; senders are scattered, so the processor cannot guess them
 
 
-def compiled_product(matrix: sparse.csr_array, packet: Sequence[Array]) -> list[Array]:
-    sources = tuple(
-        np.require(array, float, ["C", "W"]).reshape(len(array), -1) for array in packet
-    )
-    results = tuple(np.empty((matrix.shape[0], source.shape[1])) for source in sources)
-    _product(matrix.indptr, matrix.indices, matrix.data, sources, results)
-    return [new.reshape(-1, *old.shape[1:]) for new, old in zip(results, packet, strict=True)]
+class CompiledMatrix:
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        # Within a chunk, rows go by their length, so that the end of each is predictable.
+        self._rows, self._entries = matrix.shape[0], matrix.nnz
+        order = np.lexsort((np.diff(matrix.indptr), np.arange(self._rows) // _CHUNK_ROWS))
+        matrix = matrix[order]
+        senders = np.pad(matrix.indices, (0, _LOOK_AHEAD)).astype(np.int32)
+        self._parts = order, matrix.indptr.astype(np.int64), senders, matrix.data
+
+    def times(self, packet: Sequence[Array]) -> list[Array]:
+        results = []
+        for X in packet:
+            X, out = np.ascontiguousarray(X, float), np.empty((self._rows, *X.shape[1:]))
+            if self._entries * X[0].size < THREADED_WORK:
+                _rows(*self._parts, 0, self._rows, X, out)
+            else:
+                _all_rows(*self._parts, X, out)
+            results.append(out)
+        return results
 
 
 @njit(cache=True)
 def _rows(
-    offsets: Indices, senders: Indices, weights: Array, first: int, X: Array, out: Array
-) -> None:
-    width = X.shape[1]
-    for i in range(first, min(first + _CHUNK_ROWS, len(out))):
-        for c in range(0, width, 2 * LANES):
-            left = width - c
+    order: Indices, offsets: Indices, senders: Indices, weights: Array,
+    first: int, last: int, X: Array, out: Array,
+) -> None:  # fmt: skip
+    width = X.shape[1] * X.shape[2]
+    if width == 1:  # such as y, which needs neither lanes nor prefetching
+        for i in range(first, last):
+            single = 0.0
+            for edge in range(item(offsets, i), item(offsets, i + 1)):
+                single += item(weights, edge) * item(X, item(senders, edge))
+            out[item(order, i), 0, 0] = single
+        return
+    for c in range(0, width, 2 * LANES):
+        left = min(width - c, 2 * LANES)
+        for i in range(first, last):
             low = high = splat(0.0)
-            for edge in range(offsets[i], offsets[i + 1]):
-                weight, at = splat(weights[edge]), senders[edge] * width + c
+            for edge in range(item(offsets, i), item(offsets, i + 1)):
+                soon = item(senders, edge + _LOOK_AHEAD) * width + c
+                prefetch(X, soon)
+                prefetch(X, soon + left - 1)
+                weight, at = splat(item(weights, edge)), item(senders, edge) * width + c
                 low = muladd(weight, load(X, at, left), low)
-                if left > LANES:
-                    high = muladd(weight, load(X, at + LANES, left - LANES), high)
-            store(out, i * width + c, left, low)
-            if left > LANES:
-                store(out, i * width + c + LANES, left - LANES, high)
+                high = muladd(weight, load(X, at + LANES, left - LANES), high)
+            store(out, item(order, i) * width + c, left, low)
+            store(out, item(order, i) * width + c + LANES, left - LANES, high)
 
 
 @njit(cache=True, parallel=True)
-def _product(
-    offsets: Indices, senders: Indices, weights: Array,
-    sources: tuple[Array, ...], results: tuple[Array, ...],
-) -> None:  # fmt: skip
-    for chunk in prange((len(offsets) - 2) // _CHUNK_ROWS + 1):
-        for k in range(len(sources)):
-            _rows(offsets, senders, weights, chunk * _CHUNK_ROWS, sources[k], results[k])
+def _all_rows(
+    order: Indices, offsets: Indices, senders: Indices, weights: Array, X: Array, out: Array
+) -> None:
+    for chunk in prange((len(order) - 1) // _CHUNK_ROWS + 1):
+        first = np.int64(chunk) * _CHUNK_ROWS
+        _rows(order, offsets, senders, weights, first, min(first + _CHUNK_ROWS, len(order)), X, out)

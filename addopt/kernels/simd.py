@@ -47,11 +47,14 @@ def _repeat(builder: Any, value: Any) -> Any:
     return _shuffle(builder, first, [0] * LANES)
 
 
+def _address(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, args[0]).data, [args[1]])
+
+
 def _window(context: Any, builder: Any, array_type: Any, args: Any) -> tuple[Any, Any, Any]:
     """The address, alignment and mask of up to `count` floats from `start`."""
-    array, start, count = args[:3]
-    data = context.make_array(array_type)(context, builder, array).data
-    pointer = builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+    count = args[2]
+    pointer = builder.bitcast(_address(context, builder, array_type, args), _VECTOR.as_pointer())
     numbers = ir.VectorType(count.type, LANES)(list(range(LANES)))
     return pointer, _INT32(8), builder.icmp_signed("<", numbers, _repeat(builder, count))
 
@@ -74,6 +77,31 @@ def store(_: Any, array: Any, start: Any, count: Any, values: Any) -> Any:
         _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), args[3], *window)
 
     return types.void(array, types.int64, types.int64, _lanes), generate
+
+
+@intrinsic
+def item(_: Any, array: Any, position: Any) -> Any:
+    """The element at a flat position, without the test for a negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args))
+
+    return array.dtype(array, types.int64), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Start fetching the cache line at flat position `start`, which may lie outside the array.
+
+    It goes to the second-level cache, which can await more lines at once than the first.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        read, second_level, is_data = _INT32(0), _INT32(2), _INT32(1)
+        address = _address(context, builder, array, args)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, second_level, is_data)
+
+    return types.void(array, types.int64), generate
 
 
 @intrinsic

@@ -41,7 +41,8 @@ class AddOpt(Method):
         X, y, W = self._mix_and_descend(state, a, network)
         Z = X / y
         G = gradient(Z)
-        return TrackingState(X, y, Z, W + (G - state.G), G)
+        W += G - state.G
+        return TrackingState(X, y, Z, W, G)
 
     def _mix_and_descend(self, state: TrackingState, a: Step, network: Network) -> list[Array]:
         X, y, W = network.push(state.X, state.y, state.W)

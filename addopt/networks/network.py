@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,14 +68,18 @@ class Mixer:
     def __call__(self, packet: Sequence[Array]) -> list[Array]:
         if self._dense is not None:
             multiply = self._dense.dot
-        elif self._matrix.nnz * sum(array[0].size for array in packet) < COMPILED_WORK:
+        elif self._matrix.nnz * sum(X.size for X in packet) < COMPILED_WORK * len(packet[0]):
             multiply = self._matrix.dot
         else:
-            from addopt.kernels.mixing import compiled_product
-
-            return compiled_product(self._matrix, packet)
+            return self._compiled.times(packet)
         rows = self._rows
         return [multiply(X.reshape(len(X), -1)).reshape(rows, X.shape[1], -1) for X in packet]
+
+    @cached_property
+    def _compiled(self) -> Any:
+        from addopt.kernels.mixing import CompiledMatrix
+
+        return CompiledMatrix(self._matrix)
 
 
 class IdealNetwork(Network):

@@ -56,5 +56,5 @@ def _numpy_sums(Z: Array, centre: Array, squared: bool) -> Array:
 def _compiled_sums(Z: Array, centre: Array, squared: bool) -> Array:
     from addopt.kernels.metrics import column_sums
 
-    rows = np.require(Z, float, ["C", "W"]).reshape(*Z.shape[:2], -1)
+    rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)
     return column_sums(rows, centre.reshape(len(Z), -1).copy(), squared).reshape(centre.shape)

@@ -21,7 +21,8 @@ Watcher: TypeAlias = Callable[[Rows], bool | None]
 
 # Small problems are measured many iterations at a time, or measuring would cost more than
 # stepping. The few steps taken past the end of a run are thrown away.
-_BLOCK_WORK = 2**19
+_BLOCK_FLOATS = 2**16  # so that a block stays in cache
+_BLOCK_WORK = 2**23  # so that a signal is soon heeded
 _LONGEST_BLOCK = 64
 
 
@@ -60,7 +61,7 @@ class Runner:
         self._setting, self._alphas, self._objective_gap = setting, alphas, objective_gap
         self._simulation = Simulation(setting, alphas, field)
         self._trail = Trail(len(alphas))
-        self._block = min(_LONGEST_BLOCK, max(1, _BLOCK_WORK // (setting.work * len(alphas))))
+        self._block = _block_length(setting, len(alphas))
         # Residuals are relative to the first, or absolute if the start is the optimum.
         self._scale = float(distances(setting.start[None, :, :, None], setting)[0][0, 0]) or 1.0
         self._resumed = self.finished = False
@@ -143,6 +144,12 @@ class Runner:
             estimates=Z.copy(),
             _trace=trace,
         )
+
+
+def _block_length(setting: Setting, runs: int) -> int:
+    floats = setting.graph.n * setting.shares.dimension
+    fitting = min(_BLOCK_FLOATS // (floats * runs), _BLOCK_WORK // (setting.work * runs))
+    return max(1, min(_LONGEST_BLOCK, fitting))
 
 
 def batches(setting: Setting, alphas: Array) -> list[Array]:

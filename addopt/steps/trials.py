@@ -55,7 +55,7 @@ class Trials:
 
 def climb(score: Callable[[Array], Array], setting: Setting) -> tuple[Array, Array]:
     """Score steps a factor of two apart around 1 / curvature, until the best is not at an end."""
-    steps = 2.0 ** np.arange(-7, 3) / _largest_curvature(setting)
+    steps: Array = 2.0 ** np.arange(-7, 3) / _largest_curvature(setting)
     scores = score(steps)
     for _ in range(4):
         best = int(np.argmin(scores))
