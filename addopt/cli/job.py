@@ -60,9 +60,7 @@ class Job:
             try:
                 status = self._attempt(stack)
             except KeyboardInterrupt:
-                return self._give_up(
-                    Status.INTERRUPTED, "Stopped before the run could save its state."
-                )
+                return self._give_up(Status.INTERRUPTED, "Stopped before the state could be saved.")
             except Exception as error:
                 return self._give_up(Status.FAILED, describe(error))
         return 128 + (self._signals.received or 2) if status is Status.INTERRUPTED else 0
@@ -108,8 +106,8 @@ class Job:
             from addopt.running.mpi import MpiEngine
         except (ImportError, RuntimeError) as error:
             raise InputError(
-                f"engine=mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}). Install "
-                "addopt with its mpi extra, or its mpich extra if this machine has no MPI."
+                f"engine=mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}). "
+                "Install addopt with its mpi extra, or its mpich extra if this machine has no MPI."
             ) from None
         self._engine = MpiEngine()
         path = Path(self._engine.share(str(self.path)))

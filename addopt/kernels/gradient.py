@@ -7,7 +7,17 @@ import numpy as np
 from numba import njit, prange
 
 from addopt.arrays import THREADED_WORK, Array, Indices
-from addopt.kernels.simd import LANES, item, load, muladd, power_of_two, prefetch, splat, store, total
+from addopt.kernels.simd import (
+    LANES,
+    item,
+    load,
+    muladd,
+    power_of_two,
+    prefetch,
+    splat,
+    store,
+    total,
+)
 from addopt.problems.losses import EXP_LIMIT
 
 _TILE_FLOATS = 2048  # features in a tile, which stays in the first-level cache between passes
@@ -87,8 +97,10 @@ def _scores(C: Array, rows: range, Z: Array, i: int, scores: Array, top: int) ->
 
 
 @njit(inline="always")
-def _add_gradients(C: Array, rows: range, slopes: Array, top: int, out: Array, i: int, ahead: int) -> None:
-    """Add slope times features to agent i's row, and meanwhile fetch the rows `ahead` further on."""
+def _add_gradients(
+    C: Array, rows: range, slopes: Array, top: int, out: Array, i: int, ahead: int
+) -> None:
+    """Add slope times features to agent i's row, and fetch the rows `ahead` further on."""
     p = C.shape[1]
     soon = (rows.start + ahead) * p
     for c in range(0, p, _PANEL):

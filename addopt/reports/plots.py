@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from addopt.plotting import SCREEN, drawable, drawing, look, plain_legend, residual_axis
 from addopt.reports.curves import AXES, Curve
-from addopt.reports.style import SCREEN, drawable, drawing, look, plain_legend, residual_axis
 from addopt.running.trail import Trace
 from addopt.steps.analysis import Analysis
 

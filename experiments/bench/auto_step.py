@@ -1,6 +1,6 @@
 """alpha=auto against the best of a 40-point logarithmic grid.
 
-    python -m experiments.bench.auto_step [METHOD...]
+python -m experiments.bench.auto_step [METHOD...]
 """
 
 import sys
@@ -44,7 +44,10 @@ DATA: dict[str, tuple[Callable[[int], Dataset], dict[str, Any]]] = {
     "diabetes, sorted": (lambda n: datasets.bundled("diabetes"), {"partition": "sorted"}),
     "diabetes, raw": (lambda n: _raw(sk.load_diabetes, scaled=False), {"beta": 1e5}),
     "iris, raw": (lambda n: _raw(sk.load_iris), {}),
-    "wine, scaled, dirichlet": (lambda n: _raw(sk.load_wine).standardized(), {"partition": "dirichlet"}),
+    "wine, scaled, dirichlet": (
+        lambda n: _raw(sk.load_wine).standardized(),
+        {"partition": "dirichlet"},
+    ),
 }
 
 
@@ -55,7 +58,9 @@ def measure(method: str, graph_name: str, data_name: str) -> dict[str, Any]:
     def timed(alpha: float | str) -> tuple[addopt.Result | None, float]:
         began = time.perf_counter()
         try:
-            result = addopt.solve(graph, problem, method, alpha, iterations=BUDGET, tolerance=TOLERANCE)
+            result = addopt.solve(
+                graph, problem, method, alpha, iterations=BUDGET, tolerance=TOLERANCE
+            )
         except addopt.InputError:  # it found no stable step
             result = None
         return result, time.perf_counter() - began
@@ -67,7 +72,9 @@ def measure(method: str, graph_name: str, data_name: str) -> dict[str, Any]:
     length = int(np.fmin(BUDGET, 2 * ours))
     steps = GRID / addopt.theory.constants(graph, problem).l
     grid = addopt.solve_many(graph, problem, method, steps, iterations=length, tolerance=TOLERANCE)
-    best = min((r for r in grid if r.residual <= TOLERANCE), key=lambda r: r.iterations, default=None)
+    best = min(
+        (r for r in grid if r.residual <= TOLERANCE), key=lambda r: r.iterations, default=None
+    )
     return {
         "method": method,
         "graph": graph_name,
@@ -102,7 +109,10 @@ def summary(method: str, table: pd.DataFrame) -> dict[str, Any]:
 
 
 def main() -> None:
-    rows = [measure(*case) for case in product(sys.argv[1:] or ["addopt", "dextra", "push_pull"], GRAPHS, DATA)]
+    rows = [
+        measure(*case)
+        for case in product(sys.argv[1:] or ["addopt", "dextra", "push_pull"], GRAPHS, DATA)
+    ]
     publish("auto_step_pairs", rows)
     groups = pd.DataFrame(rows).groupby("method", sort=False)
     publish("auto_step", [summary(str(method), table) for method, table in groups])

@@ -23,7 +23,9 @@ class Instance:
 
 
 def instance_of(graph: addopt.Graph, data: addopt.datasets.Dataset) -> Instance:
-    hears = nx.to_scipy_sparse_array(graph.to_networkx(), format="csr").T + sparse.eye_array(graph.n)
+    hears = nx.to_scipy_sparse_array(graph.to_networkx(), format="csr").T + sparse.eye_array(
+        graph.n
+    )
     weights = sparse.csr_array(hears / hears.sum(axis=0))
     return Instance(
         weights.toarray() if graph.n <= 100 else weights,
@@ -42,7 +44,12 @@ def random_instance(agents: int, samples: int, features: int) -> Instance:
 
 def plain_loop(instance: Instance, alpha: float, iterations: int) -> list[float]:
     """The distance from the optimum after each iteration."""
-    A, C, labels, target = instance.weights, instance.features, instance.labels, instance.problem.optimum
+    A, C, labels, target = (
+        instance.weights,
+        instance.features,
+        instance.labels,
+        instance.problem.optimum,
+    )
     ridge = instance.problem.beta / len(C)
 
     def gradients(points: np.ndarray) -> np.ndarray:

@@ -16,15 +16,19 @@ SIZES = [
     ((10, 10, 3), 5000, 1 / 1.5),
     ((1000, 10, 10), 1000, 2.0),
     ((100, 500, 100), 200, 3.0),
-    ((100_000, 10, 10), 30, 3.0),
+    ((100_000, 10, 10), 100, 3.0),
 ]
 
 
-def compare(name: str, case: Instance, alphas: list[float], count: int, target: float) -> dict[str, Any]:
+def compare(
+    name: str, case: Instance, alphas: list[float], count: int, target: float
+) -> dict[str, Any]:
     """Our time is the whole call's: checks, weights and metrics included."""
 
     def ours() -> list[addopt.Result]:
-        return addopt.solve_many(case.graph, case.problem, "addopt", alphas, iterations=count, tolerance=0)
+        return addopt.solve_many(
+            case.graph, case.problem, "addopt", alphas, iterations=count, tolerance=0
+        )
 
     def theirs() -> list[list[float]]:
         return [plain_loop(case, alpha, count) for alpha in alphas]

@@ -14,7 +14,7 @@ import pandas as pd
 BIN = Path(sys.executable).parent
 
 
-def side_by_side(*jobs: Callable[[], object], repeats: int = 7) -> list[float]:
+def side_by_side(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
     """Median seconds of each job. They take turns, so that a busy spell hits all alike."""
     seconds: list[list[float]] = [[] for _ in jobs]
     for _ in range(repeats + 1):
@@ -35,4 +35,7 @@ def publish(name: str, rows: list[dict[str, Any]]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     table.to_csv(path, index=False)
     print(table.to_string(index=False, float_format=lambda value: f"{value:.4g}", na_rep=""))
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; {path}\n")
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+        f"; {path}\n"
+    )

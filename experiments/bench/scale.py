@@ -1,0 +1,68 @@
+"""The whole command on large inputs: its time and its peak memory."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from experiments.bench.timing import BIN, publish, verdict
+
+AGENTS = "graph=random dataset=synthetic alpha=0.01 iterations=50 graph.n="
+LONG = "alpha=0.00001 plot=false iterations="
+CASES = {
+    "100,000 agents": f"{AGENTS}100000",
+    "1,000,000 agents": f"{AGENTS}1000000",
+    "10,000 iterations": f"{LONG}10000",
+    "1,000,000 iterations": f"{LONG}1000000",
+    "50,000 x 50,000, sparse": "dataset=synthetic dataset.samples=5000 dataset.features=50000 "
+    "dataset.density=0.001 alpha=0.1 iterations=200",
+    "alpha=auto, 10,000 agents": "graph=random dataset=synthetic graph.n=10000",
+}
+
+
+def measure(overrides: str) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        words = [str(BIN / "addopt-run"), *overrides.split(), f"hydra.run.dir={folder}"]
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+            usage = os.wait4(process.pid, 0)[2]
+        seconds = time.perf_counter() - began
+        summary = json.loads(Path(folder, "summary.json").read_text())
+    return {
+        "seconds": seconds,
+        "iterating_seconds": summary["time"]["run_seconds"],
+        "peak_gb": usage.ru_maxrss * 1024 / 1e9,  # Linux counts in kibibytes
+        "status": summary["status"],
+    }
+
+
+def main() -> None:
+    measure(CASES["100,000 agents"])  # compiles the kernels, if they are not cached yet
+    rows = {name: measure(overrides) for name, overrides in CASES.items()}
+    publish("scale", [{"case": name} | row for name, row in rows.items()])
+    tenth, million, short, long, *_ = rows.values()
+    checks = [
+        ("a million agents: seconds", million["seconds"], 120),
+        ("a million agents: GB", million["peak_gb"], 3),
+        ("ten times the agents: time", million["seconds"] / tenth["seconds"], 15),
+        (
+            "ten times the agents: time iterating",
+            million["iterating_seconds"] / tenth["iterating_seconds"],
+            15,
+        ),
+        ("a hundred times the iterations: memory", long["peak_gb"] / short["peak_gb"], 1.05),
+    ]
+    publish(
+        "scale_targets",
+        [
+            {"check": name, "measured": value, "at_most": most, "verdict": verdict(value <= most)}
+            for name, value, most in checks
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()

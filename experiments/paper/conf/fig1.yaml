@@ -1,0 +1,3 @@
+kind: graphs
+graphs: {fig1: ""}
+layout: spring

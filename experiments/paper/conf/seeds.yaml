@@ -1,0 +1,3 @@
+# Beyond the paper: both step-size limits, with the data's recipe drawn from seeds 0, 1, 2, ...
+kind: seeds
+seeds: 40

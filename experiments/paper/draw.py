@@ -1,0 +1,133 @@
+"""Drawing each kind of figure from its table. Nothing is computed here but medians and layouts."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+
+from addopt.plotting import COLOURS, COLUMN, drawable, drawing, look, residual_axis
+
+PAPER_LIMITS = {"addopt_largest": 1.12, "dextra_smallest": 0.2}
+
+
+def draw(table: pd.DataFrame, config: Any, stem: Path) -> None:
+    artist, height = _KINDS[config.kind]
+    wide = config.kind == "graphs" and len(config.graphs) > 1  # spans both columns of a page
+    size = (COLUMN[0] * (2 if wide else 1), height)
+    with drawing(stem.with_suffix(".pdf"), stem.with_suffix(".png"), size=size) as figure:
+        artist(figure, table, config)
+        what = (
+            "graph" + "s" * wide
+            if config.kind == "graphs"
+            else _STAND_INS.get(config.kind, "graph and data")
+        )
+        figure.suptitle(f"Stand-in {what}", x=0.99, ha="right", fontsize=6, color="0.35")
+
+
+def _graphs(figure: Figure, table: pd.DataFrame, config: Any) -> None:
+    panels = figure.subplots(1, len(config.graphs), squeeze=False)[0]
+    for axes, (name, title) in zip(panels, config.graphs.items(), strict=True):
+        graph = nx.DiGraph(
+            table.loc[table.graph == name, ["sender", "receiver"]].to_numpy().tolist()
+        )
+        place = nx.circular_layout(sorted(graph))
+        if config.layout == "spring":
+            place = nx.kamada_kawai_layout(graph.to_undirected(), pos=place)
+        for u, v in graph.edges:
+            if (both_ways := graph.has_edge(v, u)) and u > v:
+                continue
+            heads = f"{'<|' * both_ways}-|>,head_width=0.17,head_length=0.5"
+            arrow = FancyArrowPatch(
+                place[u], place[v], arrowstyle=heads, mutation_scale=9, shrinkA=7, shrinkB=7,
+                color="0.2", linewidth=0.6,
+            )  # fmt: skip
+            axes.add_patch(arrow)
+        for node, (x, y) in place.items():
+            axes.plot(x, y, "o", markersize=13, markerfacecolor="#DCEBF5", color=COLOURS[0])
+            axes.text(x, y, str(node), ha="center", va="center_baseline")
+        axes.set(aspect="equal", title=f"{title}, {len(graph.edges)} edges" if title else "")
+        axes.margins(0.08)
+        axes.set_axis_off()
+
+
+def _residuals(figure: Figure, table: pd.DataFrame, config: Any) -> None:
+    axes = figure.subplots()
+    for index, (label, run) in enumerate(table.groupby("label", sort=False)):
+        axes.plot(run.iteration, drawable(run.residual), label=label, **look(index))
+    residual_axis(axes)
+    axes.set_xlabel("Iteration $k$")
+    figure.legend(loc="outside lower center", ncols=config.get("columns", 2))
+
+
+def _steps(figure: Figure, table: pd.DataFrame, config: Any) -> None:
+    bound, rate, residual = figure.subplots(3)
+    near, real = (table[table.range == name] for name in ("theorem", "real"))
+    bound.plot(near.alpha, near.rho, label=r"$\rho(G)$, corrected", **look(1))
+    bound.plot(near.alpha, near.rho_printed, label=r"$\rho(G)$, as printed", **look(2))
+    bound.plot(near.alpha, near.exact_rate, label="Exact local rate", **look(0))
+    bound.set(title="(a) Where the theorem holds", ylabel="Rate", ylim=(0.9968, 1.002))
+    bound.ticklabel_format(useOffset=False)
+    bound.locator_params(axis="x", nbins=4)
+    rate.plot(table.alpha, table.rho, **look(1))
+    rate.plot(real.alpha, real.exact_rate, **look(0))
+    rate.set(title="(b) Where the method converges", ylabel="Rate", ylim=(0.89, 1.06))
+    off_scale = np.interp(0.3, real.alpha, real.rho)
+    rate.text(
+        0.04, 1.02, rf"$\rho(G)$ is {off_scale:.1f} at $\alpha$ = 0.3", color=COLOURS[1], fontsize=7
+    )
+    residual.semilogy(real.alpha, real.residual, color="black")
+    residual.set(title=f"(c) After {real.iteration.iloc[0]} iterations", ylabel="Residual")
+    residual.set_xlabel(r"Step size $\alpha$")
+    residual.sharex(rate)
+    for axes in (bound, rate):
+        axes.axhline(1, color="black", linewidth=0.5)
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def _edges(figure: Figure, table: pd.DataFrame, config: Any) -> None:
+    axes, alpha = figure.subplots(), table.alpha.iloc[0]
+    labels = {"rate": rf"At $\alpha$ = {alpha:g}", "best_rate": "At each graph's best step"}
+    for index, (column, label) in enumerate(labels.items()):
+        low, median, high = (table.groupby("edges")[column].quantile(q) for q in (0.1, 0.5, 0.9))
+        axes.plot(median, label=label, **look(index) | {"markevery": 1})
+        axes.fill_between(median.index, low, high, color=COLOURS[index], alpha=0.18, linewidth=0)
+    central = table.centralized_rate.iloc[0]
+    axes.axhline(central, color="black", linestyle=":", label=rf"Centralized, $\alpha$ = {alpha:g}")
+    axes.axhline(1, color="black", linewidth=0.5)
+    axes.set(xscale="log", xlabel="Edges among 10 agents", ylabel="Rate (median, 10% to 90%)")
+    ticks = sorted(set(table.edges))
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.set_xticks([], minor=True)
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def _seeds(figure: Figure, table: pd.DataFrame, config: Any) -> None:
+    titles = {
+        "addopt_largest": "ADD-OPT's largest stable step",
+        "dextra_smallest": "DEXTRA's smallest stable step",
+    }
+    chosen = table.data == "stand-in"
+    for axes, (column, title) in zip(figure.subplots(2), titles.items(), strict=True):
+        values = table.loc[~chosen, column].dropna()
+        axes.hist(values, bins=14, color="0.78", edgecolor="white", label="Other data seeds")
+        axes.axvline(table.loc[chosen, column].item(), color=COLOURS[0], label="Stand-in")
+        axes.axvline(PAPER_LIMITS[column], color=COLOURS[1], linestyle="--", label="Paper")
+        lacking = np.sum(~chosen) - len(values)
+        axes.set(xlabel=title + f" ({lacking} have none)" * bool(lacking), ylabel="Seeds")
+        axes.locator_params(axis="y", integer=True)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
+_STAND_INS = {"edges": "data, random graphs", "seeds": "graph, redrawn data"}
+_KINDS: dict[str, tuple[Callable[[Figure, pd.DataFrame, Any], None], float]] = {
+    "graphs": (_graphs, 2.6),
+    "residuals": (_residuals, 3.0),
+    "steps": (_steps, 5.2),
+    "edges": (_edges, 3.0),
+    "seeds": (_seeds, 3.2),
+}
