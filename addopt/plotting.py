@@ -51,13 +51,13 @@ def drawing(*paths: Path, size: tuple[float, float] = SCREEN) -> Iterator[Figure
                 figure.savefig(file, format=path.suffix[1:], metadata=undated)
 
 
-def look(index: int) -> dict[str, Any]:
+def look(index: int, *, mark_all: bool = False) -> dict[str, Any]:
     """The style of curve number `index`. Markers are staggered, for curves that coincide."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": _DASHES[index % len(_DASHES)],
         "marker": _MARKERS[index % len(_MARKERS)],
-        "markevery": (0.03 + 0.037 * (index % 5), 0.2),
+        "markevery": 1 if mark_all else (0.03 + 0.037 * (index % 5), 0.2),
         "markerfacecolor": "white",
     }
 

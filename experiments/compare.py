@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ TOLERANCE, ITERATIONS = 1e-8, 4000
 BATCH_SIZE = 8
 
 UNRELIABLE_METHODS = ("addopt", "push_diging", "ab", "push_pull", "abm", "abn")
-IMPAIRMENTS = {
+IMPAIRMENTS: dict[str, tuple[Any, list[float]]] = {
     "Packet loss": (addopt.Lossy, [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]),
     "Largest delay (iterations)": (addopt.Delayed, [0, 1, 2, 3, 5, 7, 10]),
 }
@@ -43,9 +44,9 @@ def sweep_methods(dataset: str) -> Path:
             [
                 BIN / "addopt-run", "-m", "hydra/launcher=joblib", f"hydra.sweep.dir={folder}",
                 f"algo={','.join(names)}", f"seed={','.join(map(str, SEEDS))}", "graph=random",
-                f"dataset={dataset}", "dataset.partition=dirichlet", f"problem.beta={BETAS[dataset]}",
-                f"tolerance={TOLERANCE}", f"iterations={ITERATIONS}", "plot=false",
-                *own_keys.get(family, []),
+                f"dataset={dataset}", "dataset.partition=dirichlet", "plot=false",
+                f"problem.beta={BETAS[dataset]}", f"tolerance={TOLERANCE}",
+                f"iterations={ITERATIONS}", *own_keys.get(family, []),
             ],
             check=False,  # a method with no stable step is a finding, and stays in the table
         )  # fmt: skip
@@ -96,7 +97,7 @@ def draw_unreliable(table: pd.DataFrame) -> None:
             panel = table[table.impairment == impairment]
             for index, (method, runs) in enumerate(panel.groupby("algo", sort=False)):
                 needed = np.where(runs.status == "converged", runs.iterations, np.nan)
-                axes.semilogy(runs.level, needed, label=method, **look(index) | {"markevery": 1})
+                axes.semilogy(runs.level, needed, label=method, **look(index, mark_all=True))
             axes.set_xlabel(impairment)
         figure.supylabel(f"Iterations to {TOLERANCE:g}", fontsize=8)
         figure.suptitle(

@@ -15,6 +15,8 @@ _QUIET_SECONDS = 1.0  # anything shorter needs no progress bar, nor the import o
 
 
 def say(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    text = text.encode(encoding, "backslashreplace").decode(encoding)
     with suppress(BrokenPipeError):  # a reader such as `head` must not end the run
         print(text, flush=True)
 

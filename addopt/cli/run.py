@@ -56,7 +56,7 @@ def _run(arguments: list[str]) -> int:
         verb, _, path = argument.partition("=")
         if verb in ("resume", "replay"):
             return run_stored(verb, path, [other for other in arguments if other != argument])
-    exit_code = 0
+    exit_code, SweepStart.folder = 0, None
     try:
         launch(_task, arguments)
     finally:  # a sweep that is cut short still gets its table

@@ -67,5 +67,5 @@ def _all_rows(
     order: Indices, offsets: Indices, senders: Indices, weights: Array, X: Array, out: Array
 ) -> None:
     for chunk in prange((len(order) - 1) // _CHUNK_ROWS + 1):
-        first = np.int64(chunk) * _CHUNK_ROWS
+        first = chunk * _CHUNK_ROWS
         _rows(order, offsets, senders, weights, first, min(first + _CHUNK_ROWS, len(order)), X, out)

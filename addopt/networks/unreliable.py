@@ -120,13 +120,13 @@ class DelayedNetwork(UnreliableNetwork):
     def _pull(self, key: str, X: Array, edge: Array, own: Array) -> Array:
         history = self._held(key, self._slots, *X.shape)
         history[self._now] = X
-        # Row t: the newest round (plus 1; 0 for none) whose packet has arrived by slot t.
-        newest = self._held(f"{key}-newest", self._slots, len(edge))
-        newest[self._due, self._edges] = self._round + 1
-        np.maximum(newest[self._now], newest[self._now - 1], out=newest[self._now])
-        sent = newest[self._now].astype(int) - 1
+        # The round in which each slot's newest packet was sent, and the newest to have arrived.
+        due = self._held(f"{key}-due", self._slots, len(edge))
+        due[self._due, self._edges] = self._round
+        newest = self._held(f"{key}-newest", len(edge))
+        sent = np.maximum(newest, due[self._now], out=newest).astype(int)
         heard = history[sent % self._slots, self._senders]
-        heard[sent < 0] = X[self._receivers[sent < 0]]
+        heard[sent == 0] = X[self._receivers[sent == 0]]
         return own * X + self._inbox @ (edge * heard)
 
 

@@ -63,10 +63,14 @@ def is_matrix(source: Source, rows: list[Row]) -> bool:
     if any(names_ends(row.cells) for row in rows[:5]):
         return False
     titles, row_names, body = _strip_names(rows)
-    if not body or not all(is_number(cell) for row in body[:50] for cell in row.cells if cell):
+    leading = [is_number(cell) for row in body for cell in row.cells[:2]]
+    if sum(leading) < 0.8 * len(leading):  # a few bad cells are for the matrix reader to name
         return False
     ends = {node_name(cell) for row in body for cell in row.cells[:2]}
     square = all(len(row.cells) == len(body) for row in body)
+    last_column = {node_name(row.cells[-1]) for row in body}
+    if not square and ends <= {0, 1} and len(body[0].cells) == 3 and not last_column <= {0, 1}:
+        return False  # two nodes, with weights
     # An edge list's first two columns name nodes, so they hold more than zeros and fractions.
     if not any(isinstance(end, int) and end > 1 for end in ends):
         return len(body[0].cells) > 2 or (square and bool(titles or row_names))

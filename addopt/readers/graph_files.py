@@ -23,11 +23,11 @@ def load(source: Source, format: str, variable: str | None, use_weights: bool) -
         return matrix_edges(source, _square_matrix(source, variables, variable))
     if source.members:
         rows, delimiter = sheet_rows(source, None), ","
-    elif (head := source.text[:5000].lstrip()).lower().startswith("%%matrixmarket"):
+    elif source.suffix == ".mtx" or re.match("(?i)%%matrixmarket", _head(source)):
         return _matrix_market(source)
-    elif source.suffix == ".graphml" or re.match(r"<(\?xml|graphml|!--)", head):
+    elif source.suffix == ".graphml" or re.match(r"<(\?xml|graphml|!--)", _head(source)):
         return _networkx_edges(source, _graphml(source), use_weights)
-    elif source.suffix == ".gml" or re.search(r"^\s*graph\s*\[", head, re.MULTILINE):
+    elif source.suffix == ".gml" or re.search(r"^\s*graph\s*\[", _head(source), re.MULTILINE):
         return _networkx_edges(source, _gml(source), use_weights)
     else:
         rows, delimiter = split_rows(source, plain_lines(source))
@@ -60,6 +60,10 @@ def to_graph(
     except InputError as error:
         raise source.error(str(error)) from None
     return replace(graph, notes=(*source.notes, *graph.notes))
+
+
+def _head(source: Source) -> str:
+    return source.text[:5000].lstrip()
 
 
 def _square_matrix(source: Source, variables: dict[str, Any], wanted: str | None) -> Any:

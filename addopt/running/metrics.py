@@ -34,8 +34,10 @@ def distances(Z: Array, setting: Setting) -> tuple[Array, Array, Array]:
     """
     n, total, optimum = setting.graph.n, setting.engine.total, setting.optimum[:, None]
     sums = _compiled_sums if Z[0, :, :, 0].size * 6 >= COMPILED_WORK else _numpy_sums
-    bias = total(sums(Z, np.broadcast_to(optimum, (len(Z), *Z.shape[2:])), False)) / n
-    mean = optimum + bias
+    # Offsets from one agent are small near consensus, so their sum rounds less than that of Z.
+    anchor = total(Z[:, 0] if setting.engine.rank == 0 else np.zeros_like(Z[:, 0]))
+    offset = total(sums(Z, anchor, False)) / n
+    mean, bias = anchor + offset, anchor - optimum + offset
     spread = total(sums(Z, mean, True).sum(axis=1))
     return np.sqrt(spread + n * (bias**2).sum(axis=1)), np.sqrt(spread), mean
 

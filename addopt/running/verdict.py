@@ -51,7 +51,8 @@ def judge(
     if at_floor or last < 1e-15:
         message = "The residual is at the rounding floor; more iterations will not lower it."
         return Verdict(Status.CONVERGED, message, rate)
-    if direction > 0 and last > 2 * max(1, trace.residual[len(trace.residual) // 2]):
+    rising = direction > 0 and last > 2 * trace.residual[len(trace.residual) // 2]
+    if rising and last > 2:
         return Verdict(Status.DIVERGED, f"The residual grows steadily. {smaller}", rate)
     if direction < 0 or (diminishing and last < 1) or trace.iteration[-1] < _TOO_SHORT:
         message = "The iterations ran out first."
@@ -67,7 +68,7 @@ def judge(
             "Try schedule=sqrt, or a smaller alpha."
         )
     else:
-        how = "is rising" if direction > 0 else "has settled into a bounded oscillation or plateau"
+        how = "is rising" if rising else "has settled into a bounded oscillation or plateau"
         message = f"The residual {how}, so this step is not stable. {smaller}"
     return Verdict(Status.STALLED, message, rate)
 

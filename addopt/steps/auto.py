@@ -21,7 +21,7 @@ _EXACT_UNKNOWNS = 100  # beyond this, eigenvalues cost more than power iteration
 _TARGET = 1e-10  # a trial that gets here has converged; rounding can forbid less
 _SHORTEST_TRIAL = 1000
 _AS_PREDICTED = 1.1
-# Multiples of the locally best step, tried if it disappoints from the real start.
+# Multiples of the locally best step that race it from the real start.
 _RIVALS = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 8, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9, 1, 1.15, 1.3])
 
 
@@ -98,7 +98,9 @@ def _confirmed(rate: ExactRate | ProbedRate, trials: Trials, length: int) -> flo
         return scores
 
     (needed,) = score(np.array([best]))
-    if needed <= _AS_PREDICTED * math.log(_TARGET) / math.log(max(rates.min(), 1e-3)):
+    predicted = math.log(_TARGET) / math.log(max(rates.min(), 1e-3))
+    # Rivals can win even so, if the start lacks the slowest mode; they run where that is cheap.
+    if trials.affordable / 20 < needed <= _AS_PREDICTED * predicted:
         return best
     rivals, scores = refine(score, best * _RIVALS, score(best * _RIVALS), points=4)
     return best if needed < _AS_PREDICTED * scores.min() else _best(rivals, scores, trials.setting)

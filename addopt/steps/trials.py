@@ -17,7 +17,7 @@ from addopt.search import merge
 _TRIAL_WORK = 2 * 10**8
 _ITERATION_OVERHEAD = 1000
 _SHORTEST_LIMIT = 300
-_RUNGS = 2.0 ** np.arange(1, 9)
+_RUNGS = np.geomspace(2, 256, 8)
 
 
 class Trials:
@@ -55,7 +55,7 @@ class Trials:
 
 def climb(score: Callable[[Array], Array], setting: Setting) -> tuple[Array, Array]:
     """Score steps a factor of two apart around 1 / curvature, until the best is not at an end."""
-    steps: Array = 2.0 ** np.arange(-7, 3) / _largest_curvature(setting)
+    steps = np.geomspace(1 / 128, 4, 10) / _largest_curvature(setting)
     scores = score(steps)
     for _ in range(4):
         best = int(np.argmin(scores))

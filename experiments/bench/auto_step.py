@@ -35,15 +35,18 @@ def _raw(loader: Any, **options: Any) -> Dataset:
     return Dataset(*loader(return_X_y=True, **options))
 
 
-# Unscaled data get a larger beta where, with beta = 1, no step at all converges within the budget.
+# beta is raised where, at 1, most graphs have no step at all that converges within the budget.
 DATA: dict[str, tuple[Callable[[int], Dataset], dict[str, Any]]] = {
     "paper": (datasets.paper, {}),
     "synthetic softmax": (lambda n: datasets.synthetic(n, 8, 5, loss="softmax"), {}),
-    "breast_cancer, scaled": (lambda n: datasets.bundled("breast_cancer").standardized(), {}),
-    "breast_cancer, raw": (lambda n: datasets.bundled("breast_cancer"), {"beta": 1e5}),
+    "breast_cancer, scaled": (
+        lambda n: datasets.bundled("breast_cancer").standardized(),
+        {"beta": 5},
+    ),
+    "breast_cancer, raw": (lambda n: datasets.bundled("breast_cancer"), {"beta": 3e6}),
     "diabetes, sorted": (lambda n: datasets.bundled("diabetes"), {"partition": "sorted"}),
-    "diabetes, raw": (lambda n: _raw(sk.load_diabetes, scaled=False), {"beta": 1e5}),
-    "iris, raw": (lambda n: _raw(sk.load_iris), {}),
+    "diabetes, raw": (lambda n: _raw(sk.load_diabetes, scaled=False), {"beta": 1e6}),
+    "iris, raw": (lambda n: _raw(sk.load_iris), {"beta": 30}),
     "wine, scaled, dirichlet": (
         lambda n: _raw(sk.load_wine).standardized(),
         {"partition": "dirichlet"},

@@ -94,7 +94,7 @@ def _edges(figure: Figure, table: pd.DataFrame, config: Any) -> None:
     labels = {"rate": rf"At $\alpha$ = {alpha:g}", "best_rate": "At each graph's best step"}
     for index, (column, label) in enumerate(labels.items()):
         low, median, high = (table.groupby("edges")[column].quantile(q) for q in (0.1, 0.5, 0.9))
-        axes.plot(median, label=label, **look(index) | {"markevery": 1})
+        axes.plot(median, label=label, **look(index, mark_all=True))
         axes.fill_between(median.index, low, high, color=COLOURS[index], alpha=0.18, linewidth=0)
     central = table.centralized_rate.iloc[0]
     axes.axhline(central, color="black", linestyle=":", label=rf"Centralized, $\alpha$ = {alpha:g}")

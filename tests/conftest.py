@@ -1,0 +1,85 @@
+import json
+import os
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import pytest
+
+import addopt
+
+BIN = Path(sys.executable).parent
+ROOT = Path(__file__).parents[1]
+
+
+class Done(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def summary_of(folder):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(Path(folder, "summary.json").read_text(), parse_constant=refuse)
+
+
+def residuals_of(folder):
+    return pd.read_csv(Path(folder, "residuals.csv"))
+
+
+def graph_for(name, graph):
+    return graph.undirected() if name in ("dgd", "extra") else graph
+
+
+@pytest.fixture(scope="session")
+def paper():
+    graph = addopt.graphs.stand_in()
+    return graph, addopt.datasets.paper().problem(graph)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(here, monkeypatch, capsys):
+    """Call a command's entry point in this process, which saves a second of imports."""
+
+    def call(*arguments, command="run"):
+        monkeypatch.setattr(sys, "argv", [f"addopt-{command}", *map(str, arguments)])
+        monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
+        code = 0
+        try:
+            import_module(f"addopt.cli.{command}").main()
+        except SystemExit as exit:
+            code = exit.code
+        out, err = capsys.readouterr()
+        return Done(1, out, err + code) if isinstance(code, str) else Done(code, out, err)
+
+    return call
+
+
+@pytest.fixture
+def shell(here):
+    """Run a real process, with the environment's commands on the path."""
+
+    def call(*words, env=None, **options):
+        environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | (env or {})
+        done = subprocess.run(
+            list(map(str, words)),
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=240,
+            **options,
+        )
+        return Done(done.returncode, done.stdout, done.stderr)
+
+    return call
