@@ -155,9 +155,9 @@ def test_an_undirected_file_gives_both_directions(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "0 1 0.2\n1 2 0.6\n2 0 0.333333\n0 2 0.3\n",  # the rest of each agent's weight stays with it
+        "0 1 0.2\n1 2 0.6\n2 0 0.333333\n0 2 0.3\n",  # each agent keeps the rest
         "0.5,0.2,0.3\n0,0.4,0.6\n0.333333,0,0.666666\n",
-        "0 1 {'weight': 0.2}\n1 2 {'weight': 0.6}\n2 0 {'weight': 0.333333}\n0 2 0.3\n",
+        "0 1 {'weight': 0.2}\n1 2 0.6\n2 0 {'weight': 0.333333}\n0 2 0.3\n",
     ],
 )
 def test_own_weights_are_used(load, text):

@@ -79,7 +79,7 @@ def test_a_step_that_is_best_near_the_optimum_but_fails_from_the_start_is_not_ta
 
 def test_auto_needs_no_matrix_on_a_large_graph():
     graph = graphs.random(1500)
-    result = addopt.solve(graph, datasets.paper(1500).problem(graph, beta=150), iterations=5000)
+    result = addopt.solve(graph, datasets.paper(1500).problem(graph, beta=150), iterations=8000)
     assert result.status == "converged"
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -21,6 +22,8 @@ _EXACT_UNKNOWNS = 100  # beyond this, eigenvalues cost more than power iteration
 _TARGET = 1e-10  # a trial that gets here has converged; rounding can forbid less
 _SHORTEST_TRIAL = 1000
 _AS_PREDICTED = 1.1
+_HEADROOM = 1.03
+_HOPELESS = 2  # a rival whose local rate needs this many times the leader's iterations is not run
 # Multiples of the locally best step that race it from the real start.
 _RIVALS = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 8, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9, 1, 1.15, 1.3])
 
@@ -53,7 +56,7 @@ def choose(setting: Setting, alpha: float | str, iterations: int) -> Choice:
     else:
         best = _confirmed(rate, trials, _trial_length(trials, iterations))
         basis = f"{rate.basis}, and trial runs"
-    return Choice(best, basis, trials.iterations)
+    return Choice(float(best), basis, trials.iterations)
 
 
 def no_stable_step(setting: Setting) -> str:
@@ -85,24 +88,37 @@ def trial_curve(trials: Trials, iterations: int) -> tuple[Array, Array]:
 
 def _confirmed(rate: ExactRate | ProbedRate, trials: Trials, length: int) -> float:
     """The locally best step, unless another does clearly better from the real start."""
+    exact = isinstance(rate, ExactRate)
     steps, rates = climb(rate, trials.setting)
-    for _ in range(5 if isinstance(rate, ExactRate) else 2):
+    for _ in range(5 if exact else 2):
         steps, rates = refine(rate, steps, rates, points=4)
     best = _best(steps, np.where(rates < 1, rates, np.inf), trials.setting)
 
-    def score(alphas: Array) -> Array:
-        local = np.interp(np.log(alphas), np.log(steps), np.minimum(rates, 10))
+    def rate_at(alphas: Array | float) -> Array:
+        return np.interp(np.log(alphas), np.log(steps), np.clip(rates, 1e-3, 10))
+
+    # The best step often lies at the edge of stability, which power iteration finds only roughly.
+    limit, unstable = math.inf, steps[(steps > best) & (rates >= 1)]
+    if not exact and len(unstable):
+        edge = float(steps[steps < unstable[0]][-1])
+        limit = edge / _HEADROOM if rate_at(edge / _HEADROOM) < 1 else edge
+    best = min(best, limit)
+
+    def score(alphas: Array, to_beat: float = math.inf) -> Array:
+        local = rate_at(alphas)
+        hopeful = (alphas <= limit) & (local < _TARGET ** (1 / (_HOPELESS * to_beat)))
         scores = np.full(len(alphas), np.inf)
-        outcomes = trials.race(alphas[local < 1], length, _TARGET)
-        scores[local < 1] = list(map(_forecast, outcomes, local[local < 1]))
+        outcomes = trials.race(alphas[hopeful], length, _TARGET)
+        scores[hopeful] = list(map(_forecast, outcomes, local[hopeful]))
         return scores
 
     (needed,) = score(np.array([best]))
-    predicted = math.log(_TARGET) / math.log(max(rates.min(), 1e-3))
+    predicted = math.log(_TARGET) / math.log(rate_at(best))
     # Rivals can win even so, if the start lacks the slowest mode; they run where that is cheap.
-    if trials.affordable / 20 < needed <= _AS_PREDICTED * predicted:
+    if needed == 0 or trials.affordable / 20 < needed <= _AS_PREDICTED * predicted:
         return best
-    rivals, scores = refine(score, best * _RIVALS, score(best * _RIVALS), points=4)
+    against_best = partial(score, to_beat=max(needed, predicted))
+    rivals, scores = refine(against_best, best * _RIVALS, against_best(best * _RIVALS), points=4)
     return best if needed < _AS_PREDICTED * scores.min() else _best(rivals, scores, trials.setting)
 
 
