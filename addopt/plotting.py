@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from addopt.storage.files import atomic
 
@@ -18,6 +19,7 @@ SCREEN = (7.0, 4.0)
 # Okabe and Ito's colours without their yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_FEW_POINTS = 12  # up to which every point gets a marker
 _MARKERS = "os^DvPX*<>h"
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
@@ -51,15 +53,24 @@ def drawing(*paths: Path, size: tuple[float, float] = SCREEN) -> Iterator[Figure
                 figure.savefig(file, format=path.suffix[1:], metadata=undated)
 
 
-def look(index: int, *, mark_all: bool = False) -> dict[str, Any]:
-    """The style of curve number `index`. Markers are staggered, for curves that coincide."""
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markevery": 1 if mark_all else (0.03 + 0.037 * (index % 5), 0.2),
-        "markerfacecolor": "white",
-    }
+def curve(axes: Axes, index: int, x: Any, y: Any, label: str | None = None) -> Line2D:
+    """Draw curve number `index`. Its few markers are staggered, for curves that coincide."""
+    x = np.asarray(x, dtype=float)
+    marked = np.arange(len(x))
+    if len(x) > _FEW_POINTS:
+        place = np.log(np.maximum(x, axes.get_xlim()[0])) if axes.get_xscale() == "log" else x
+        shares = (np.arange(5) + 0.15 + 0.19 * (index % 5)) / 5
+        marked = np.searchsorted(place, place[0] + shares * (place[-1] - place[0]))
+    return axes.plot(
+        x,
+        drawable(y),
+        label=label,
+        color=COLOURS[index % len(COLOURS)],
+        linestyle=_DASHES[index % len(_DASHES)],
+        marker=_MARKERS[index % len(_MARKERS)],
+        markevery=marked.tolist(),
+        markerfacecolor="white",
+    )[0]
 
 
 def plain_legend(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import addopt
-from addopt.plotting import drawing, look
+from addopt.plotting import curve, drawing
 
 OUT = Path("outputs/compare")
 BIN = Path(sys.executable).parent
@@ -32,7 +32,11 @@ def sweep_methods(dataset: str) -> Path:
     for name, method in addopt.methods.METHODS.items():
         undirected = "average" in method.mixing
         families[
-            "stochastic" if method.stochastic else "undirected" if undirected else "directed"
+            "stochastic"
+            if hasattr(method, "batch_size")
+            else "undirected"
+            if undirected
+            else "directed"
         ].append(name)
     own_keys = {
         "stochastic": [f"algo.batch_size={BATCH_SIZE}"],
@@ -97,8 +101,8 @@ def draw_unreliable(table: pd.DataFrame) -> None:
             panel = table[table.impairment == impairment]
             for index, (method, runs) in enumerate(panel.groupby("algo", sort=False)):
                 needed = np.where(runs.status == "converged", runs.iterations, np.nan)
-                axes.semilogy(runs.level, needed, label=method, **look(index, mark_all=True))
-            axes.set_xlabel(impairment)
+                curve(axes, index, runs.level, needed, method)
+            axes.set(xlabel=impairment, yscale="log")
         figure.supylabel(f"Iterations to {TOLERANCE:g}", fontsize=8)
         figure.suptitle(
             "breast_cancer, with the step tuned at each point; a gap is a run that did not "

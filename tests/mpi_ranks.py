@@ -30,7 +30,7 @@ for kind in METHODS.values():
         data = datasets.synthetic(n, 5, 3, loss="softmax")
         owners = np.minimum(data.owners, n - 2)  # with four ranks, the last may hold no data
         problem = datasets.Dataset(data.features, data.labels, owners).problem(graph)
-        compare(graph, problem, kind(2) if kind.stochastic else kind(), 40)
+        compare(graph, problem, kind(2) if hasattr(kind, "batch_size") else kind(), 40)
 
 large = graphs.random(4000)
 compare(large, datasets.synthetic(4000).problem(large), "addopt", 5)

@@ -126,7 +126,7 @@ def test_tracking_and_mass_invariants(name, seed):
         state = simulation.state
         true = (
             state.G
-            if methods.METHODS[name].stochastic
+            if name in ("s_addopt", "push_saga")
             else simulation.gradient(simulation.estimate)
         )
         np.testing.assert_allclose(state.W.sum(axis=0), true.sum(axis=0), rtol=0, atol=1e-11)

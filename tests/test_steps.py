@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from sklearn.datasets import load_iris
@@ -5,6 +7,8 @@ from sklearn.datasets import load_iris
 import addopt
 from addopt import datasets, graphs, theory
 from addopt.running.setting import assemble
+from addopt.running.trail import Trace
+from addopt.steps.auto import _forecast
 from addopt.steps.local_rate import ProbedRate
 from addopt.steps.trials import Trials
 
@@ -75,6 +79,20 @@ def test_a_step_that_is_best_near_the_optimum_but_fails_from_the_start_is_not_ta
         == "stalled"
     )
     assert addopt.solve(graph, problem).status == "converged"
+
+
+def test_auto_distrusts_a_falling_residual_while_agents_go_on_disagreeing():
+    k = np.arange(1001.0)
+    residual = 0.998**k
+
+    def forecast(consensus_error):
+        trace = Trace(k, residual, consensus_error)
+        return _forecast(
+            SimpleNamespace(residual=residual[-1], rate=0.998, iterations=1000, _trace=trace)
+        )
+
+    assert forecast(residual / 10) == pytest.approx(np.log(1e-10) / np.log(0.998))
+    assert forecast(np.full(1001, 0.01)) > 10 * forecast(residual / 10)
 
 
 def test_auto_needs_no_matrix_on_a_large_graph():

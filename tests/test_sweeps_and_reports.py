@@ -50,11 +50,25 @@ def test_a_failure_stops_no_other_run_and_paths_make_no_folders(cli, here):
     )
     table = pd.read_csv("s/sweep.csv")
     assert done.code == 1
-    assert "#0 graph=file graph.path=" in done.err
+    assert "#0 graph.path='no/such.txt': failed" in done.err
     assert table["graph.path"].tolist() == ["no/such.txt", "in here/é.txt"]
     assert table.status.tolist() == ["failed", "converged"]
     assert "No such file" in table.message[0]
     assert {path.name for path in (here / "s").rglob("*") if path.is_dir()} == {"0", "1"}
+
+
+def test_a_key_goes_to_the_swept_choices_that_have_it(cli):
+    swept = ["graph=ring,fig1", "graph.n=4", "algo=sgp,addopt", "algo.batch_size=2"]
+    assert (
+        cli("-m", *swept, "alpha=0.1", "iterations=1", "plot=false", "hydra.sweep.dir=s").code == 0
+    )
+    assert pd.read_csv("s/sweep.csv").gradient_evaluations.tolist() == [
+        4 * 2,
+        40 * 2,
+        10 * 2,
+        100 * 2,
+    ]
+    assert "applies only with algo=dextra" in cli("-m", "algo=sgp,ab", "algo.theta=0.1").err
 
 
 @pytest.mark.parametrize("override", ["iterations=10,many", "algo=addopt,adopt", "sede=0,1"])

@@ -6,12 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
-
 from addopt.cli.console import describe, progress, say, short
-from addopt.cli.inputs import build, checked, plot_title, with_absolute_paths
-from addopt.cli.launch import command, launch, plain
+from addopt.cli.inputs import build, checked, plot_title
+from addopt.cli.launch import Request, command, launch
 from addopt.errors import InputError
 from addopt.running.verdict import format_rate
 from addopt.steps.analysis import Analysis, analyse
@@ -46,13 +43,12 @@ def _run(arguments: list[str]) -> int:
     return 0
 
 
-def _task(config: DictConfig) -> None:
-    folder = Path(HydraConfig.get().runtime.output_dir)
+def _task(request: Request) -> None:
     try:
-        _analyse_into(folder, with_absolute_paths(plain(config)))
+        _analyse_into(request.folder, request.values)
     except Exception as error:
         with suppress(OSError):
-            folder.rmdir()
+            request.folder.rmdir()
         sys.exit(f"Error: {describe(error)}")
 
 

@@ -30,14 +30,14 @@ class Inputs:
     lines: list[str]  # the same, for the terminal
 
 
-def with_absolute_paths(values: dict[str, Any]) -> dict[str, Any]:
+def with_absolute_paths(values: dict[str, Any], base: Path) -> dict[str, Any]:
     """So that a stored config works from any folder."""
     values = deepcopy(values)
     for group in (value for value in values.values() if isinstance(value, dict)):
         if isinstance(group.get("path"), str):
-            group["path"] = str(Path(group["path"]).expanduser().absolute())
+            group["path"] = str(base / Path(group["path"]).expanduser())
         if isinstance(group.get("target"), str):
-            group["target"] = absolute_target(group["target"])
+            group["target"] = absolute_target(group["target"], base)
     return values
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from addopt.cli.console import describe, progress, say, short, warn
-from addopt.cli.inputs import Inputs, build, checked, plot_title, with_absolute_paths
+from addopt.cli.inputs import Inputs, build, checked, plot_title
 from addopt.cli.recorder import Signals, record
 from addopt.cli.schema import Config
 from addopt.cli.user_code import parameters_of
@@ -34,12 +34,11 @@ class Job:
     values: dict[str, Any]  # the config, not yet checked
     path: Path
     overrides: list[str] = field(default_factory=list)
-    in_sweep: bool = False
+    label: str | None = None  # set in a sweep, where a run gets one line
     earlier: dict[str, Any] | None = None  # origin.json of the run that is replayed or resumed
     resuming: bool = False
 
     def __post_init__(self) -> None:
-        self.values = with_absolute_paths(self.values)
         self._folder, self._engine, self._signals = RunFolder(self.path), Engine(), Signals()
         self._origin: dict[str, Any] = {
             "algo": self.values.get("algo", {}).get("name"),
@@ -69,12 +68,12 @@ class Job:
         began = time.perf_counter()
         if self.values.get("engine") == "mpi":
             self._join_ranks()
-        first, shown = self._engine.rank == 0, self._engine.rank == 0 and not self.in_sweep
+        first, shown = self._engine.rank == 0, self._engine.rank == 0 and not self.label
         if first:
             stack.enter_context(self._folder.locked())
             if not self.resuming:
                 self._folder.require_free()
-            self._ours = self.in_sweep
+            self._ours = bool(self.label)
         config = checked(self.values)
         saved = self._checkpoint(config)
         with progress("Reading", None, shown):
@@ -100,7 +99,7 @@ class Job:
         return outcome.status
 
     def _join_ranks(self) -> None:
-        if self.in_sweep:
+        if self.label:
             raise InputError("engine=mpi runs one job, not a sweep; start mpiexec for each.")
         try:
             from addopt.running.mpi import MpiEngine
@@ -174,8 +173,8 @@ class Job:
             Checkpoints(self._folder.path, self._engine).clear()
         rate = "unknown" if outcome.rate is None else format_rate(outcome.rate)
         ending = f"{outcome.status} after {outcome.iterations:,} iterations"
-        if self.in_sweep:
-            say(f"{self._label()}: {ending}, residual {outcome.residual:.3g}, rate {rate}")
+        if self.label:
+            say(f"{self.label}: {ending}, residual {outcome.residual:.3g}, rate {rate}")
             return
         where = short(self._folder.path)
         say(f"Status   {ending}\n         {outcome.message}")
@@ -199,11 +198,7 @@ class Job:
     def _give_up(self, status: Status, message: str) -> int:
         self._engine.pass_on(message)
         failed = status is Status.FAILED
-        warn(
-            f"{self._label()}: {status}: {message}"
-            if self.in_sweep
-            else "Error: " * failed + message
-        )
+        warn(f"{self.label}: {status}: {message}" if self.label else "Error: " * failed + message)
         if self._ours:
             with suppress(InputError):  # the disk may be what failed
                 self._summarise(status, message)
@@ -213,9 +208,6 @@ class Job:
         return exit_code
 
     def _remove_if_empty(self) -> None:
-        if not self.in_sweep and self.path.absolute() != Path.cwd():
+        if not self.label and self.path.absolute() != Path.cwd():
             with suppress(OSError):
                 self.path.rmdir()
-
-    def _label(self) -> str:
-        return " ".join([f"#{self.path.name}", *self.overrides])

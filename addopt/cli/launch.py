@@ -5,26 +5,25 @@ import os
 import re
 import secrets
 import sys
-import textwrap
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from addopt.cli.arguments import prepared
+from addopt.cli.arguments import CommandLine
 from addopt.cli.console import describe, say, warn
+from addopt.cli.groups import CONF, GROUPS, choices, keys, menu
+from addopt.cli.inputs import with_absolute_paths
 from addopt.cli.schema import Config, field_types, unknown_key
 from addopt.errors import InputError
 
-_PACKAGE = Path(__file__).parents[1]
-# A wheel carries conf/ inside the package; in a clone it stands beside it.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_GROUPS = ("algo", "graph", "dataset", "problem", "network")
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
@@ -33,7 +32,7 @@ def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
     gc.freeze()  # composing a config triggers many collections, which need not visit every module
     arguments = sys.argv[1:]
     if {"-h", "--help"} & set(arguments):
-        say(usage.format(choices=_menu()).strip())
+        say(usage.format(choices=menu()).strip())
         sys.exit(0)
     try:
         sys.exit(body(arguments))
@@ -52,42 +51,45 @@ def stamp() -> str:
     return f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{secrets.token_hex(3)}"
 
 
-def launch(task: Callable[[DictConfig], None], arguments: list[str]) -> None:
-    name = stamp()
+class Request(NamedTuple):
+    """One job, as Hydra composed it."""
+
+    values: dict[str, Any]  # the config, not yet checked
+    folder: Path
+    overrides: list[str]
+    label: str | None = None  # in a sweep: the job's number and its swept keys
+
+
+def launch(task: Callable[[Request], None], arguments: list[str]) -> None:
+    name, line = stamp(), CommandLine(arguments)
     OmegaConf.register_new_resolver("addopt.stamp", lambda: name, replace=True)
-    sys.argv[1:] = prepared(arguments)
+    sys.argv[1:] = line.arguments
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise its errors, not print them
+
+    @hydra.main(str(CONF), "config", version_base="1.3")
+    def job(config: DictConfig) -> None:
+        task(_request(config, line))
+
     try:
-        hydra.main(str(CONF), "config", version_base="1.3")(task)()
+        job()
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(_reworded(error)) from None
 
 
-def plain(config: DictConfig) -> dict[str, Any]:
+def _request(config: DictConfig, line: CommandLine) -> Request:
+    context = HydraConfig.get()
     values: Any = OmegaConf.to_container(config, resolve=True)
     values.pop("format_version", None)  # a stored config.yaml, given with --config-path
-    return values
-
-
-def _choices(group: str) -> list[str]:
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
-
-
-def _menu() -> str:
-    defaults: Any = OmegaConf.load(CONF / "config.yaml")
-    lines = []
-    for entry in defaults["defaults"][: len(_GROUPS)]:
-        ((group, default),) = entry.items()
-        names = ", ".join(dict.fromkeys([default, *_choices(group)]))
-        lines.append(
-            textwrap.fill(names, 79, initial_indent=f"  {group:<9}", subsequent_indent=" " * 11)
-        )
-    return "\n".join(lines)
-
-
-def _keys(group: str, choice: str) -> list[str]:
-    file = CONF / group / f"{choice}.yaml"
-    return [f"{group}.{k!s}" for k in OmegaConf.load(file) if k != "name"] if file.exists() else []
+    for key, choice in line.unused:
+        group, _, name = key.partition(".")
+        if context.runtime.choices[group] == choice:
+            del values[group][name]
+    overrides, label = [override.removeprefix("++") for override in context.overrides.task], None
+    if context.mode == RunMode.MULTIRUN:
+        swept = [override for override in overrides if override.partition("=")[0] not in line.fixed]
+        label = " ".join([f"#{context.job.num}", *swept])
+    values = with_absolute_paths(values, Path(context.runtime.cwd))
+    return Request(values, Path(context.runtime.output_dir), overrides, label)
 
 
 def _reworded(error: Exception) -> str:
@@ -100,8 +102,8 @@ def _reworded(error: Exception) -> str:
             "to run each value in turn, add -m."
         )
     found = re.search(r"Could not find '(\w+)/(.*?)'", text)
-    if isinstance(error, MissingConfigException) and found and found[1] in _GROUPS:
-        return f"{found[1]} must be one of {', '.join(_choices(found[1]))}; got {found[2]!r}."
+    if isinstance(error, MissingConfigException) and found and found[1] in GROUPS:
+        return f"{found[1]} must be one of {', '.join(choices(found[1]))}; got {found[2]!r}."
     if isinstance(error, OverrideParseException):
         return (
             f"Cannot read {error.override!r}. Write key=value; quote odd values as key=\"'a b'\"."
@@ -111,9 +113,9 @@ def _reworded(error: Exception) -> str:
 
 def _about_key(key: str) -> str:
     group = key.partition(".")[0]
-    if group not in _GROUPS:
+    if group not in GROUPS:
         return str(unknown_key(key, [*field_types(Config), "resume", "replay"]))
-    if owners := [choice for choice in _choices(group) if key in _keys(group, choice)]:
+    if owners := [choice for choice in choices(group) if key in keys(group, choice)]:
         return f"{key} applies only with {group}={' or '.join(owners)}."
-    every = {k for choice in _choices(group) for k in _keys(group, choice)}
+    every = {k for choice in choices(group) for k in keys(group, choice)}
     return str(unknown_key(key, sorted(every)))

@@ -1,14 +1,9 @@
 """addopt-run."""
 
 import sys
-from pathlib import Path
-
-from hydra.core.hydra_config import HydraConfig
-from hydra.types import RunMode
-from omegaconf import DictConfig
 
 from addopt.cli.job import Job
-from addopt.cli.launch import command, launch, plain
+from addopt.cli.launch import Request, command, launch
 from addopt.cli.stored import run_stored
 from addopt.cli.sweep import SweepStart, summarise
 
@@ -65,11 +60,8 @@ def _run(arguments: list[str]) -> int:
     return exit_code
 
 
-def _task(config: DictConfig) -> None:
-    hydra = HydraConfig.get()
-    in_sweep = hydra.mode == RunMode.MULTIRUN
-    job = Job(plain(config), Path(hydra.runtime.output_dir), list(hydra.overrides.task), in_sweep)
-    exit_code = job.run()
+def _task(request: Request) -> None:
+    exit_code = Job(*request).run()
     # A failure must not stop a sweep, but a signal must.
-    if exit_code > 128 or (exit_code and not in_sweep):
+    if exit_code > 128 or (exit_code and not request.label):
         sys.exit(exit_code)

@@ -6,8 +6,9 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from addopt.cli.arguments import prepared
+from addopt.cli.arguments import CommandLine
 from addopt.cli.console import say, short
+from addopt.cli.inputs import with_absolute_paths
 from addopt.cli.job import Job
 from addopt.cli.launch import stamp
 from addopt.errors import InputError
@@ -45,7 +46,7 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
 
 def _changes(verb: str, arguments: list[str]) -> dict[str, Any]:
     try:
-        overrides = OverridesParser.create().parse_overrides(prepared(arguments))
+        overrides = OverridesParser.create().parse_overrides(CommandLine(arguments).arguments)
         if not any(override.is_sweep_override() for override in overrides):
             return {override.key_or_group: override.value() for override in overrides}
     except HydraException:
@@ -62,4 +63,4 @@ def _changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
                 f"{key} is not a value of the stored config.yaml, so it cannot change."
             )
         holder[name] = value
-    return values
+    return with_absolute_paths(values, Path.cwd())

@@ -34,7 +34,7 @@ def load_class(group: str, target: str, base: type[Kind]) -> type[Kind]:
         raise InputError(f"{group}.target must look like FILE.py:Class; got {target!r}.")
     file = source_file(target)
     try:
-        module = _run_file(file) if file else importlib.import_module(place)
+        module = _run_file(file.absolute()) if file else importlib.import_module(place)
     except (FileNotFoundError, ModuleNotFoundError, SyntaxError) as error:
         raise InputError(f"{group}={target}: {error}.") from None
     found = getattr(module, name, None)
@@ -47,12 +47,12 @@ def load_class(group: str, target: str, base: type[Kind]) -> type[Kind]:
 
 def source_file(target: str) -> Path | None:
     place = target.rpartition(":")[0]
-    return Path(place).expanduser().absolute() if place.endswith(".py") else None
+    return Path(place).expanduser() if place.endswith(".py") else None
 
 
-def absolute_target(target: str) -> str:
+def absolute_target(target: str, base: Path) -> str:
     file = source_file(target)
-    return f"{file}:{target.rpartition(':')[2]}" if file else target
+    return f"{base / file}:{target.rpartition(':')[2]}" if file else target
 
 
 def parameters_of(thing: Any) -> dict[str, Any]:

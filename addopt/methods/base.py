@@ -22,7 +22,6 @@ class Method(ABC):
     """
 
     exact: ClassVar[bool] = True  # reaches the optimum itself with a constant step
-    stochastic: ClassVar[bool] = False  # draws minibatches
     schedule: ClassVar[str] = "constant"  # the default
     mixing: ClassVar[tuple[Mixing, ...]] = ()  # operations whose weights are checked up front
     needs_reliable_links: ClassVar[str | None] = None  # the reason, if it does

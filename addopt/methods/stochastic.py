@@ -22,7 +22,6 @@ class Stochastic(Method):
     batch_size: int = 1
 
     exact = False
-    stochastic = True
     mixing = ("push",)
 
     def __post_init__(self) -> None:

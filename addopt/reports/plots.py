@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from addopt.plotting import SCREEN, drawable, drawing, look, plain_legend, residual_axis
+from addopt.plotting import COLOURS, SCREEN, curve, drawable, drawing, plain_legend, residual_axis
 from addopt.reports.curves import AXES, Curve
 from addopt.running.trail import Trace
 from addopt.steps.analysis import Analysis
@@ -17,10 +17,8 @@ _LABEL_WIDTH = 110  # characters in a legend's row
 def plot_convergence(trace: Trace, title: str, path: Path) -> None:
     with drawing(path, size=(5.5, 3.6)) as figure:
         axes = figure.subplots()
-        axes.plot(trace.iteration, drawable(trace.residual), label="Residual", **look(0))
-        axes.plot(
-            trace.iteration, drawable(trace.consensus_error), label="Consensus error", **look(1)
-        )
+        curve(axes, 0, trace.iteration, trace.residual, "Residual")
+        curve(axes, 1, trace.iteration, trace.consensus_error, "Consensus error")
         residual_axis(axes, "Relative to the first residual")
         axes.set_xlabel("Iteration")
         axes.set_title(title, parse_math=False)
@@ -43,8 +41,8 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
                 label="Stable",
             )
         else:
-            axes.set(xscale="log", yscale="log")
-        axes.plot(steps, values, color=look(0)["color"], label=f"From {analysis.basis}")
+            axes.set(xscale="log", yscale="linear" if analysis.quantity == "rate" else "log")
+        axes.plot(steps, values, color=COLOURS[0], label=f"From {analysis.basis}")
         if analysis.quantity == "rate":
             axes.axhline(1, color="black", linewidth=0.6)
         if (best := analysis.alpha_best) is not None:
@@ -61,22 +59,23 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
 
 def plot_comparison(curves: Sequence[Curve], against: str, *paths: Path) -> None:
     """Residuals against one of `AXES`: the median over seeds, in a band from least to most."""
-    labels = [textwrap.fill(curve.label, _LABEL_WIDTH) for curve in curves]
+    labels = [textwrap.fill(group.label, _LABEL_WIDTH) for group in curves]
     columns = min(4, max(1, _LABEL_WIDTH // (max(map(len, labels), default=0) + 10)))
     lines = sum(label.count("\n") + 1 for label in labels) / columns
     with drawing(*paths, size=(SCREEN[0], SCREEN[1] + min(100, 0.16 * lines))) as figure:
         axes, handles = figure.subplots(), []
-        bands = [curve.band(against) for curve in curves]
-        for index, band in enumerate(bands):
-            handles += axes.plot(band.x, drawable(band.median), **look(index))
-            if len(curves[index].runs) > 1:
-                low, high = drawable(band.low), drawable(np.minimum(band.high, 1e12))
-                axes.fill_between(band.x, low, high, color=look(index)["color"], alpha=0.15, lw=0)
-        residual_axis(axes)
-        axes.set_xlabel(AXES[against])
+        bands = [group.band(against) for group in curves]
         # Runs of very different lengths share a linear axis badly.
         ends = [band.x[-1] for band in bands if band.median[-1] < 1 and band.x[-1] > 0]
         if ends and max(ends) > 20 * min(ends):
-            axes.set_xscale("log")
-            axes.set_xlim(left=max(1, min(ends) / 100))
+            axes.set(xscale="log", xlim=(max(1, min(ends) / 100), 1.3 * max(ends)))
+        for index, band in enumerate(bands):
+            handles.append(curve(axes, index, band.x, band.median))
+            if len(curves[index].runs) > 1:
+                low, high = drawable(band.low), drawable(np.minimum(band.high, 1e12))
+                axes.fill_between(
+                    band.x, low, high, color=handles[-1].get_color(), alpha=0.15, lw=0
+                )
+        residual_axis(axes)
+        axes.set_xlabel(AXES[against])
         plain_legend(figure, handles, labels, loc="outside lower center", ncols=columns)

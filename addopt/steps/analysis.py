@@ -83,8 +83,8 @@ def _from_trials(trials: Trials, iterations: int) -> Analysis:
     if not np.isfinite(scores.min()):
         return Analysis("trial runs", no_stable_step(setting), quantity, steps, scores)
     message = (
-        "With random gradients or a diminishing step, or short of exactness, there is no local "
-        "rate and no stable interval; the best step is the one that did best in trials."
+        "Only an exact, deterministic method with a constant step has a local rate, so there is "
+        "no stable interval here. This step did best in trials."
     )
     best = float(steps[np.argmin(scores)])
     return Analysis("trial runs", message, quantity, steps, scores, alpha_best=best)

@@ -9,11 +9,12 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.methods import AddOpt
+from addopt.methods import METHODS, AddOpt
 from addopt.resources import serial_blas
 from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
-from addopt.running.verdict import trend
+from addopt.running.trail import Trace
+from addopt.running.verdict import measured_rate, trend
 from addopt.search import refine
 from addopt.steps.local_rate import ExactRate, ProbedRate, local_rate
 from addopt.steps.trials import Trials, climb
@@ -66,9 +67,13 @@ def no_stable_step(setting: Setting) -> str:
         changes.append("more reliable links")
     changes += ["a better connected graph", "dataset.standardize=true"]
     other = "push_pull" if isinstance(setting.method, AddOpt) else "addopt"
+    kind = type(setting.method)
+    maybe_inexact = kind not in METHODS.values() and setting.converges_linearly
     return (
-        f"No step size is stable for {type(setting.method).__name__} in this setting. "
+        f"No step size is stable for {kind.__name__} in this setting. "
         f"Try {', '.join(changes)}, or algo={other}."
+        + " A method that only nears the optimum must set exact = False."
+        * maybe_inexact
     )
 
 
@@ -136,9 +141,15 @@ def _forecast(outcome: Outcome, local_rate: float = 0) -> float:
     """Iterations to the target, if the run goes on no faster than now or than `local_rate`."""
     if outcome.residual <= _TARGET:
         return outcome.iterations
-    rate = max(outcome.rate or 1, local_rate)
-    if not (outcome.residual < 1 and rate < 1 and trend(outcome._trace) < 0):
+    trace, rate = outcome._trace, max(outcome.rate or 1, local_rate)
+    if not (outcome.residual < 1 and rate < 1 and trend(trace) < 0):
         return math.inf
+    # Lasting disagreement under a falling residual is an oscillation that may never die away.
+    if trace.consensus_error[-1] > 0.01 * outcome.residual:
+        k, spread = trace.iteration[1:], trace.consensus_error[1:]  # it starts at 0
+        settling = measured_rate(Trace(k, spread, spread)) or 1
+        if settling > rate ** (1 / 2):
+            rate = min(settling, rate ** (1 / 20))
     return outcome.iterations + math.log(_TARGET / outcome.residual) / math.log(rate)
 
 

@@ -13,6 +13,7 @@ from addopt.randomness import Stream, generator
 from addopt.running.metrics import Rows
 from addopt.running.runner import Runner
 from addopt.running.setting import Setting
+from addopt.running.simulation import Simulation
 from addopt.running.trail import Trace
 from addopt.running.verdict import measured_rate, slope
 from addopt.steps.trials import Trials
@@ -112,8 +113,14 @@ def exact_rate(setting: Setting, largest: float) -> ExactRate | None:
     return None if form is None else ExactRate(setting, A, *form)
 
 
+def _draws_samples(setting: Setting) -> bool:
+    simulation = Simulation(setting, [0.0])
+    simulation.step()
+    return simulation.gradient.draws > 0
+
+
 def local_rate(setting: Setting, trials: Trials, largest: int) -> ExactRate | ProbedRate | None:
     """None for methods that have no linear recurrence near the optimum."""
-    if setting.method.stochastic or not setting.converges_linearly:
+    if not setting.converges_linearly or _draws_samples(setting):
         return None
     return exact_rate(setting, largest) or ProbedRate(setting, trials)

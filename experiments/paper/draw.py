@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from addopt.plotting import COLOURS, COLUMN, drawable, drawing, look, residual_axis
+from addopt.plotting import COLOURS, COLUMN, curve, drawing, residual_axis
 
 PAPER_LIMITS = {"addopt_largest": 1.12, "dextra_smallest": 0.2}
 
@@ -58,7 +58,7 @@ def _graphs(figure: Figure, table: pd.DataFrame, config: Any) -> None:
 def _residuals(figure: Figure, table: pd.DataFrame, config: Any) -> None:
     axes = figure.subplots()
     for index, (label, run) in enumerate(table.groupby("label", sort=False)):
-        axes.plot(run.iteration, drawable(run.residual), label=label, **look(index))
+        curve(axes, index, run.iteration, run.residual, label)
     residual_axis(axes)
     axes.set_xlabel("Iteration $k$")
     figure.legend(loc="outside lower center", ncols=config.get("columns", 2))
@@ -67,14 +67,14 @@ def _residuals(figure: Figure, table: pd.DataFrame, config: Any) -> None:
 def _steps(figure: Figure, table: pd.DataFrame, config: Any) -> None:
     bound, rate, residual = figure.subplots(3)
     near, real = (table[table.range == name] for name in ("theorem", "real"))
-    bound.plot(near.alpha, near.rho, label=r"$\rho(G)$, corrected", **look(1))
-    bound.plot(near.alpha, near.rho_printed, label=r"$\rho(G)$, as printed", **look(2))
-    bound.plot(near.alpha, near.exact_rate, label="Exact local rate", **look(0))
+    curve(bound, 1, near.alpha, near.rho, r"$\rho(G)$, corrected")
+    curve(bound, 2, near.alpha, near.rho_printed, r"$\rho(G)$, as printed")
+    curve(bound, 0, near.alpha, near.exact_rate, "Exact local rate")
     bound.set(title="(a) Where the theorem holds", ylabel="Rate", ylim=(0.9968, 1.002))
     bound.ticklabel_format(useOffset=False)
     bound.locator_params(axis="x", nbins=4)
-    rate.plot(table.alpha, table.rho, **look(1))
-    rate.plot(real.alpha, real.exact_rate, **look(0))
+    curve(rate, 1, table.alpha, table.rho)
+    curve(rate, 0, real.alpha, real.exact_rate)
     rate.set(title="(b) Where the method converges", ylabel="Rate", ylim=(0.89, 1.06))
     off_scale = np.interp(0.3, real.alpha, real.rho)
     rate.text(
@@ -94,7 +94,7 @@ def _edges(figure: Figure, table: pd.DataFrame, config: Any) -> None:
     labels = {"rate": rf"At $\alpha$ = {alpha:g}", "best_rate": "At each graph's best step"}
     for index, (column, label) in enumerate(labels.items()):
         low, median, high = (table.groupby("edges")[column].quantile(q) for q in (0.1, 0.5, 0.9))
-        axes.plot(median, label=label, **look(index, mark_all=True))
+        curve(axes, index, median.index, median, label)
         axes.fill_between(median.index, low, high, color=COLOURS[index], alpha=0.18, linewidth=0)
     central = table.centralized_rate.iloc[0]
     axes.axhline(central, color="black", linestyle=":", label=rf"Centralized, $\alpha$ = {alpha:g}")

@@ -1,0 +1,37 @@
+"""The config groups in conf/: their choices, and the keys of each choice."""
+
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries conf/ inside the package; in a clone it stands beside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+GROUPS = ("algo", "graph", "dataset", "problem", "network")
+
+
+def choices(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+
+
+def keys(group: str, choice: str) -> list[str]:
+    return [
+        f"{group}.{key!s}"
+        for key in OmegaConf.load(CONF / group / f"{choice}.yaml")
+        if key != "name"
+    ]
+
+
+def menu() -> str:
+    """For --help: each group's choices, the default first."""
+    config: Any = OmegaConf.load(CONF / "config.yaml")
+    lines = []
+    for entry in config["defaults"][: len(GROUPS)]:
+        ((group, default),) = entry.items()
+        names = ", ".join(dict.fromkeys([default, *choices(group)]))
+        lines.append(
+            textwrap.fill(names, 79, initial_indent=f"  {group:<9}", subsequent_indent=" " * 11)
+        )
+    return "\n".join(lines)
