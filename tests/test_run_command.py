@@ -1,4 +1,5 @@
 import json
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,6 @@ import yaml
 from conftest import ROOT, residuals_of, summary_of
 
 import addopt
-import addopt.cli.launch
 from addopt.cli.user_code import parameters_of
 from addopt.methods import METHODS
 
@@ -199,12 +199,12 @@ def test_changing_the_method_changes_no_other_draw(cli):
 
 
 def test_runs_never_share_or_overwrite_a_folder(cli, here, monkeypatch):
-    class Frozen(addopt.cli.launch.datetime):
+    class Frozen(datetime):
         @classmethod
         def now(cls):
             return cls(2020, 1, 1)
 
-    monkeypatch.setattr("addopt.cli.launch.datetime", Frozen)
+    monkeypatch.setattr("addopt.storage.folder.datetime", Frozen)
     assert [cli(*QUICK).code for _ in range(2)] == [0, 0]
     folder, _ = (here / "outputs").iterdir()
     before = {path: path.read_bytes() for path in folder.iterdir()}

@@ -1,7 +1,6 @@
 """addopt-analyze."""
 
 import sys
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from addopt.errors import InputError
 from addopt.running.verdict import format_rate
 from addopt.steps.analysis import Analysis, analyse
 from addopt.storage.files import write_json
+from addopt.storage.folder import discard_if_unused
 from addopt.theory.bounds import Constants
 from addopt.theory.measure import constants_of
 
@@ -47,8 +47,7 @@ def _task(request: Request) -> None:
     try:
         _analyse_into(request.folder, request.values)
     except Exception as error:
-        with suppress(OSError):
-            request.folder.rmdir()
+        discard_if_unused(request.folder)
         sys.exit(f"Error: {describe(error)}")
 
 

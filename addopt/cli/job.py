@@ -23,7 +23,7 @@ from addopt.running.verdict import Status, format_rate
 from addopt.steps.auto import choose
 from addopt.storage.checkpoints import Checkpoint, Checkpoints
 from addopt.storage.files import write_json
-from addopt.storage.folder import RunFolder
+from addopt.storage.folder import RunFolder, discard_if_unused
 
 _PACKAGES = ("addopt", "numpy", "scipy", "hydra", "numba", "sklearn", "networkx", "mpi4py")
 _RESULTS = ("iterations", "residual", "rate", "gradient_evaluations", "floats_sent", "solution")
@@ -62,7 +62,9 @@ class Job:
                 return self._give_up(Status.INTERRUPTED, "Stopped before the state could be saved.")
             except Exception as error:
                 return self._give_up(Status.FAILED, describe(error))
-        return 128 + (self._signals.received or 2) if status is Status.INTERRUPTED else 0
+        # A signal that came too late to stop this run must still stop its sweep.
+        stopped = status is Status.INTERRUPTED or (self.label and self._signals.received)
+        return self._signals.exit_code if stopped else 0
 
     def _attempt(self, stack: ExitStack) -> Status:
         began = time.perf_counter()
@@ -111,7 +113,7 @@ class Job:
         self._engine = MpiEngine()
         path = Path(self._engine.share(str(self.path)))
         if path != self.path:  # Hydra made a folder for every rank
-            self._remove_if_empty()
+            discard_if_unused(self.path)
         self._folder = RunFolder(path)
 
     def _checkpoint(self, config: Config) -> Checkpoint | None:
@@ -202,12 +204,7 @@ class Job:
         if self._ours:
             with suppress(InputError):  # the disk may be what failed
                 self._summarise(status, message)
-        self._remove_if_empty()
-        exit_code = 1 if failed else 128 + (self._signals.received or 2)
+        discard_if_unused(self.path)
+        exit_code = 1 if failed else self._signals.exit_code
         self._engine.abandon(exit_code)
         return exit_code
-
-    def _remove_if_empty(self) -> None:
-        if not self.label and self.path.absolute() != Path.cwd():
-            with suppress(OSError):
-                self.path.rmdir()

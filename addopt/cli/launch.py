@@ -3,10 +3,8 @@
 import gc
 import os
 import re
-import secrets
 import sys
 from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -23,6 +21,7 @@ from addopt.cli.groups import CONF, GROUPS, choices, keys, menu
 from addopt.cli.inputs import with_absolute_paths
 from addopt.cli.schema import Config, field_types, unknown_key
 from addopt.errors import InputError
+from addopt.storage.folder import stamp
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
@@ -44,11 +43,6 @@ def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
             sys.exit(0 if "engine=mpi" in arguments else 1)
         warn(f"Error: {describe(error)}")
         sys.exit(1)
-
-
-def stamp() -> str:
-    """A folder's name: the time, and a random tag for runs that start in the same second."""
-    return f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{secrets.token_hex(3)}"
 
 
 class Request(NamedTuple):

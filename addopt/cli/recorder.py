@@ -28,6 +28,10 @@ class Signals:
         self.deferred = False
         self._at = 0.0
 
+    @property
+    def exit_code(self) -> int:
+        return 128 + (self.received or signal.SIGINT)
+
     @contextmanager
     def caught(self) -> Iterator[None]:
         may_catch = threading.current_thread() is threading.main_thread()

@@ -10,11 +10,10 @@ from addopt.cli.arguments import CommandLine
 from addopt.cli.console import say, short
 from addopt.cli.inputs import with_absolute_paths
 from addopt.cli.job import Job
-from addopt.cli.launch import stamp
 from addopt.errors import InputError
 from addopt.running.verdict import Status
 from addopt.storage.files import read_json
-from addopt.storage.folder import RunFolder
+from addopt.storage.folder import RunFolder, stamp
 
 # These change no row that is written already.
 _MAY_CHANGE = ("iterations", "plot", "checkpoint_seconds", "graph.path", "dataset.path", "engine")

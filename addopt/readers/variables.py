@@ -8,6 +8,7 @@ from scipy import sparse
 
 from addopt.datasets.dataset import Dataset
 from addopt.errors import some_of
+from addopt.problems.problem import require_state_memory
 from addopt.readers.source import Source
 from addopt.readers.tables import LABEL_NAMES, Columns, assign_roles
 
@@ -73,6 +74,7 @@ def variables_dataset(source: Source, variables: dict[str, Any], choices: Column
 
 
 def _from_one_matrix(source: Source, name: str, matrix: Any, choices: Columns) -> Dataset:
+    require_state_memory(1, matrix.shape[1], f"{source.path}: ")
     matrix = _finite(source, name, matrix)
     roles = assign_roles(source, None, matrix.shape[1], choices)
 

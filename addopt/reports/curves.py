@@ -43,7 +43,10 @@ class Curve:
         logs = [
             np.interp(grid, x, t["log_residual"]) for x, t in zip(xs, self._tables, strict=True)
         ]
-        return Band(grid, *np.exp(np.quantile(logs, [0, 0.5, 1], axis=0)))
+        low, median, high = np.exp(np.quantile(logs, [0, 0.5, 1], axis=0))
+        if not cut:  # the median stops where it comes to rest, and the band goes on
+            median[np.argmax(median == median[-1]) + 1 :] = np.nan
+        return Band(grid, low, median, high)
 
     @cached_property
     def _tables(self) -> list[dict[str, Array]]:
@@ -57,7 +60,10 @@ def curves_of(runs: Sequence[StoredRun]) -> list[Curve]:
     keys = [key for key in differing_keys(configs) if key != "seed"] or ["algo"]
     groups: dict[str, list[StoredRun]] = {}
     for run, config in zip(runs, configs, strict=True):
-        label = ", ".join(f"{key}={config[key]}" for key in keys if config.get(key) is not None)
+        # A switch that is off goes without saying, unless nothing else is left to say.
+        stated = [key for key in keys if config.get(key) is not None]
+        stated = [key for key in stated if config[key] is not False] or stated
+        label = ", ".join(f"{key}={config[key]}" for key in stated)
         groups.setdefault(label or "default", []).append(run)
     return [Curve(label, members) for label, members in groups.items()]
 

@@ -66,7 +66,7 @@ def plot_comparison(curves: Sequence[Curve], against: str, *paths: Path) -> None
         axes, handles = figure.subplots(), []
         bands = [group.band(against) for group in curves]
         # Runs of very different lengths share a linear axis badly.
-        ends = [band.x[-1] for band in bands if band.median[-1] < 1 and band.x[-1] > 0]
+        ends = [band.x[-1] for band in bands if band.low[-1] < 1 and band.x[-1] > 0]
         if ends and max(ends) > 20 * min(ends):
             axes.set(xscale="log", xlim=(max(1, min(ends) / 100), 1.3 * max(ends)))
         for index, band in enumerate(bands):

@@ -114,4 +114,4 @@ def format_rate(rate: float) -> str:
     """With enough digits to show how far it is from 1."""
     if rate == 1 or not math.isfinite(rate):
         return f"{rate:g}"
-    return f"{rate:.{min(15, max(4, 2 - math.floor(math.log10(abs(1 - rate)))))}f}"
+    return f"{rate:.{min(11, max(4, 2 - math.floor(math.log10(abs(1 - rate)))))}f}"

@@ -1,9 +1,12 @@
 """The files of one run."""
 
 import os
+import re
+import secrets
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,18 @@ from omegaconf import OmegaConf
 
 from addopt.errors import InputError
 from addopt.storage.files import FORMAT_VERSION, read_json, versioned, write_text, writing
+
+
+def stamp() -> str:
+    """A folder's name: the time, and a random tag for runs that start in the same second."""
+    return f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{secrets.token_hex(3)}"
+
+
+def discard_if_unused(path: Path) -> None:
+    """Remove a folder that `stamp` named, if it is empty. One that the user named stays."""
+    if re.fullmatch(r"[\d_-]{20}[0-9a-f]{6}", path.name):
+        with suppress(OSError):
+            path.rmdir()
 
 
 class RunFolder:
