@@ -64,14 +64,13 @@ class Mixer:
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._matrix, self._rows = matrix, matrix.shape[0]
         self._dense = matrix.toarray() if matrix.shape[1] <= DENSE_AGENTS else None
+        # BLAS does about eight multiply-adds in the time that a sparse kernel does one.
+        self._mostly_zero = self._dense is None or self._dense.size > 8 * matrix.nnz
 
     def __call__(self, packet: Sequence[Array]) -> list[Array]:
-        if self._dense is not None:
-            multiply = self._dense.dot
-        elif self._matrix.nnz * sum(X.size for X in packet) < COMPILED_WORK * len(packet[0]):
-            multiply = self._matrix.dot
-        else:
+        if self._mostly_zero and self._matrix.nnz * sum(X[0].size for X in packet) >= COMPILED_WORK:
             return self._compiled.times(packet)
+        multiply = (self._matrix if self._dense is None else self._dense).dot
         rows = self._rows
         return [multiply(X.reshape(len(X), -1)).reshape(rows, X.shape[1], -1) for X in packet]
 

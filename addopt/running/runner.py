@@ -21,7 +21,7 @@ Watcher: TypeAlias = Callable[[Rows], bool | None]
 
 # Small problems are measured many iterations at a time, or measuring would cost more than
 # stepping. The few steps taken past the end of a run are thrown away.
-_BLOCK_FLOATS = 2**16  # so that a block stays in cache
+_BLOCK_FLOATS = 2**17  # so that a block stays in cache
 _BLOCK_WORK = 2**23  # so that a signal is soon heeded
 _LONGEST_BLOCK = 64
 
