@@ -2,13 +2,24 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from joblib import Parallel, delayed
 from omegaconf import OmegaConf
 
 from experiments.paper.claims import claims_page
 from experiments.paper.draw import draw
 from experiments.paper.measure import MEASURE
+
+
+def make(config: Any, stem: Path, redraw: bool) -> pd.DataFrame:
+    """The figure is always drawn from its CSV, so that the CSV is known to be enough."""
+    if not redraw:
+        MEASURE[config.kind](config).to_csv(stem.with_suffix(".csv"), index=False)
+    table = pd.read_csv(stem.with_suffix(".csv"))
+    draw(table, config, stem)
+    return table
 
 
 def main() -> None:
@@ -26,18 +37,15 @@ def main() -> None:
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
 
-    tables = {}
-    for name in arguments.figures or configs:
+    names = arguments.figures or list(configs)
+    for name in names:
         if name not in configs:
             parser.error(f"there is no figure {name}; choose from {', '.join(configs)}")
-        config, csv = configs[name], arguments.out / f"{name}.csv"
-        if not arguments.redraw:
-            MEASURE[config.kind](config).to_csv(csv, index=False)
-        elif not csv.exists():
-            parser.error(f"{csv} does not exist; run once without --redraw")
-        tables[name] = pd.read_csv(csv)
-        draw(tables[name], config, arguments.out / name)
-        print(arguments.out / f"{name}.pdf")
+        if arguments.redraw and not (arguments.out / f"{name}.csv").exists():
+            parser.error(f"{arguments.out} has no {name}.csv; run once without --redraw")
+    jobs = (delayed(make)(configs[name], arguments.out / name, arguments.redraw) for name in names)
+    tables = dict(zip(names, Parallel(n_jobs=min(2, len(names)))(jobs), strict=True))
+    print("\n".join(str(arguments.out / f"{name}.pdf") for name in names))
     if not arguments.figures and not arguments.redraw:
         (arguments.out / "claims.md").write_text(claims_page(tables))
         print(arguments.out / "claims.md")
