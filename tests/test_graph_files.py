@@ -34,7 +34,7 @@ SAME = {
     "floats": "0.0e+00 1.0e+00\n1.0 2.0\n2 0\n00 2\n",
     "cr cr lf": CLEAN.replace("\n", "\r\r\n"),
     "utf-16": CLEAN.encode("utf-16"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "matrix": MATRIX,
     "matrix of floats": "0.0 0.5 1.0\n0.0 0.0 1.0\n0.25 0.0 0.0\n",
     "matrix with a header": "0,1,2\n" + MATRIX,

@@ -94,6 +94,12 @@ def test_a_run_killed_before_its_first_checkpoint_starts_again(cli):
     assert_same_as_unbroken(cli, "iterations=90", "plot=false")
 
 
+def test_a_stalled_run_can_be_given_more_iterations(cli):
+    assert "stalled" in cli("alpha=1.5", "plot=false", "hydra.run.dir=r").out
+    assert "Resuming from iteration 1,000" in cli("resume=r", "iterations=1100").out
+    assert_same_as_unbroken(cli, "alpha=1.5", "plot=false", "iterations=1100")
+
+
 def test_resume_refuses_what_would_make_it_another_run(cli, here):
     (here / "g.txt").write_text("0 1\n1 0\n")
     cli("graph=file", "graph.path=g.txt", *SLOW, "iterations=50", "hydra.run.dir=r")

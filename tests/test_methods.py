@@ -155,7 +155,7 @@ def test_traffic_is_what_the_papers_state(paper, name, floats):
         ("dextra", 0, 100),
         (methods.SGP(3), 0, 30),
         (methods.PushSaga(2), 100, 20),
-        (methods.SAddOpt(99), 100, 100),
+        (methods.SAddOpt(10**12), 100, 100),
     ],
 )
 def test_gradient_evaluations_count_samples(paper, method, first, each):

@@ -30,6 +30,13 @@ from addopt.running.setting import assemble
         ("gradient_push", 1, {}, "max_iterations", "still falling"),
         ("gradient_push", 0.3, {"schedule": "constant"}, "stalled", "neighbourhood"),
         ("s_addopt", 0.1, {}, "stalled", "neighbourhood"),
+        (
+            "push_saga",
+            0.27,
+            {"iterations": 100, "network": addopt.Lossy()},
+            "max_iterations",
+            "falling",
+        ),
         ("sgp", 0.3, {}, "max_iterations", ""),
     ],
 )

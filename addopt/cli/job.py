@@ -19,7 +19,7 @@ from addopt.errors import InputError
 from addopt.running.engine import Engine
 from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
-from addopt.running.verdict import Status, format_rate
+from addopt.running.verdict import OUT_OF_ITERATIONS, Status, format_rate
 from addopt.steps.auto import choose
 from addopt.storage.checkpoints import Checkpoint, Checkpoints
 from addopt.storage.files import write_json
@@ -171,7 +171,7 @@ class Job:
         self._results |= {name: getattr(outcome, name) for name in _RESULTS}
         self._summarise(outcome.status, outcome.message)
         self._ours = False  # the result stands, even if its plot cannot be written
-        if outcome.status not in (Status.INTERRUPTED, Status.MAX_ITERATIONS):
+        if outcome.status not in (Status.INTERRUPTED, *OUT_OF_ITERATIONS):
             Checkpoints(self._folder.path, self._engine).clear()
         rate = "unknown" if outcome.rate is None else format_rate(outcome.rate)
         ending = f"{outcome.status} after {outcome.iterations:,} iterations"

@@ -14,7 +14,7 @@ from addopt.cli.schema import Config
 from addopt.running.metrics import Rows
 from addopt.running.runner import Outcome, Runner
 from addopt.running.setting import Setting
-from addopt.running.verdict import Status
+from addopt.running.verdict import OUT_OF_ITERATIONS
 from addopt.storage.checkpoints import Checkpoint, Checkpoints
 from addopt.storage.folder import RunFolder
 from addopt.storage.residual_log import ResidualLog
@@ -99,7 +99,7 @@ def record(
             return bool(stop)
 
         (outcome,) = runner.run(config.iterations, config.tolerance, watch)
-        if outcome.status is Status.MAX_ITERATIONS:  # the user may well want to go on
+        if outcome.status in OUT_OF_ITERATIONS:  # the user may want to go on
             save(outcome.iterations)
     engine.wait_for_all()
     return outcome

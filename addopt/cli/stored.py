@@ -11,7 +11,7 @@ from addopt.cli.console import say, short
 from addopt.cli.inputs import with_absolute_paths
 from addopt.cli.job import Job
 from addopt.errors import InputError
-from addopt.running.verdict import Status
+from addopt.running.verdict import OUT_OF_ITERATIONS, Status
 from addopt.storage.files import read_json
 from addopt.storage.folder import RunFolder, stamp
 
@@ -35,7 +35,7 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
         folder.status(),
         changes.get("iterations", values["iterations"]) != values["iterations"],
     )
-    extensible = status == Status.MAX_ITERATIONS
+    extensible = status in OUT_OF_ITERATIONS
     if status not in (None, Status.INTERRUPTED, Status.FAILED) and not (longer and extensible):
         more = " Raise iterations= to go on." * extensible
         say(f"{short(folder.path)} has ended ({status}); there is nothing to resume.{more}")

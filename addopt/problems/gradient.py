@@ -39,7 +39,7 @@ class Gradient:
         counts, samples = self._shares.counts, self._shares.samples
         if size is None:
             return Batch(self, samples, np.arange(len(samples.targets)), counts)
-        held = len(counts)
+        held, size = len(counts), min(size, self._shares.largest_share)
         uniform = self._tape.read(self.draws * self._n + self._agents.start * size, held * size)
         self.draws += size
         sizes = np.minimum(size, counts)

@@ -43,7 +43,7 @@ class Problem:
             raise InputError("owners must give each sample's agent as a whole number from 0.")
         self.n = int(owners.max()) + 1 if n is None else n
         require_whole("n", self.n, int(owners.max()) + 1)
-        require_number("problem.beta", beta, "[0, inf)")
+        require_number("problem.beta", beta, f"[0, {_LARGEST_VALUE:g})")
         if not isinstance(loss, Loss):
             require_choice("problem", loss, ["auto", *LOSSES])
             loss = LOSSES[suitable_loss(labels) if loss == "auto" else loss]()
@@ -58,7 +58,9 @@ class Problem:
             order = np.argsort(owners, kind="stable")
             features, targets = features[order], targets[order]
         counts = np.bincount(owners, minlength=self.n)
-        self._shares = Shares(features, targets, counts, loss, self.beta / self.n)
+        self._shares = Shares(
+            features, targets, counts, loss, self.beta / self.n, int(counts.max())
+        )
         self._pooled = Pooled(features, targets, loss, self.beta)
 
     @cached_property

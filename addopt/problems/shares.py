@@ -25,6 +25,7 @@ class Shares:
     counts: Indices  # samples at each agent
     loss: Loss
     ridge: float
+    largest_share: int  # among all agents, not only these
 
     @property
     def dimension(self) -> int:

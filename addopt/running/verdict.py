@@ -24,6 +24,9 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
+OUT_OF_ITERATIONS = (Status.MAX_ITERATIONS, Status.STALLED)
+
+
 class Verdict(NamedTuple):
     status: Status
     message: str
@@ -54,6 +57,8 @@ def judge(
     rising = direction > 0 and last > 2 * trace.residual[len(trace.residual) // 2]
     if rising and last > 2:
         return Verdict(Status.DIVERGED, f"The residual grows steadily. {smaller}", rate)
+    if direction == 0 and _falls_through_noise(trace):
+        direction = -1
     if direction < 0 or (diminishing and last < 1) or trace.iteration[-1] < _TOO_SHORT:
         message = "The iterations ran out first."
         if direction < 0:
@@ -102,6 +107,18 @@ def trend(trace: Trace) -> int:
     # The second test is a t-test on the slope, at about five standard errors.
     steady = np.all(changes * gradient > 0) or abs(gradient) > 0.8 * scatter
     return int(np.sign(gradient)) if steady else 0
+
+
+def _falls_through_noise(trace: Trace) -> bool:
+    """Random gradients or links can hide a trend in the later half, so look further back."""
+    if len(trace.residual) < _TOO_SHORT:
+        return False
+    quarters = np.array_split(np.log(np.maximum(trace.residual, 1e-300)), 4)
+    second, third, last = (quarter.mean() for quarter in quarters[1:])
+    return bool(
+        min(second - third, third - last) > (second - last) / 10
+        and second - last > quarters[3].std()
+    )
 
 
 def slope(x: Array, y: Array) -> float:
