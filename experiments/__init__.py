@@ -1,1 +1,1 @@
-"""The paper's figures, the comparison of methods, and the benchmarks: clients of the public API."""
+"""The paper's figures, the comparison of methods, and the benchmarks: clients of the library."""
