@@ -11,9 +11,9 @@ import pandas as pd
 
 import addopt
 from addopt.plotting import curve, drawing
+from experiments import BIN
 
 OUT = Path("outputs/compare")
-BIN = Path(sys.executable).parent
 BETAS = {"breast_cancer": 10, "digits": 100}
 SEEDS = (0, 1, 2)
 TOLERANCE, ITERATIONS = 1e-8, 4000
@@ -27,22 +27,14 @@ IMPAIRMENTS: dict[str, tuple[Any, list[float]]] = {
 
 
 def sweep_methods(dataset: str) -> Path:
-    """One sweep for each set of methods that takes the same keys. Returns the report's folder."""
-    families: dict[str, list[str]] = {"directed": [], "stochastic": [], "undirected": []}
-    for name, method in addopt.methods.METHODS.items():
-        undirected = "average" in method.mixing
-        families[
-            "stochastic"
-            if hasattr(method, "batch_size")
-            else "undirected"
-            if undirected
-            else "directed"
-        ].append(name)
-    own_keys = {
-        "stochastic": [f"algo.batch_size={BATCH_SIZE}"],
-        "undirected": ["graph.undirected=true"],
-    }
-    for family, names in families.items():
+    """One sweep on the directed graph and one on the undirected. Returns the report's folder."""
+    methods = addopt.methods.METHODS
+    undirected = [name for name, method in methods.items() if "average" in method.mixing]
+    directed = [name for name in methods if name not in undirected]
+    for family, names, own_key in [
+        ("directed", directed, f"algo.batch_size={BATCH_SIZE}"),
+        ("undirected", undirected, "graph.undirected=true"),
+    ]:
         folder = OUT / dataset / "runs" / family
         subprocess.run(
             [
@@ -50,7 +42,7 @@ def sweep_methods(dataset: str) -> Path:
                 f"algo={','.join(names)}", f"seed={','.join(map(str, SEEDS))}", "graph=random",
                 f"dataset={dataset}", "dataset.partition=dirichlet", "plot=false",
                 f"problem.beta={BETAS[dataset]}", f"tolerance={TOLERANCE}",
-                f"iterations={ITERATIONS}", *own_keys.get(family, []),
+                f"iterations={ITERATIONS}", own_key,
             ],
             check=False,  # a method with no stable step is a finding, and stays in the table
         )  # fmt: skip

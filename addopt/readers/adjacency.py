@@ -66,11 +66,11 @@ def is_matrix(source: Source, rows: list[Row]) -> bool:
     leading = [is_number(cell) for row in body for cell in row.cells[:2]]
     if sum(leading) < 0.8 * len(leading):  # a few bad cells are for the matrix reader to name
         return False
-    ends = {node_name(cell) for row in body for cell in row.cells[:2]}
+    ends = set(map(node_name, {cell for row in body for cell in row.cells[:2]}))
     square = all(len(row.cells) == len(body) for row in body)
-    last_column = {node_name(row.cells[-1]) for row in body}
-    if not square and ends <= {0, 1} and len(body[0].cells) == 3 and not last_column <= {0, 1}:
-        return False  # two nodes, with weights
+    two_nodes = not square and ends <= {0, 1} and len(body[0].cells) == 3
+    if two_nodes and any(node_name(row.cells[-1]) not in (0, 1) for row in body):
+        return False  # an edge list with weights
     # An edge list's first two columns name nodes, so they hold more than zeros and fractions.
     if not any(isinstance(end, int) and end > 1 for end in ends):
         return len(body[0].cells) > 2 or (square and bool(titles or row_names))

@@ -79,13 +79,17 @@ def judge(
 
 
 def measured_rate(trace: Trace, until: float = 0) -> float | None:
-    """The residual's factor an iteration, fitted to the later half of the run down to `until`."""
-    usable = np.isfinite(trace.residual) & (trace.residual > until)
+    return decay_rate(trace.iteration, trace.residual, until)
+
+
+def decay_rate(iteration: Array, values: Array, until: float = 0) -> float | None:
+    """The values' factor an iteration, fitted to the later half of their way down to `until`."""
+    usable = np.isfinite(values) & (values > until)
     count = len(usable) if usable.all() else int(np.argmin(usable))
     if count < 2:
         return None
     later = slice(min(count // 2, count - 2), count)
-    return math.exp(slope(trace.iteration[later], np.log(trace.residual[later])))
+    return math.exp(slope(iteration[later], np.log(values[later])))
 
 
 def trend(trace: Trace) -> int:

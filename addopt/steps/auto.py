@@ -13,8 +13,7 @@ from addopt.methods import METHODS, AddOpt
 from addopt.resources import serial_blas
 from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
-from addopt.running.trail import Trace
-from addopt.running.verdict import measured_rate, trend
+from addopt.running.verdict import decay_rate, trend
 from addopt.search import refine
 from addopt.steps.local_rate import ExactRate, ProbedRate, local_rate
 from addopt.steps.trials import Trials, climb
@@ -146,8 +145,7 @@ def _forecast(outcome: Outcome, local_rate: float = 0) -> float:
         return math.inf
     # Lasting disagreement under a falling residual is an oscillation that may never die away.
     if trace.consensus_error[-1] > 0.01 * outcome.residual:
-        k, spread = trace.iteration[1:], trace.consensus_error[1:]  # it starts at 0
-        settling = measured_rate(Trace(k, spread, spread)) or 1
+        settling = decay_rate(trace.iteration[1:], trace.consensus_error[1:]) or 1  # it starts at 0
         if settling > rate ** (1 / 2):
             rate = min(settling, rate ** (1 / 20))
     return outcome.iterations + math.log(_TARGET / outcome.residual) / math.log(rate)

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 import addopt
-from experiments.bench.timing import BIN, publish, verdict
+from experiments import BIN
+from experiments.bench.timing import publish, verdict
 
 ALPHA = 0.001  # so small that neither side reaches the optimum, and agreement means something
 ITERATIONS, REPEATS, TARGET = 2000, 3, 5

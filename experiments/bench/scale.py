@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from experiments.bench.timing import BIN, publish, verdict
+from experiments import BIN
+from experiments.bench.timing import publish, verdict
 
 AGENTS = "graph=random dataset=synthetic alpha=0.01 iterations=50 graph.n="
 LONG = "alpha=0.00001 plot=false iterations="

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 import addopt
+from experiments import BIN
 from experiments.bench.baseline import Instance, instance_of, plain_loop, random_instance
-from experiments.bench.timing import BIN, publish, side_by_side, verdict
+from experiments.bench.timing import publish, side_by_side, verdict
 
 # Agents, samples each, features; iterations; the speed-up to reach.
 SIZES = [

@@ -3,15 +3,12 @@
 import os
 import platform
 import statistics
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-
-BIN = Path(sys.executable).parent
 
 
 def side_by_side(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
