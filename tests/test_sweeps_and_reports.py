@@ -111,6 +111,13 @@ def test_a_report_has_medians_over_seeds_and_labels_by_what_differs(cli):
     np.testing.assert_allclose(band[1:], np.sort([run.residual for run in runs], axis=0))
 
 
+def test_a_median_stops_where_the_middle_run_converges(cli):
+    cli("-m", "algo=ab", "graph=random", "seed=0,1,2", "plot=false", "hydra.sweep.dir=s")
+    _, middle, longest = sorted(pd.read_csv("s/sweep.csv").iterations)
+    band = curves_of(find_runs([Path("s")])[0])[0].band("iteration")
+    assert band.x[np.isfinite(band.median)][-1] == middle < longest == band.x[-1]
+
+
 def test_users_text_stays_text(cli, here):
     hostile = r"=1+1 <img src=x onerror=alert(1)> $\oops{_%&"
     for number, name in enumerate((hostile, "plain")):

@@ -44,8 +44,9 @@ class Curve:
             np.interp(grid, x, t["log_residual"]) for x, t in zip(xs, self._tables, strict=True)
         ]
         low, median, high = np.exp(np.quantile(logs, [0, 0.5, 1], axis=0))
-        if not cut:  # the median stops where it comes to rest, and the band goes on
-            median[np.argmax(median == median[-1]) + 1 :] = np.nan
+        if not cut:  # the median stops once most runs have ended, and the band goes on
+            end = np.quantile([x[-1] for x in xs], 0.5, method="higher")
+            median[np.searchsorted(grid, end) + 1 :] = np.nan
         return Band(grid, low, median, high)
 
     @cached_property
