@@ -3,13 +3,11 @@
 The public API is what `__all__` lists here and in `datasets`, `graphs`, `methods` and `theory`.
 """
 
-from importlib import import_module
-from types import ModuleType
-
-from addopt import datasets, graphs, methods
-from addopt.api import Result, analyze, solve, solve_many
+from addopt import datasets, graphs, methods, theory
+from addopt.api import analyze, load, report, solve, solve_many
 from addopt.conformance import check_loss, check_method
 from addopt.errors import InputError
+from addopt.experiment.result import Result
 from addopt.graphs import Graph
 from addopt.methods import Method
 from addopt.networks.links import Delayed, Lossy, Switching
@@ -20,15 +18,9 @@ from addopt.problems.problem import Problem
 from addopt.running.verdict import Status
 from addopt.steps.analysis import Analysis
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Analysis", "Delayed", "Gradient", "Graph", "InputError", "Loss", "Lossy", "Method", "Network",
     "Problem", "Result", "Status", "Switching", "analyze", "check_loss", "check_method", "datasets",
-    "graphs", "methods", "solve", "solve_many", "theory",
+    "graphs", "load", "methods", "report", "solve", "solve_many", "theory",
 ]  # fmt: skip
-
-
-def __getattr__(name: str) -> ModuleType:
-    if name == "theory":  # it imports scipy.linalg, which a plain run does without
-        return import_module("addopt.theory")
-    raise AttributeError(f"module 'addopt' has no attribute {name!r}")

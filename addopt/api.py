@@ -1,42 +1,37 @@
-"""Running and analysing from Python."""
+"""Running, loading, analysing and reporting from Python."""
 
-from __future__ import annotations
-
+import signal
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from addopt.errors import require_number
+from addopt.configs.inputs import Inputs, sizes_of
+from addopt.configs.metrics import Wishes, metrics_of
+from addopt.configs.objects import choices_of, digests_of
+from addopt.errors import InputError, require_number
+from addopt.experiment.experiment import Experiment, results_in_memory
+from addopt.experiment.result import Result, as_run, stored_result
+from addopt.experiment.resuming import has_more_to_do, require_not_past, require_same_run
+from addopt.experiment.signals import Signals
 from addopt.methods import Method
 from addopt.networks.links import Links
 from addopt.problems.problem import Problem
-from addopt.running.metrics import Rows
-from addopt.running.runner import Outcome, Runner, batches, require_length
-from addopt.running.setting import Setting, assemble
+from addopt.reports.runs import find_runs
+from addopt.running.pacing import batches
+from addopt.running.plan import Plan
+from addopt.running.setting import Setting, Start, assemble
 from addopt.steps.analysis import Analysis, analyse
-from addopt.steps.auto import choose
+from addopt.steps.auto import Choice, require_alpha
+from addopt.storage.files import plain
+from addopt.storage.folder import RunFolder
+from addopt.storage.records import Origin
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-@dataclass(frozen=True, eq=False)
-class Result(Outcome):
-    """A finished run. `method` has its graph-dependent defaults filled in."""
-
-    method: Method
-    _columns: dict[str, np.ndarray] = field(repr=False)
-
-    @cached_property
-    def residuals(self) -> pd.DataFrame:
-        """A row an iteration, as in residuals.csv."""
-        import pandas as pd
-
-        return pd.DataFrame(self._columns)
+Place: TypeAlias = str | PathLike[str]
 
 
 def solve(
@@ -45,22 +40,39 @@ def solve(
     method: str | Method = "addopt",
     alpha: float | str = "auto",
     *,
-    iterations: int = 1000,
+    iterations: int | str | None = None,
     tolerance: float = 1e-12,
     schedule: str | None = None,
     network: Links | None = None,
-    start: str | ArrayLike = "zeros",
+    start: Start = "zeros",
     seed: int = 0,
     objective_gap: bool = False,
+    metrics: Wishes = (),
+    epochs: float | None = None,
+    record_every: int | str | None = None,
+    folder: Place | None = None,
+    plot: bool = True,
+    checkpoint_seconds: float = 10,
 ) -> Result:
     """Run one method on an addopt or NetworkX graph. The arguments are the command's keys.
 
-    `start` may also be an array: one point for all agents, or a row for each.
+    `iterations` is 1,000 unless it or `epochs` is given. `start` may also be an array: one point
+    for all agents, or a row for each. A metric may also be a function of the mean estimate.
+
+    With `folder`, the run is stored as the command stores it. The same call again resumes it, or
+    returns its result if it has ended; only `iterations` and `epochs` may differ.
     """
-    require_length(iterations, tolerance)
+    require_alpha(alpha)
+    require_number("checkpoint_seconds", checkpoint_seconds, "[0, inf]")
+    plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics, objective_gap))
     setting = assemble(graph, problem, method, network, schedule, start, seed)
-    step = choose(setting, alpha, iterations).alpha
-    return _results(setting, np.array([step]), iterations, tolerance, objective_gap)[0]
+    origin = _origin(setting, problem, method, start, schedule, alpha, plan)
+    sizes = sizes_of(setting.graph, problem)
+    if folder is None:
+        return Experiment(lambda: Inputs(setting, alpha, plan, sizes, {}), origin).run()
+    digests = digests_of(setting, problem)
+    inputs = Inputs(setting, alpha, plan, sizes, digests, plot, checkpoint_seconds)
+    return _solve_in(_folder(folder), inputs, origin)
 
 
 def solve_many(
@@ -69,21 +81,29 @@ def solve_many(
     method: str | Method,
     alphas: Iterable[float],
     *,
-    iterations: int = 1000,
+    iterations: int | str | None = None,
     tolerance: float = 1e-12,
     schedule: str | None = None,
     network: Links | None = None,
-    start: str | ArrayLike = "zeros",
+    start: Start = "zeros",
     seed: int = 0,
+    metrics: Wishes = (),
+    epochs: float | None = None,
+    record_every: int | str | None = None,
 ) -> list[Result]:
     """As `solve` for each step size, but faster: the steps advance together."""
-    require_length(iterations, tolerance)
+    plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics))
     for alpha in (steps := list(alphas)):
         require_number("alpha", alpha, "(0, inf)")
     setting = assemble(graph, problem, method, network, schedule, start, seed)
-    groups = batches(setting, np.array(steps, dtype=float))
+    origin = _origin(setting, problem, method, start, schedule, None, plan)
+    inputs = Inputs(setting, "auto", plan, sizes_of(setting.graph, problem), {})
     return [
-        result for group in groups for result in _results(setting, group, iterations, tolerance)
+        result
+        for group in batches(setting, np.array(steps, dtype=float))
+        for result in results_in_memory(
+            inputs, origin, [Choice(a, "given") for a in group.tolist()]
+        )
     ]
 
 
@@ -99,20 +119,75 @@ def analyze(
     seed: int = 0,
 ) -> Analysis:
     """Find the stable steps and the best one."""
-    require_length(iterations, tolerance)
-    setting = assemble(graph, problem, method, network, schedule, seed=seed)
-    return analyse(setting, iterations, tolerance)
+    plan = Plan(iterations, tolerance)
+    return analyse(assemble(graph, problem, method, network, schedule, seed=seed), plan)
 
 
-def _results(
-    setting: Setting, alphas: np.ndarray, iterations: int, tolerance: float, gap: bool = False
-) -> list[Result]:
-    blocks: list[Rows] = []
-    outcomes = Runner(setting, alphas, objective_gap=gap).run(iterations, tolerance, blocks.append)
-    rows = Rows._make(
-        None if parts[0] is None else np.concatenate(parts) for parts in zip(*blocks, strict=True)
-    )
-    return [
-        Result(**vars(end), method=setting.method, _columns=rows.columns(run, end.iterations + 1))
-        for run, end in enumerate(outcomes)
-    ]
+def load(folder: Place) -> Result:
+    """The result in a run's folder, whether Python or the command wrote it. It runs no code."""
+    return stored_result(_folder(folder))
+
+
+def report(runs: Result | Place | Iterable[Result | Place], out: Place) -> Path:
+    """Write tables, plots and a page that compare the runs, and return the page's path.
+
+    A folder stands for every run in or below it, as in addopt-report.
+    """
+    from addopt.reports.report import write_report
+
+    given = [runs] if isinstance(runs, Result | str | PathLike) else list(runs)
+    found = [as_run(run) for run in given if isinstance(run, Result)]
+    stored, unfinished = find_runs([_folder(r).path for r in given if not isinstance(r, Result)])
+    for path in unfinished:
+        warnings.warn(f"Left out {path}: it is still running, or was killed.", stacklevel=2)
+    return write_report(found + stored, _folder(out).path)
+
+
+def _folder(place: Place) -> RunFolder:
+    if not isinstance(place, str | PathLike):
+        raise InputError(f"Expected the path of a folder; got {type(place).__name__}.")
+    return RunFolder(Path(place).expanduser().absolute())
+
+
+def _origin(
+    setting: Setting,
+    problem: Problem,
+    method: str | Method,
+    start: Start,
+    schedule: str | None,
+    alpha: float | str | None,
+    plan: Plan,
+) -> Origin:
+    config: dict[str, Any] = choices_of(setting, problem, method, start) | {
+        "alpha": alpha,
+        "schedule": schedule,
+        "iterations": "auto" if plan.open_ended else plan.most_iterations,
+        "epochs": plan.epochs,
+        "tolerance": plan.tolerance,
+        "metrics": [metric.name for metric in plan.metrics],
+        "record_every": plan.record_every,
+    }
+    return Origin(config["algo"]["name"], plain(config), written_by="python")
+
+
+def _solve_in(folder: RunFolder, inputs: Inputs, origin: Origin) -> Result:
+    earlier = None if folder.is_free() else folder.read_origin()
+    if earlier:
+        require_same_run(folder, earlier, origin, inputs)
+        if not has_more_to_do(folder.status(), earlier.config, origin.config):
+            result = stored_result(folder, inputs.setting.method)
+            require_not_past(folder, inputs, result.iterations, result.gradient_evaluations)
+            return result
+        # Its default follows the kind of length, which may have changed.
+        cadence = folder.read_config()["record_every"]
+        inputs = replace(inputs, plan=replace(inputs.plan, record_every=cadence))
+    signals = Signals()
+    try:
+        with signals.caught():
+            Experiment(lambda: inputs, origin, earlier, bool(earlier)).run_in(folder, signals)
+    except KeyboardInterrupt:
+        if signals.received != signal.SIGTERM:
+            raise
+    if signals.received:  # the state is saved, so the caller's own handler may now have it
+        signal.raise_signal(signals.received)
+    return stored_result(folder, inputs.setting.method)

@@ -11,6 +11,8 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Array | sparse.csr_array
 
+EXP_LIMIT = 700.0  # exp overflows at 709.8
+
 DENSE_AGENTS = 100  # up to here, a dense product with the weights beats a sparse one
 COMPILED_WORK = 50_000  # multiply-adds a call from which a kernel repays importing numba
 THREADED_WORK = 500_000  # and from which threads gain more than waking and awaiting them can cost

@@ -1,12 +1,33 @@
 """The error raised for bad input, and the checks that most callers share."""
 
 import math
+import os
+import traceback
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause, and the commands print it without a traceback."""
+
+
+def describe(error: BaseException) -> str:
+    """One or two lines. A fault in code says where it was, in the user's own file if possible."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"Out of memory. {error}"
+    if isinstance(error, OSError) and error.filename:
+        return f"Cannot use {error.filename}: {error.strerror}."
+    if os.environ.get("ADDOPT_TRACEBACK"):
+        return "".join(traceback.format_exception(error))
+    frames = list(traceback.walk_tb(error.__traceback__))
+    own = [at for at in frames if at[0].f_globals.get("__name__", "").startswith("_addopt_user_")]
+    frame, line = (own or frames)[-1]
+    return (
+        f"{frame.f_code.co_filename}, line {line}: {type(error).__name__}: {error}\n"
+        "Set ADDOPT_TRACEBACK=1 to see the traceback."
+    )
 
 
 def require_whole(key: str, value: object, minimum: int) -> None:

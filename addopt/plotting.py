@@ -53,7 +53,9 @@ def drawing(*paths: Path, size: tuple[float, float] = SCREEN) -> Iterator[Figure
                 figure.savefig(file, format=path.suffix[1:], metadata=undated)
 
 
-def curve(axes: Axes, index: int, x: Any, y: Any, label: str | None = None) -> Line2D:
+def curve(
+    axes: Axes, index: int, x: Any, y: Any, label: str | None = None, logarithmic: bool = True
+) -> Line2D:
     """Draw curve number `index`. Its few markers are staggered, for curves that coincide."""
     x = np.asarray(x, dtype=float)
     marked = np.arange(len(x))
@@ -63,7 +65,7 @@ def curve(axes: Axes, index: int, x: Any, y: Any, label: str | None = None) -> L
         marked = np.searchsorted(place, place[0] + shares * (place[-1] - place[0]))
     return axes.plot(
         x,
-        drawable(y),
+        drawable(y, logarithmic),
         label=label,
         color=COLOURS[index % len(COLOURS)],
         linestyle=_DASHES[index % len(_DASHES)],
@@ -81,17 +83,17 @@ def plain_legend(
         text.set_parse_math(False)
 
 
-def residual_axis(axes: Axes, label: str = "Residual") -> None:
+def residual_axis(axes: Axes, label: str = "Residual", first: float = 1) -> None:
     """A logarithmic axis on which a run that blows up leaves by the top, not squeezing the rest."""
     axes.set_yscale("log")
     axes.set_ylabel(label)
     low, high = axes.get_ylim()
     lowest = axes.dataLim.minposy
-    if high > 1e3 and lowest < 1e-2:
-        axes.set_ylim(max(low, lowest / 5), 1e3)
+    if high > 1e3 * first and lowest < 1e-2 * first:
+        axes.set_ylim(max(low, lowest / 5), 1e3 * first)
 
 
-def drawable(values: Any) -> np.ndarray:
-    """What a logarithmic axis cannot show becomes a gap."""
+def drawable(values: Any, logarithmic: bool = True) -> np.ndarray:
+    """What the axis cannot show becomes a gap."""
     values = np.asarray(values, dtype=float)
-    return np.where((values > 0) & (values < 1e100), values, np.nan)
+    return np.where((values > (0 if logarithmic else -1e100)) & (values < 1e100), values, np.nan)

@@ -35,6 +35,15 @@ def require_memory(size: float, what: str, remedy: str) -> None:
         )
 
 
+def require_state_memory(n: int, dimension: int, where: str = "") -> None:
+    # A tracking method holds four arrays, and as many again, plus temporaries, while it steps.
+    require_memory(
+        8.0 * 12 * n * dimension,
+        f"{where}{dimension:,} unknowns at each of {n:,} agents",
+        "Use fewer agents or fewer features.",
+    )
+
+
 @cache
 def _blas(scipy_loaded: bool) -> ThreadpoolController:
     # SciPy brings a second BLAS, so the (slow) search is repeated once that has loaded.

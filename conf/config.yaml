@@ -10,12 +10,15 @@ defaults:
 
 alpha: auto              # a positive number, auto or theory
 schedule: null           # constant, sqrt or harmonic; null takes the method's own
-iterations: 1000
+iterations: 1000         # or auto: until the tolerance is met, or the run stalls or diverges
+epochs: null             # run for this many passes over the data instead
 tolerance: 1.0e-12       # stop at this residual; 0 runs every iteration
 seed: 0
-start: zeros             # zeros or random
+start: zeros             # zeros, random or a file
 engine: local            # local or mpi
-objective_gap: false     # add f(mean estimate) - f(optimum) to residuals.csv
+metrics: []              # more columns for residuals.csv, such as objective or FILE.py:name
+record_every: null       # a number of iterations, or epoch; null is 1, or epoch with epochs
+objective_gap: false     # true adds objective_gap to the metrics
 plot: true
 checkpoint_seconds: 10
 

@@ -5,6 +5,7 @@ import numpy as np
 from addopt import datasets, graphs
 from addopt.methods import METHODS
 from addopt.running.mpi import MpiEngine, MpiNetwork
+from addopt.running.plan import Plan
 from addopt.running.runner import Runner
 from addopt.running.setting import assemble
 
@@ -16,11 +17,11 @@ def compare(graph, problem, method, iterations):
     part, agents = whole.on(engine), engine.agents(graph.n)
     assert part.shares.features.shape[0] == whole.shares.counts[agents].sum()
     assert engine.size == 1 or not np.shares_memory(part.shares.features, whole.shares.features)
-    (local,), (spread,) = (Runner(s, [0.01]).run(iterations, 0) for s in (whole, part))
+    (local,), (spread,) = (Runner(s, [0.01], Plan(iterations, 0)).run() for s in (whole, part))
     np.testing.assert_allclose(spread.estimates, local.estimates[agents], rtol=0, atol=1e-10)
-    np.testing.assert_allclose(spread._trace, local._trace, rtol=1e-10)
-    assert spread.floats_sent == local.floats_sent
-    assert spread.gradient_evaluations == local.gradient_evaluations
+    np.testing.assert_allclose(spread.trace, local.trace, rtol=1e-10)
+    assert spread.last["floats_sent"] == local.last["floats_sent"]
+    assert spread.last["gradient_evaluations"] == local.last["gradient_evaluations"]
 
 
 for kind in METHODS.values():

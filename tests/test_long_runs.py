@@ -1,17 +1,14 @@
 import json
 import resource
-import shutil
 import signal
 import subprocess
 import time
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pytest
 from conftest import BIN, residuals_of, summary_of
 
-STORED = Path(__file__).parent / "stored"
 SLOW = ["alpha=0.0001", "plot=false"]
 
 
@@ -137,21 +134,3 @@ def test_a_folder_that_cannot_be_made_is_reported(cli, here):
     done = cli("hydra.run.dir=file/run")
     assert (done.code, done.err.count("\n")) == (1, 1)
     assert "file/run" in done.err
-
-
-@pytest.mark.parametrize("stored", sorted(STORED.glob("format_*")), ids=lambda path: path.name)
-def test_folders_of_every_released_format_open(cli, stored):
-    shutil.copytree(stored, "r")
-    old = residuals_of("r")
-    assert cli("r", "--out", "report", command="report").code == 0
-    assert cli("replay=r", "iterations=40", "hydra.run.dir=replayed").code == 0
-    assert "Resuming from iteration 20" in cli("resume=r", "iterations=40").out
-    np.testing.assert_allclose(residuals_of("replayed")[: len(old)], old, rtol=1e-12)
-    np.testing.assert_allclose(residuals_of("r"), residuals_of("replayed"), rtol=1e-12)
-
-
-def test_a_newer_format_is_refused(cli):
-    shutil.copytree(STORED / "format_1", "r")
-    config = Path("r/config.yaml")
-    config.write_text(config.read_text().replace("format_version: 1", "format_version: 99"))
-    assert "newer addopt" in cli("replay=r").err

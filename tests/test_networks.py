@@ -7,6 +7,7 @@ import addopt
 from addopt import Delayed, Lossy, Switching, datasets, graphs
 from addopt.graphs.weights import weight_matrix
 from addopt.methods import METHODS
+from addopt.networks.links import open_network
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 
@@ -22,7 +23,7 @@ def test_mass_is_conserved_counting_what_is_in_flight(links, seed):
     simulation = Simulation(assemble(graph, problem, network=links, seed=seed), [0.01])
 
     def mass(array, place):  # ADD-OPT's packet is X, y, W
-        held = simulation.network._memory.get(f"push-{place}", np.zeros(array.shape[1]))
+        held = simulation.network.memory.get(f"push-{place}", np.zeros(array.shape[1]))
         return array.sum(axis=(0, 2)) + held.reshape(-1, array.shape[1]).sum(axis=0)
 
     for _ in range(50):
@@ -37,9 +38,9 @@ def test_mass_is_conserved_counting_what_is_in_flight(links, seed):
 
 @pytest.mark.parametrize("links", UNRELIABLE, ids=str)
 def test_a_pull_is_an_average_in_every_round(links):
-    network, X = links._open(graphs.stand_in(), 0), np.full((10, 2, 1), 3.0)
+    network, X = open_network(links, graphs.stand_in(), 0), np.full((10, 2, 1), 3.0)
     for k in range(30):
-        network._begin_round(k)
+        network.begin_round(k)
         np.testing.assert_allclose(network.pull(X), X, rtol=1e-15)
 
 
@@ -52,7 +53,7 @@ def test_no_impairment_equals_the_ideal_network(paper, links):
     # That took a short cut, so hold the impaired code itself to the ideal products too.
     network, rng = links._open_unreliable(paper[0], 0), np.random.default_rng(0)
     for k in range(1, 5):
-        network._begin_round(k)
+        network.begin_round(k)
         X = rng.standard_normal((10, 3, 1))
         for mixing in ("push", "pull"):
             expected = weight_matrix(paper[0], mixing) @ X[:, :, 0]
@@ -62,10 +63,12 @@ def test_no_impairment_equals_the_ideal_network(paper, links):
 @pytest.mark.parametrize(("delay", "modulus"), [(0, 0.600), (2, 0.877), (5, 0.963), (10, 0.987)])
 def test_fixed_delays_mix_at_the_known_rate(delay, modulus):
     edges = [(0, 1), (0, 2), (1, 2), (1, 4), (2, 4), (3, 0), (4, 2), (4, 3)]
-    network = Delayed(delay, fixed=True)._open(addopt.Graph.from_networkx(nx.DiGraph(edges)), 0)
+    network = open_network(
+        Delayed(delay, fixed=True), addopt.Graph.from_networkx(nx.DiGraph(edges)), 0
+    )
     X, sizes = (np.eye(5) - 0.2)[:, :, None], []
     for k in range(1, int(-25 / np.log(modulus))):
-        network._begin_round(k)
+        network.begin_round(k)
         X = network.push(X)
         sizes.append(np.log(np.linalg.norm(X)))
     later = sizes[len(sizes) // 3 :]
@@ -73,19 +76,19 @@ def test_fixed_delays_mix_at_the_known_rate(delay, modulus):
 
 
 def test_a_delayed_pull_hears_the_value_of_that_many_rounds_ago():
-    network = Delayed(2, fixed=True)._open(graphs.ring(2), 0)
+    network = open_network(Delayed(2, fixed=True), graphs.ring(2), 0)
     heard = []
     for k in range(1, 6):
-        network._begin_round(k)
+        network.begin_round(k)
         heard.append(2 * network.pull(np.array([k, 0.0])[:, None, None])[1].item())
     assert heard == [0, 0, 1, 2, 3]
 
 
 def test_the_loss_rate_is_the_one_asked_for():
-    network, X = Lossy(0.3)._open(graphs.ring(2), 0), np.array([1.0, 0])[:, None, None]
+    network, X = open_network(Lossy(0.3), graphs.ring(2), 0), np.array([1.0, 0])[:, None, None]
     arrived = 0
     for k in range(1, 4001):
-        network._begin_round(k)
+        network.begin_round(k)
         arrived += network.pull(X)[1].item() > 0
     assert arrived / 4000 == pytest.approx(0.7, abs=0.03)
 

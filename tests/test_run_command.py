@@ -8,7 +8,7 @@ import yaml
 from conftest import ROOT, residuals_of, summary_of
 
 import addopt
-from addopt.cli.user_code import parameters_of
+from addopt.configs.user_code import parameters_of
 from addopt.methods import METHODS
 
 QUICK = ("alpha=0.01", "iterations=5", "plot=false")
@@ -33,6 +33,7 @@ def test_the_main_job(shell, here, paper):
         "summary.json",
         "config.yaml",
         "origin.json",
+        "estimates.npy",
         "convergence.png",
     }
     lines = (folder / "residuals.csv").read_text().splitlines()
@@ -45,7 +46,7 @@ def test_the_main_job(shell, here, paper):
     summary = summary_of(folder)
     assert [
         summary[key] for key in ("format_version", "status", "algo", "alpha", "iterations")
-    ] == [1, "converged", "addopt", 0.3, 325]
+    ] == [2, "converged", "addopt", 0.3, 325]
     np.testing.assert_allclose(summary["solution"], summary["optimum"], rtol=1e-11)
     assert summary["versions"]["numpy"] == np.__version__
 

@@ -5,6 +5,7 @@ import pytest
 
 import addopt
 from addopt import datasets
+from addopt.running.plan import Plan
 from addopt.running.runner import Runner
 from addopt.running.setting import assemble
 
@@ -112,7 +113,7 @@ def test_memory_does_not_grow_with_the_iterations(paper):
     peaks = []
     for iterations in (7000, 21_000):
         tracemalloc.start()
-        Runner(assemble(*paper, "dextra"), [0.21]).run(iterations, 0)
+        Runner(assemble(*paper, "dextra"), [0.21], Plan(iterations, 0)).run()
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 14_000 * 8 / 2

@@ -88,7 +88,7 @@ def test_auto_distrusts_a_falling_residual_while_agents_go_on_disagreeing():
     def forecast(consensus_error):
         trace = Trace(k, residual, consensus_error)
         return _forecast(
-            SimpleNamespace(residual=residual[-1], rate=0.998, iterations=1000, _trace=trace)
+            SimpleNamespace(error=residual[-1], rate=0.998, iterations=1000, trace=trace)
         )
 
     assert forecast(residual / 10) == pytest.approx(np.log(1e-10) / np.log(0.998))

@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT, summary_of
 
 import addopt
-from addopt.cli.user_code import load_class
+from addopt.configs.user_code import load_class
 from addopt.methods import AB, AddOpt
 from addopt.problems.losses import LeastSquares
 

@@ -5,10 +5,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from addopt.cli.console import describe, progress, say, short
-from addopt.cli.inputs import build, checked, plot_title
+from addopt.cli.console import say, short
 from addopt.cli.launch import Request, command, launch
-from addopt.errors import InputError
+from addopt.cli.narrator import Narrator
+from addopt.configs.build import build, checked
+from addopt.errors import InputError, describe
+from addopt.experiment.observer import Stage
 from addopt.running.verdict import format_rate
 from addopt.steps.analysis import Analysis, analyse
 from addopt.storage.files import write_json
@@ -55,25 +57,30 @@ def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
     if (folder / "analysis.json").exists():
         raise InputError(f"{folder} already holds an analysis. Choose another hydra.run.dir.")
     config = checked(values)
-    inputs = build(config)
-    say("\n".join(inputs.lines))
-    setting = inputs.setting
-    with progress("Analysing", None, shown=True):
-        constants = constants_of(setting.graph, setting.shares)
-        analysis = analyse(setting, config.iterations, config.tolerance)
+    narrator = Narrator(values, folder)
+    with narrator.during(Stage.READING):
+        inputs = build(config)
+    narrator.prepared(inputs)
+    with narrator.during(Stage.TUNING):
+        constants = constants_of(inputs.setting.graph, inputs.setting.shares)
+        analysis = analyse(inputs.setting, inputs.plan, narrator.trying)
     theory = {name: value for name, value in asdict(constants).items() if name != "y_inf"} | {
         "alpha_theory": constants.step_bound(),
         "alpha_theory_printed": constants.step_bound(printed=True),
         "alpha_least_rho": constants.best_step(),
         "alpha_rule_of_thumb": constants.rule_of_thumb(),
     }
-    origin = {"config": values, "read": inputs.read, "inputs": inputs.digests}
+    origin = {
+        "config": values,
+        "read": asdict(inputs.sizes),
+        "inputs": {name: asdict(d) for name, d in inputs.digests.items()},
+    }
     write_json(folder / "analysis.json", theory | asdict(analysis) | origin)
     say("\n".join([*_theory_lines(constants), *_step_lines(config.algo["name"], analysis)]))
     if config.plot:
-        from addopt.reports.plots import plot_analysis
+        from addopt.reports.plots import plot_analysis, title_of
 
-        plot_analysis(analysis, plot_title(config), folder / "analysis.png")
+        plot_analysis(analysis, title_of(values), folder / "analysis.png")
     say(f"Files    {short(folder)}")
 
 

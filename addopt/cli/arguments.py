@@ -8,12 +8,13 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 
 from addopt.cli import groups
-from addopt.cli.user_code import absolute_target, load_class, parameters_of
+from addopt.configs.user_code import absolute_target, load_class, parameters_of
 from addopt.methods import Method
 from addopt.problems.losses import Loss
 
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_NAMES = ("graph.path", "dataset.path", "graph.variable", "dataset.sheet")
+_NAMES = ("graph.path", "dataset.path", "graph.variable", "dataset.sheet", "start")
+_LISTS = ("dataset.ignore", "metrics")
 _COLUMNS = ("dataset.label", "dataset.agent_column")
 _SWEEP_FLAGS = ("-m", "--multirun")
 
@@ -26,7 +27,9 @@ class CommandLine:
         self.unused: list[tuple[str, str]] = []  # keys given, each with a choice that lacks it
         rest = [self._fit(argument) for argument in arguments if argument not in _SWEEP_FLAGS]
         given = dict(argument.partition("=")[::2] for argument in rest)
-        self.fixed = [k for k, value in given.items() if not re.search(r"[,(]", value)]
+        self.fixed = [
+            k for k, value in given.items() if not re.search(r"[,(]", re.sub(r"\[.*?\]", "", value))
+        ]
         # Hydra's parser wants its overrides in one piece, so the flags go first.
         self.arguments = flags + [self._share(argument, given) for argument in rest]
 
@@ -40,7 +43,7 @@ class CommandLine:
             parts = groups.choices(key)
         elif key in ("algo", "problem"):
             parts = [self._register(key, part) if ":" in part else part for part in parts]
-        elif key == "dataset.ignore":
+        elif key in _LISTS:
             lists = re.findall(r"\[(.*?)\]", value) or [value]
             items = ([item.strip() for item in each.split(",") if item.strip()] for each in lists)
             parts = [f"[{','.join(map(_column, each))}]" for each in items]

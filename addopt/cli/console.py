@@ -1,15 +1,11 @@
-"""What the commands show on a terminal, and how they report errors."""
+"""What the commands show on a terminal."""
 
-import os
 import sys
 import threading
-import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-
-from addopt.errors import InputError
 
 _QUIET_SECONDS = 1.0  # anything shorter needs no progress bar, nor the import of one
 
@@ -30,52 +26,47 @@ def short(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if inside else path)
 
 
-def describe(error: BaseException) -> str:
-    """One or two lines. A fault in code says where it was, in the user's own file if possible."""
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return f"Out of memory. {error}"
-    if isinstance(error, OSError) and error.filename:
-        return f"Cannot use {error.filename}: {error.strerror}."
-    if os.environ.get("ADDOPT_TRACEBACK"):
-        return "".join(traceback.format_exception(error))
-    frames = list(traceback.walk_tb(error.__traceback__))
-    own = [at for at in frames if at[0].f_globals.get("__name__", "").startswith("_addopt_user_")]
-    frame, line = (own or frames)[-1]
-    return (
-        f"{frame.f_code.co_filename}, line {line}: {type(error).__name__}: {error}\n"
-        "Set ADDOPT_TRACEBACK=1 to see the traceback."
-    )
+class Bar:
+    """Progress on a terminal. Until it is told a total, it is a pulse."""
 
+    def __init__(self) -> None:
+        self._live: Any = None
+        self._state: dict[str, Any] = {"total": None}
 
-@contextmanager
-def progress(title: str, total: int | None, shown: bool) -> Iterator[Callable[[int, float], None]]:
-    """A bar (or, with no total, a pulse) on a terminal. Yields a function that moves it."""
-    live: list[Any] = []
+    def show(self, done: float, total: float, text: str) -> None:
+        self._state = {"completed": done, "total": total, "description": text}
+        if self._live:
+            (task,) = self._live.tasks
+            task.finished_time = None  # a search fills the bar once for each trial
+            self._live.update(task.id, **self._state)
 
-    def appear() -> None:
+    def appear(self, title: str, forecasts: bool) -> None:
         from rich import progress as bars
         from rich.console import Console
 
-        clock = bars.TimeRemainingColumn() if total else bars.TimeElapsedColumn()
-        columns: list[Any] = [title, bars.BarColumn(), "{task.description}", clock]
-        bar = bars.Progress(*columns, console=Console(stderr=True), transient=True)
-        live.append((bar, bar.add_task("", total=total)))
-        bar.start()
+        clock = bars.TimeRemainingColumn() if forecasts else bars.TimeElapsedColumn()
+        columns: list[Any] = [title, bars.BarColumn(None), "{task.description}", clock]
+        live = bars.Progress(*columns, console=Console(stderr=True), transient=True)
+        live.update(live.add_task("", total=None), **self._state)
+        live.start()
+        self._live = live
 
-    def move(k: int, residual: float) -> None:
-        for bar, task in live:
-            bar.update(task, completed=k, description=f"{k:,}/{total:,}  residual {residual:.1e}")
+    def vanish(self) -> None:
+        if self._live:
+            self._live.stop()
 
-    timer = threading.Timer(_QUIET_SECONDS, appear)
-    if shown and sys.stderr.isatty():
+
+@contextmanager
+def progress(title: str, forecasts: bool = False) -> Iterator[Bar]:
+    """The clock shows the time that is left if the bar `forecasts` it, else the time spent."""
+    bar = Bar()
+    timer = threading.Timer(_QUIET_SECONDS, bar.appear, (title, forecasts))
+    if sys.stderr.isatty():
         timer.start()
     try:
-        yield move
+        yield bar
     finally:
         timer.cancel()
         if timer.is_alive():
             timer.join()
-        for bar, _ in live:
-            bar.stop()
+        bar.vanish()

@@ -16,11 +16,12 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from addopt.cli.arguments import CommandLine
-from addopt.cli.console import describe, say, warn
+from addopt.cli.console import say, warn
 from addopt.cli.groups import CONF, GROUPS, choices, keys, menu
-from addopt.cli.inputs import with_absolute_paths
-from addopt.cli.schema import Config, field_types, unknown_key
-from addopt.errors import InputError
+from addopt.configs.changes import with_absolute_paths
+from addopt.configs.schema import Config, field_types, unknown_key
+from addopt.errors import InputError, describe
+from addopt.running.plan import DEFAULT_ITERATIONS
 from addopt.storage.folder import stamp
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
@@ -82,6 +83,10 @@ def _request(config: DictConfig, line: CommandLine) -> Request:
     if context.mode == RunMode.MULTIRUN:
         swept = [override for override in overrides if override.partition("=")[0] not in line.fixed]
         label = " ".join([f"#{context.job.num}", *swept])
+    stated = {override.lstrip("+").partition("=")[0] for override in overrides}
+    by_default = values.get("iterations") == DEFAULT_ITERATIONS and "iterations" not in stated
+    if by_default and values.get("epochs"):  # that default is for runs without epochs
+        values["iterations"] = None
     values = with_absolute_paths(values, Path(context.runtime.cwd))
     return Request(values, Path(context.runtime.output_dir), overrides, label)
 

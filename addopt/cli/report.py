@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from addopt.cli.console import describe, say, warn
-from addopt.errors import InputError, counted
+from addopt.cli.console import say, warn
+from addopt.errors import counted, describe
 from addopt.reports.runs import find_runs
 
 
@@ -36,8 +36,6 @@ def _report(folders: list[Path], out: Path) -> None:
     runs, unfinished = find_runs(folders)
     for folder in unfinished:
         warn(f"Left out {folder}: it is still running, or was killed (see resume=DIR).")
-    if not runs:
-        raise InputError("None of these runs has ended.")
     from addopt.reports.report import write_report
 
     say(f"Compared {counted(len(runs), 'run')}: {write_report(runs, out)}")

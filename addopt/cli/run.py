@@ -29,11 +29,11 @@ Choices (the default first)
 Keys
   alpha=auto         the step: a positive number, auto or theory
   schedule=null      constant, sqrt or harmonic; null takes the method's own
-  iterations=1000    the most to run
+  iterations=1000    the most to run, or auto; epochs=N counts passes instead
   tolerance=1e-12    stop at this residual; 0 runs every iteration
   seed=0             for the graph, data, start, sampling and links
   problem.beta=1     the weight of the ridge term
-  engine=local       or mpi, under mpiexec
+  metrics=a,b        more columns, such as objective or train_accuracy
   plot=true          false skips the plot
   hydra.run.dir=DIR  where the files go
 

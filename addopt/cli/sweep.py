@@ -9,13 +9,17 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from addopt.cli.console import say, short, warn
-from addopt.cli.schema import Config, DatasetConfig, GraphConfig, convert, field_types
+from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, field_types
 from addopt.errors import InputError, counted
 from addopt.methods import METHODS
 from addopt.networks.links import LINKS
+from addopt.reports.curves import curves_of, main_axis, quantities
+from addopt.reports.runs import stored_run
+from addopt.reports.tables import as_csv, measures
 from addopt.running.verdict import Status
-from addopt.storage.files import read_json, write_text
+from addopt.storage.files import write_text
 from addopt.storage.folder import RunFolder
+from addopt.storage.records import Origin, Summary
 
 
 class SweepStart(Callback):
@@ -40,30 +44,26 @@ class SweepStart(Callback):
 
 def summarise(folder: Path, plot: bool) -> int:
     """Write sweep.csv and the comparison plot. Returns the exit code."""
-    from addopt.reports.runs import StoredRun
-    from addopt.reports.tables import as_csv, measures
-
     paths = [path for path in folder.glob("[!.]*") if path.is_dir()]
     paths.sort(key=lambda path: path.name.zfill(12))
-    runs = [StoredRun(run, _summary(run)) for run in map(RunFolder, paths)]
+    runs = [stored_run(run, _summary(run)) for run in map(RunFolder, paths)]
     if not runs:
         return 1
-    given = [_given(run.summary.get("overrides", [])) for run in runs]
+    given = [_given(run.summary.origin.overrides) for run in runs]
     named = [keys for keys in given if keys]
     swept = [key for key in max(given, key=len) if len({keys.get(key) for keys in named}) > 1]
     table = [
         {key: keys.get(key) for key in swept}
-        | measures(run)
-        | {"folder": run.folder.path.name, "message": run.summary["message"]}
-        for keys, run in zip(given, runs, strict=True)
+        | own
+        | {"folder": path.name, "message": run.summary.message}
+        for keys, own, path, run in zip(given, measures(runs), paths, runs, strict=True)
     ]
     write_text(folder / "sweep.csv", as_csv(table))
-    if plot:
-        from addopt.reports.curves import curves_of
+    if plot and (curves := curves_of(runs)):
         from addopt.reports.plots import plot_comparison
 
-        if curves := curves_of(runs):
-            plot_comparison(curves, "iteration", folder / "comparison.png")
+        drawn = [run for curve in curves for run in curve.runs]
+        plot_comparison(curves, main_axis(drawn), quantities(drawn), folder / "comparison.png")
     statuses = [row["status"] for row in table]
     tally = ", ".join(f"{statuses.count(s)} {s}" for s in Status if s in statuses)
     say(f"Sweep    {counted(len(runs), 'run')}: {tally}\nFiles    {short(folder)}")
@@ -72,11 +72,11 @@ def summarise(folder: Path, plot: bool) -> int:
     return int(bool(failed))
 
 
-def _summary(run: RunFolder) -> dict[str, Any]:
+def _summary(run: RunFolder) -> Summary:
     if run.summary.exists():
-        return read_json(run.summary)
-    origin = read_json(run.origin) if run.origin.exists() else {}
-    return origin | {"status": Status.FAILED, "message": "The run left no summary.json."}
+        return run.read_summary()
+    origin = run.read_origin() or Origin(None, {})
+    return Summary(Status.FAILED, "The run left no summary.json.", origin)
 
 
 def _given(overrides: list[str]) -> dict[str, str]:

@@ -2,6 +2,6 @@
 
 from addopt.datasets.builtin import bundled, paper, synthetic
 from addopt.datasets.dataset import Dataset
-from addopt.readers import read_dataset as read
+from addopt.datasets.files import read
 
 __all__ = ["Dataset", "bundled", "paper", "read", "synthetic"]

@@ -56,8 +56,12 @@ class Dataset:
         the data say who holds what, else random.
         """
         graph = as_graph(graph)
-        owners = assign_owners(self, graph, partition, concentration, seed)
-        return Problem(self.features, self.labels, owners, n=graph.n, loss=loss, beta=beta)
+        owners = assign_owners(
+            self.labels, self.owners, self.agent_names, graph, partition, concentration, seed
+        )
+        return Problem(
+            self.features, self.labels, owners, n=graph.n, loss=loss, beta=beta, notes=self.notes
+        )
 
     def _with(self, features: Matrix, note: str) -> Dataset:
         return replace(self, features=features, notes=(*self.notes, f"features {note}"))

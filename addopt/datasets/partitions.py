@@ -1,9 +1,5 @@
 """Which agent holds which sample."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from addopt.arrays import Indices
@@ -12,25 +8,29 @@ from addopt.graphs.graph import Graph
 from addopt.problems.losses import suitable_loss
 from addopt.randomness import Stream, generator
 
-if TYPE_CHECKING:
-    from addopt.datasets.dataset import Dataset
-
 
 def assign_owners(
-    data: Dataset, graph: Graph, partition: str | None, concentration: float, seed: int
+    labels: np.ndarray,
+    owners: Indices | None,
+    agent_names: np.ndarray | None,
+    graph: Graph,
+    partition: str | None,
+    concentration: float,
+    seed: int,
 ) -> Indices:
-    named = data.agent_names is not None
+    """`owners` and `agent_names` are what the data say about who holds what, if anything."""
+    named = agent_names is not None
     if partition is None:
-        partition = "column" if named or data.owners is not None else "random"
+        partition = "column" if named or owners is not None else "random"
     require_choice("dataset.partition", partition, ["random", "sorted", "dirichlet", "column"])
     if named and partition != "column":
         raise InputError(
             f"dataset.partition={partition} contradicts dataset.agent_column. Drop one of them; "
             "dataset.ignore leaves a column out."
         )
-    labels, rng = np.asarray(data.labels), generator(seed, Stream.PARTITION)
+    labels, rng = np.asarray(labels), generator(seed, Stream.PARTITION)
     if partition == "column":
-        return _stated_owners(data, graph)
+        return _stated_owners(owners, agent_names, graph)
     if partition == "dirichlet":
         require_number("dataset.concentration", concentration, "(0, inf)")
         return _dirichlet(labels, graph.n, concentration, rng)
@@ -53,15 +53,15 @@ def _dirichlet(
     return owners
 
 
-def _stated_owners(data: Dataset, graph: Graph) -> Indices:
-    if data.agent_names is None:
-        if data.owners is None:
+def _stated_owners(owners: Indices | None, agent_names: np.ndarray | None, graph: Graph) -> Indices:
+    if agent_names is None:
+        if owners is None:
             raise InputError("dataset.partition=column needs dataset.agent_column.")
-        return data.owners
+        return owners
     from addopt.readers.cells import node_name
 
     agent_of = {node_name(str(name)): i for i, name in enumerate(graph.names)}
-    names, which = np.unique(data.agent_names, return_inverse=True)
+    names, which = np.unique(agent_names, return_inverse=True)
     keys = [node_name(str(name)) for name in names]
     if strangers := [key for key in keys if key not in agent_of]:
         raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit, prange
 
-from addopt.arrays import THREADED_WORK, Array, Indices
+from addopt.arrays import EXP_LIMIT, THREADED_WORK, Array, Indices
 from addopt.kernels.simd import (
     LANES,
     item,
@@ -18,7 +18,6 @@ from addopt.kernels.simd import (
     store,
     total,
 )
-from addopt.problems.losses import EXP_LIMIT
 
 _TILE_FLOATS = 2048  # features in a tile, which stays in the first-level cache between passes
 _CHUNKS = 64

@@ -1,6 +1,7 @@
 """What every method provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, Self, TypeAlias
 
 from addopt.arrays import Array
@@ -41,3 +42,8 @@ class Method(ABC):
     def _two_step_form(self, A: Array) -> tuple[Array, Array] | None:
         """P and Q in x' = P x - Q x_old - a (G - G_old), which give the exact local rate."""
         return None
+
+
+def two_step_form(method: Method) -> Callable[[Array], tuple[Array, Array] | None] | None:
+    # A subclass that changes the step inherits the formula, but not its truth.
+    return method._two_step_form if "_two_step_form" in vars(type(method)) else None

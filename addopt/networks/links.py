@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from addopt.errors import require_number, require_whole
 from addopt.graphs.graph import Graph
-from addopt.networks.network import IdealNetwork, Network
+from addopt.networks.network import IdealNetwork, Transport
 from addopt.networks.unreliable import DelayedNetwork, LossyNetwork, SwitchingNetwork
 
 
@@ -16,10 +16,7 @@ class Links:
     def reliable(self) -> bool:
         return True
 
-    def _open(self, graph: Graph, seed: int) -> Network:
-        return IdealNetwork(graph) if self.reliable else self._open_unreliable(graph, seed)
-
-    def _open_unreliable(self, graph: Graph, seed: int) -> Network:
+    def _open_unreliable(self, graph: Graph, seed: int) -> Transport:
         raise NotImplementedError
 
     def _copies_an_edge(self) -> int:
@@ -40,7 +37,7 @@ class Lossy(Links):
     def reliable(self) -> bool:
         return self.loss == 0
 
-    def _open_unreliable(self, graph: Graph, seed: int) -> Network:
+    def _open_unreliable(self, graph: Graph, seed: int) -> Transport:
         return LossyNetwork(graph, seed, self.loss)
 
 
@@ -58,7 +55,7 @@ class Delayed(Links):
     def reliable(self) -> bool:
         return self.max_delay == 0
 
-    def _open_unreliable(self, graph: Graph, seed: int) -> Network:
+    def _open_unreliable(self, graph: Graph, seed: int) -> Transport:
         return DelayedNetwork(graph, seed, self.max_delay, self.fixed)
 
     def _copies_an_edge(self) -> int:
@@ -78,8 +75,16 @@ class Switching(Links):
     def reliable(self) -> bool:
         return self.uptime == 1
 
-    def _open_unreliable(self, graph: Graph, seed: int) -> Network:
+    def _open_unreliable(self, graph: Graph, seed: int) -> Transport:
         return SwitchingNetwork(graph, seed, self.uptime)
+
+
+def open_network(links: Links, graph: Graph, seed: int) -> Transport:
+    return IdealNetwork(graph) if links.reliable else links._open_unreliable(graph, seed)
+
+
+def copies_per_edge(links: Links) -> int:
+    return links._copies_an_edge()
 
 
 LINKS: dict[str, type[Links]] = {

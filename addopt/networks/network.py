@@ -20,14 +20,10 @@ class Network(ABC):
     is in flight apart by that order.
     """
 
-    def __init__(self, graph: Graph, agents: range) -> None:
-        self.n = graph.n
-        self.agents = agents  # those whose rows this process holds
-        self.out_degree = graph.out_degree[agents.start : agents.stop, None, None].astype(float)
-        self.floats_sent = 0
-        self._graph = graph
-        self._edges_in_use = int(graph.in_degree[agents.start : agents.stop].sum())
-        self._memory: dict[str, np.ndarray] = {}  # what the links hold; checkpoints store it
+    n: int
+    agents: range  # those whose rows this process holds
+    out_degree: Array  # of those agents
+    floats_sent: int
 
     def push(self, *packet: Array) -> Any:
         """A X, for column-stochastic A: each agent splits X among its out-links and itself."""
@@ -45,13 +41,27 @@ class Network(ABC):
         """E X: each agent adds up its in-links, unweighted."""
         return self._send("collect", packet)
 
+    @abstractmethod
+    def _send(self, mixing: Mixing, packet: Sequence[Array]) -> Any: ...
+
+
+class Transport(Network):
+    """A network as the runner sees it: it also keeps time, counts traffic and has a memory."""
+
+    def __init__(self, graph: Graph, agents: range) -> None:
+        self.n, self.agents, self.floats_sent = graph.n, agents, 0
+        self.out_degree = graph.out_degree[agents.start : agents.stop, None, None].astype(float)
+        self.memory: dict[str, np.ndarray] = {}  # what the links hold; checkpoints store it
+        self._graph = graph
+        self._edges_in_use = int(graph.in_degree[agents.start : agents.stop].sum())
+
     def _send(self, mixing: Mixing, packet: Sequence[Array]) -> Any:
         for array in packet:
             self.floats_sent += self._edges_in_use * array.shape[1]
         received = self._deliver(mixing, packet)
         return received[0] if len(received) == 1 else received
 
-    def _begin_round(self, k: int) -> None:  # noqa: B027
+    def begin_round(self, k: int) -> None:
         """Called before the method's start (k = 0), and before the step that gives iterate k."""
 
     @abstractmethod
@@ -81,7 +91,7 @@ class Mixer:
         return CompiledMatrix(self._matrix)
 
 
-class IdealNetwork(Network):
+class IdealNetwork(Transport):
     """Every packet arrives, at once, and one process holds all agents."""
 
     def __init__(self, graph: Graph) -> None:

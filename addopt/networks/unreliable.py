@@ -10,11 +10,11 @@ from addopt.arrays import DENSE_AGENTS, Array, Matrix, offsets_of
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing, weight_matrix, weights
-from addopt.networks.network import Mixer, Network
+from addopt.networks.network import Mixer, Transport
 from addopt.randomness import Stream, Tape
 
 
-class UnreliableNetwork(Network):
+class UnreliableNetwork(Transport):
     """Each edge has one fate a round, shared by all that it carries then.
 
     Subclasses see each array flattened to a row an agent, with a key that names its place in the
@@ -33,7 +33,7 @@ class UnreliableNetwork(Network):
         # Adds up a row an edge into a row a receiver.
         self._inbox: Matrix = inbox.toarray() if graph.edges <= DENSE_AGENTS else inbox
 
-    def _begin_round(self, k: int) -> None:
+    def begin_round(self, k: int) -> None:
         self._round, self._arrays_sent = k, 0
         if k > 0:
             self._decide(self._tape.read((k - 1) * self._graph.edges, self._graph.edges))
@@ -56,9 +56,9 @@ class UnreliableNetwork(Network):
         return received
 
     def _held(self, key: str, *shape: int) -> Array:
-        if key not in self._memory:
-            self._memory[key] = np.zeros(shape)
-        return self._memory[key]
+        if key not in self.memory:
+            self.memory[key] = np.zeros(shape)
+        return self.memory[key]
 
     @abstractmethod
     def _decide(self, luck: Array) -> None:

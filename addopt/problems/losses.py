@@ -6,11 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from addopt.arrays import Array
+from addopt.arrays import EXP_LIMIT, Array
 from addopt.errors import InputError, some_of
 from addopt.resources import require_memory
-
-EXP_LIMIT = 700.0  # exp overflows at 709.8
 
 
 class Loss(ABC):

@@ -1,5 +1,6 @@
 """The objective that the agents minimise together."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,10 @@ from scipy import sparse
 
 from addopt.arrays import Array, Matrix
 from addopt.errors import InputError, require_choice, require_number, require_whole
-from addopt.problems.losses import LOSSES, Loss, suitable_loss
+from addopt.problems.losses import LOSSES, Logistic, Loss, Softmax, classes_of, suitable_loss
 from addopt.problems.optimum import Pooled, minimise, require_unique_optimum
 from addopt.problems.shares import Shares
-from addopt.resources import require_memory
+from addopt.resources import require_state_memory
 
 _LARGEST_VALUE = 1e100  # sums of squares of anything larger could overflow
 
@@ -23,7 +24,8 @@ class Problem:
     Agent `owners[j]` holds sample j, and each agent holds beta / n of the ridge term. `n` is
     needed only if the last agents hold nothing. `loss` is logistic, least_squares, softmax, a
     `Loss` of your own, or auto to follow the labels. With several outputs (softmax), z is the
-    features-by-outputs matrix, flattened row by row.
+    features-by-outputs matrix, flattened row by row. `notes` are remarks on the data, for the
+    run's summary.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Problem:
         n: int | None = None,
         loss: str | Loss = "auto",
         beta: float = 1.0,
+        notes: Sequence[str] = (),
     ) -> None:
         features = _checked_features(features)
         labels = _checked_labels(labels, features.shape[0])
@@ -47,9 +50,10 @@ class Problem:
         if not isinstance(loss, Loss):
             require_choice("problem", loss, ["auto", *LOSSES])
             loss = LOSSES[suitable_loss(labels) if loss == "auto" else loss]()
-        self.loss, self.beta = loss, float(beta)
+        self.loss, self.beta, self.notes = loss, float(beta), tuple(notes)
 
         targets = np.asarray(loss.encode(labels), dtype=float).reshape(len(labels), -1)
+        self._label_mapping = _label_mapping(loss, labels)
         self.dimension = features.shape[1] * targets.shape[1]
         require_state_memory(self.n, self.dimension)
         if beta == 0:
@@ -59,7 +63,13 @@ class Problem:
             features, targets = features[order], targets[order]
         counts = np.bincount(owners, minlength=self.n)
         self._shares = Shares(
-            features, targets, counts, loss, self.beta / self.n, int(counts.max())
+            features,
+            targets,
+            counts,
+            loss,
+            self.beta / self.n,
+            int(counts.max()),
+            _are_classes(targets),
         )
         self._pooled = Pooled(features, targets, loss, self.beta)
 
@@ -69,13 +79,27 @@ class Problem:
         return minimise(self._pooled)
 
 
-def require_state_memory(n: int, dimension: int, where: str = "") -> None:
-    # A tracking method holds four arrays, and as many again, plus temporaries, while it steps.
-    require_memory(
-        8.0 * 12 * n * dimension,
-        f"{where}{dimension:,} unknowns at each of {n:,} agents",
-        "Use fewer agents or fewer features.",
-    )
+def shares_of(problem: Problem) -> Shares:
+    """For the library itself: the agents' local objectives are no part of the public API."""
+    return problem._shares
+
+
+def label_mapping_of(problem: Problem) -> dict[str, int] | None:
+    return problem._label_mapping
+
+
+def _label_mapping(loss: Loss, labels: np.ndarray) -> dict[str, int] | None:
+    if not isinstance(loss, Logistic | Softmax):
+        return None
+    classes = classes_of(labels)
+    codes = [-1, 1] if isinstance(loss, Logistic) else range(len(classes))
+    return dict(zip(map(str, classes), codes, strict=True))
+
+
+def _are_classes(targets: Array) -> bool:
+    if targets.shape[1] == 1:
+        return bool(np.all(abs(targets) == 1))
+    return bool(np.all(np.sum(targets == 1, axis=1) == 1) and np.isin(targets, (-1, 0, 1)).all())
 
 
 def _checked_features(features: Any) -> Matrix:

@@ -26,6 +26,7 @@ class Shares:
     loss: Loss
     ridge: float
     largest_share: int  # among all agents, not only these
+    classifies: bool  # whether the targets are classes: -1 and +1, or one-hot
 
     @property
     def dimension(self) -> int:
@@ -58,9 +59,25 @@ class Shares:
 
     def value(self, z: Array) -> float:
         """The sum of these f_i at one common point."""
-        scores = self.features @ z.reshape(self.features.shape[1], -1)
-        losses = self.loss.value(scores[:, :, None], self.targets[:, :, None])
+        losses = self.loss.value(self._scores(z), self.targets[:, :, None])
         return float(losses.sum() + len(self.counts) * self.ridge / 2 * (z @ z))
+
+    def slope(self, z: Array) -> Array:
+        """The gradient of `value`."""
+        slopes = self.loss.slope(self._scores(z), self.targets[:, :, None])[:, :, 0]
+        return (self.features.T @ slopes).ravel() + len(self.counts) * self.ridge * z
+
+    def hits(self, z: Array) -> float:
+        """How many of the samples z classifies rightly."""
+        scores = self._scores(z)[:, :, 0]
+        if np.isnan(scores).any():
+            return np.nan
+        if scores.shape[1] == 1:
+            return float(np.sum((scores > 0) == (self.targets > 0)))
+        return float(np.sum(scores.argmax(axis=1) == self.targets.argmax(axis=1)))
+
+    def _scores(self, z: Array) -> Array:
+        return (self.features @ z.reshape(self.features.shape[1], -1))[:, :, None]
 
     def gradient(self, runs: int) -> Field:
         """G(Z), by the fastest implementation for this size."""

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from addopt.readers.cells import Row, is_number, node_name
-from addopt.readers.edge_lists import Edges, names_ends
+from addopt.readers.edge_lists import names_ends
 from addopt.readers.numbers import Column, numbers
+from addopt.readers.records import Edges
 from addopt.readers.source import Source
 from addopt.resources import require_memory
 

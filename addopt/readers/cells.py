@@ -73,6 +73,22 @@ def split_rows(source: Source, lines: Sequence[str]) -> tuple[list[Row], str]:
     return rows, delimiter
 
 
+def without_comments(lines: list[str]) -> list[str]:
+    """Blank the comments, but keep a header that numpy.savetxt has marked as one."""
+    comment = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # not Excel's errors, nor a column "#"
+    kept = ["" if comment.match(line) else line for line in lines]
+    first = next((i for i, line in enumerate(kept) if line.strip()), 0)
+    if first and comment.match(lines[first - 1]):
+        above, below = lines[first - 1].lstrip("# "), kept[first]
+        for delimiter in "\t;,":
+            cells = below.split(delimiter)
+            fits = len(above.split(delimiter)) == len(cells) > 1
+            if fits and any(is_number(cell.strip()) for cell in cells):
+                kept[first - 1] = above
+                break
+    return kept
+
+
 def trimmed_row(line: int, cells: Iterable[str]) -> Row | None:
     stripped = [cell.strip() for cell in cells]
     while stripped and not stripped[-1]:

@@ -1,15 +1,14 @@
 """Edge lists: a sender and a receiver a row."""
 
 import re
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from addopt.arrays import Array, Indices
 from addopt.errors import counted
 from addopt.readers.cells import SPACES, Row, folded, is_number, node_name
 from addopt.readers.numbers import Column, numbers
+from addopt.readers.records import Edges
 from addopt.readers.source import Source
 
 _SENDER = re.compile(r"(source|src|from|sender|origin|tail|start)( ?node)?( ?id)?|node ?(1|a)")
@@ -22,15 +21,6 @@ _WEIGHT = re.compile(r"""['"]weight['"]+: *(?:np\.\w+\()?([^,)}]+)""")
 # names may hold spaces, so "Room #2" is a name, while "2 #two" and "b # note" end in comments.
 _COMMENT = re.compile(r"^\s*[#%].*|(?<=[,;\t])\s*#(\s.*|$)|\s#+(\s.*|$)")
 _AFTER_NUMBER = re.compile(r"^(.*[,;\t]\s*[\d.]+)\s+#.*")
-
-
-class Edges(NamedTuple):
-    names: Sequence[Hashable]
-    senders: Indices
-    receivers: Indices
-    weights: Array | None = None  # read only on request
-    weighted: bool = False  # whether the file seems to have weights
-    directed: bool = True
 
 
 def plain_lines(source: Source) -> list[str]:

@@ -1,17 +1,16 @@
-"""Recognising a graph file's format, and turning its edges into a graph."""
+"""Recognising a graph file's format."""
 
 import io
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from addopt.errors import InputError, require_choice
-from addopt.graphs.graph import Graph, checked_graph
+from addopt.errors import require_choice
 from addopt.readers.adjacency import is_matrix, matrix_edges, table_edges
 from addopt.readers.cells import node_name, sheet_rows, split_rows
-from addopt.readers.edge_lists import Edges, edge_list, plain_lines
+from addopt.readers.edge_lists import edge_list, plain_lines
+from addopt.readers.records import Edges
 from addopt.readers.source import Source
 from addopt.readers.variables import inventory, matrix_names, read_variables
 from addopt.resources import require_memory
@@ -34,32 +33,6 @@ def load(source: Source, format: str, variable: str | None, use_weights: bool) -
     if format == "matrix" or (format == "auto" and is_matrix(source, rows)):
         return table_edges(source, rows)
     return edge_list(source, rows, delimiter, use_weights)
-
-
-def to_graph(
-    source: Source,
-    edges: Edges,
-    transpose: bool,
-    undirected: bool,
-    largest_component: bool,
-    use_weights: bool,
-) -> Graph:
-    u, v = (edges.receivers, edges.senders) if transpose else (edges.senders, edges.receivers)
-    source.notes.append(f"(u, v) read as {'v sends to u' if transpose else 'u sends to v'}")
-    if edges.weighted and not use_weights:
-        source.notes.append("weights and extra columns ignored (see graph.use_weights)")
-    weights = edges.weights if use_weights else None
-    if undirected or not edges.directed:
-        source.notes.append("every edge works both ways")
-        n = len(edges.names)
-        lacking = ~np.isin(v.astype(np.int64) * n + u, u.astype(np.int64) * n + v)
-        u, v = np.concatenate([u, v[lacking]]), np.concatenate([v, u[lacking]])
-        weights = None if weights is None else np.concatenate([weights, weights[lacking]])
-    try:
-        graph = checked_graph(edges.names, u, v, weights, largest_component)
-    except InputError as error:
-        raise source.error(str(error)) from None
-    return replace(graph, notes=(*source.notes, *graph.notes))
 
 
 def _head(source: Source) -> str:

@@ -7,10 +7,10 @@ from array import array
 import numpy as np
 from scipy import sparse
 
-from addopt.datasets.dataset import Dataset
-from addopt.problems.problem import require_state_memory
 from addopt.readers.numbers import Column, labels
+from addopt.readers.records import Table
 from addopt.readers.source import Source
+from addopt.resources import require_state_memory
 
 _FIRST_PAIR = re.compile(r"\s*[^\s:,;]+\s+(qid:\d+\s+)?\d+:[^\s:]+(\s|$)")
 _DENSE_FROM = 0.25  # the share of entries that are set
@@ -23,7 +23,7 @@ def looks_like_libsvm(source: Source) -> bool:
     return 2 * sum(matches) > len(matches)
 
 
-def libsvm_dataset(source: Source) -> Dataset:
+def libsvm_dataset(source: Source) -> Table:
     tags, lines = [], []
     indices, values, offsets = array("q"), array("d"), [0]
     widest = (0, 0)  # the largest index, and its line
@@ -50,7 +50,7 @@ def libsvm_dataset(source: Source) -> Dataset:
     features.sort_indices()
     if math.prod(shape) <= max(_ALWAYS_DENSE, features.nnz / _DENSE_FROM):
         features = features.toarray()
-    return Dataset(features, labels(source, Column("the label", tags, lines), "."))
+    return Table(features, labels(source, Column("the label", tags, lines), "."))
 
 
 def _pairs(source: Source, tokens: list[str], line: int) -> dict[int, float]:

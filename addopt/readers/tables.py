@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from addopt.datasets.dataset import Dataset
 from addopt.errors import some_of
 from addopt.readers.cells import Row, folded
 from addopt.readers.header import split_header
 from addopt.readers.numbers import Column, decimal_mark, labels, names, numbers
+from addopt.readers.records import Table
 from addopt.readers.source import Source
 
 LABEL_NAMES = ("label", "labels", "target", "class", "y")
@@ -38,26 +38,35 @@ def table_dataset(
     choices: Columns,
     header: bool | None,
     decimal: str | None,
-) -> Dataset:
+) -> Table:
     titles, body = split_header(source, rows, header)
+    columns = columns_of(titles, body)
+    unused = unused_columns(source, titles, columns)
+    roles = assign_roles(source, titles, len(columns), choices, unused)
+    used = [columns[j] for j in [*roles.features, roles.label]]
+    mark = decimal_mark(source, used, delimiter, decimal)
+    remedy = "Encode it as numbers, or name the column in dataset.label or dataset.ignore=[...]."
+    return Table(
+        np.column_stack([numbers(source, columns[j], mark, remedy) for j in roles.features]),
+        labels(source, columns[roles.label], mark),
+        agent_names=None if roles.agent is None else names(source, columns[roles.agent]),
+    )
+
+
+def columns_of(titles: list[str] | None, body: list[Row]) -> list[Column]:
     lines = [row.line for row in body]
-    columns = [
+    return [
         Column(
             _title(titles, j), [row.cells[j] if j < len(row.cells) else "" for row in body], lines
         )
         for j in range(len(titles or body[0].cells))
     ]
+
+
+def unused_columns(source: Source, titles: list[str] | None, columns: list[Column]) -> list[int]:
+    """Those that are blank, or only number the rows."""
     blank = [j for j, c in enumerate(columns) if not any(c.cells) and not (titles and titles[j])]
-    index = _index_columns(source, titles, columns, blank) if titles else []
-    roles = assign_roles(source, titles, len(columns), choices, blank + index)
-    used = [columns[j] for j in [*roles.features, roles.label]]
-    mark = decimal_mark(source, used, delimiter, decimal)
-    remedy = "Encode it as numbers, or name the column in dataset.label or dataset.ignore=[...]."
-    return Dataset(
-        np.column_stack([numbers(source, columns[j], mark, remedy) for j in roles.features]),
-        labels(source, columns[roles.label], mark),
-        agent_names=None if roles.agent is None else names(source, columns[roles.agent]),
-    )
+    return blank + (_index_columns(source, titles, columns, blank) if titles else [])
 
 
 def assign_roles(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from addopt.datasets.dataset import Dataset
 from addopt.errors import some_of
-from addopt.problems.problem import require_state_memory
+from addopt.readers.records import Table
 from addopt.readers.source import Source
 from addopt.readers.tables import LABEL_NAMES, Columns, assign_roles
+from addopt.resources import require_state_memory
 
 _FEATURE_NAMES = ("x", "features", "data")
 
@@ -44,7 +44,7 @@ def inventory(variables: dict[str, Any]) -> str:
     return some_of([f"{name} {value.shape}" for name, value in variables.items()])
 
 
-def variables_dataset(source: Source, variables: dict[str, Any], choices: Columns) -> Dataset:
+def variables_dataset(source: Source, variables: dict[str, Any], choices: Columns) -> Table:
     if len(variables) == 1 and matrix_names(variables):
         return _from_one_matrix(source, *variables.popitem(), choices)
     rest = {k: v for k, v in variables.items() if k not in choices.ignore}
@@ -66,14 +66,14 @@ def variables_dataset(source: Source, variables: dict[str, Any], choices: Column
     if rest:
         source.notes.append(f"dropped {inventory(rest)}")
     rows = features.shape[0]
-    return Dataset(
+    return Table(
         _finite(source, name, features),
         _vector(source, *labels, rows),
         agent_names=None if agents is None else _vector(source, *agents, rows),
     )
 
 
-def _from_one_matrix(source: Source, name: str, matrix: Any, choices: Columns) -> Dataset:
+def _from_one_matrix(source: Source, name: str, matrix: Any, choices: Columns) -> Table:
     require_state_memory(1, matrix.shape[1], f"{source.path}: ")
     matrix = _finite(source, name, matrix)
     roles = assign_roles(source, None, matrix.shape[1], choices)
@@ -82,7 +82,7 @@ def _from_one_matrix(source: Source, name: str, matrix: Any, choices: Columns) -
         return _vector(source, name, matrix[:, [j]], matrix.shape[0])
 
     agents = None if roles.agent is None else column(roles.agent)
-    return Dataset(matrix[:, roles.features], column(roles.label), agent_names=agents)
+    return Table(matrix[:, roles.features], column(roles.label), agent_names=agents)
 
 
 def _take(

@@ -1,1 +1,1 @@
-"""Plots, tables and pages. Importing any of these modules imports matplotlib or pandas."""
+"""Plots, tables and pages. `plots` and `report` import matplotlib."""

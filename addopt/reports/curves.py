@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.errors import InputError
-from addopt.reports.runs import StoredRun, differing_keys
+from addopt.configs.changes import names_file
+from addopt.reports.runs import Run, differing_keys
+from addopt.running.metrics import metric_named
+from addopt.running.verdict import Status
 
-AXES = {
-    "iteration": "Iterations",
-    "gradient_evaluations": "Gradient evaluations (of one sample)",
-    "floats_sent": "Floats sent",
-}
+AXES = ("iteration", "gradient_evaluations", "floats_sent", "epoch", "seconds")
 _POINTS = 1500
 
 
@@ -31,19 +29,31 @@ class Band(NamedTuple):
 @dataclass(frozen=True)
 class Curve:
     label: str
-    runs: list[StoredRun]
+    runs: list[Run]
 
-    def band(self, against: str) -> Band:
-        """A run that converged or diverged stays where it ended; any other end ends the band."""
-        xs = [table[against] for table in self._tables]
-        final = [run.summary["status"] in ("converged", "diverged") for run in self.runs]
+    def band(self, against: str, quantity: str = "residual") -> Band | None:
+        """None if no run recorded both.
+
+        A run that converged or diverged stays where it ended; any other end ends the band.
+        """
+        having = [
+            (run, table)
+            for run, table in zip(self.runs, self._tables, strict=True)
+            if against in table and quantity in table
+        ]
+        if not having:
+            return None
+        xs, ys = ([table[name] for _, table in having] for name in (against, quantity))
+        if logarithmic := metric_named(quantity).logarithmic:
+            ys = [np.log(np.clip(np.nan_to_num(y, nan=np.inf), 1e-17, 1e30)) for y in ys]
+        final = [run.summary.status in (Status.CONVERGED, Status.DIVERGED) for run, _ in having]
         cut = [x[-1] for x, stays in zip(xs, final, strict=True) if not stays]
         grid = max(xs, key=lambda x: x[-1])
         grid = grid[grid <= max(grid[0], min(cut, default=np.inf))]
-        logs = [
-            np.interp(grid, x, t["log_residual"]) for x, t in zip(xs, self._tables, strict=True)
-        ]
-        low, median, high = np.exp(np.quantile(logs, [0, 0.5, 1], axis=0))
+        with np.errstate(invalid="ignore"):  # a run that blew up has infinite values
+            values = [np.interp(grid, x, y) for x, y in zip(xs, ys, strict=True)]
+            quantiles = np.quantile(values, [0, 0.5, 1], axis=0)
+        low, median, high = np.exp(quantiles) if logarithmic else quantiles
         if not cut:  # the median stops once most runs have ended, and the band goes on
             end = np.quantile([x[-1] for x in xs], 0.5, method="higher")
             median[np.searchsorted(grid, end) + 1 :] = np.nan
@@ -51,15 +61,15 @@ class Curve:
 
     @cached_property
     def _tables(self) -> list[dict[str, Array]]:
-        return [_thinned(run.folder.residuals) for run in self.runs]
+        return [thinned(run) for run in self.runs]
 
 
-def curves_of(runs: Sequence[StoredRun]) -> list[Curve]:
+def curves_of(runs: Sequence[Run]) -> list[Curve]:
     """Labelled by the keys that differ. Runs that failed are in the tables only."""
-    runs = [r for r in runs if r.summary["status"] != "failed" and r.summary.get("iterations")]
+    runs = [r for r in runs if r.summary.iterations]
     configs = with_short_paths([run.keys for run in runs])
     keys = [key for key in differing_keys(configs) if key != "seed"] or ["algo"]
-    groups: dict[str, list[StoredRun]] = {}
+    groups: dict[str, list[Run]] = {}
     for run, config in zip(runs, configs, strict=True):
         # A switch that is off goes without saying, unless nothing else is left to say.
         stated = [key for key in keys if config.get(key) is not None]
@@ -71,7 +81,7 @@ def curves_of(runs: Sequence[StoredRun]) -> list[Curve]:
 
 def with_short_paths(configs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Drop the folders that all values of a path have in common."""
-    for key in ("graph.path", "dataset.path", "algo.target", "problem.target"):
+    for key in {key for config in configs for key in config if names_file(key) or key == "start"}:
         having = [c for c in configs if isinstance(c.get(key), str) and Path(c[key]).is_absolute()]
         if having:
             shared = commonpath([Path(config[key]).parent for config in having])
@@ -80,16 +90,31 @@ def with_short_paths(configs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return configs
 
 
-def _thinned(path: Path) -> dict[str, Array]:
-    import pandas as pd
+def main_axis(runs: Sequence[Run]) -> str:
+    """Runs that were given their length in epochs are drawn against epochs."""
+    return "epoch" if any(run.keys.get("epochs") for run in runs) else "iteration"
 
-    try:
-        table = pd.read_csv(path, usecols=[*AXES, "residual"], dtype=float)
-        last = len(table) - 1
-        # Dense at the start too, in case the axis is logarithmic.
-        rows = np.r_[np.linspace(0, last, _POINTS), np.geomspace(1, last, _POINTS // 5)]
-        table = table.iloc[np.unique(rows.round().astype(int))]
-    except (OSError, ValueError, IndexError) as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    residual = np.clip(np.nan_to_num(table["residual"].to_numpy(), nan=np.inf), 1e-17, 1e30)
-    return {name: table[name].to_numpy() for name in AXES} | {"log_residual": np.log(residual)}
+
+def recorded_metrics(runs: Sequence[Run]) -> list[str]:
+    return list(dict.fromkeys(name for run in runs for name in run.summary.metrics))
+
+
+def quantities(runs: Sequence[Run]) -> list[str]:
+    """What there is to draw against an axis."""
+    judged = ["residual"] * any(run.summary.optimum is not None for run in runs)
+    return judged + [name for name in recorded_metrics(runs) if name not in AXES]
+
+
+def thinned(run: Run) -> dict[str, Array]:
+    """Enough rows to draw, with the epoch whether or not it was recorded."""
+    columns = run.columns()
+    last = len(columns["iteration"]) - 1
+    # Dense at the start too, in case the axis is logarithmic.
+    wanted = np.r_[np.linspace(0, last, _POINTS), np.geomspace(1, max(1, last), _POINTS // 5)]
+    rows = np.unique(wanted.round().clip(0, last).astype(int))
+    table = {name: column[rows].astype(float) for name, column in columns.items()}
+    if sizes := run.summary.origin.read:
+        table["epoch"] = table["gradient_evaluations"] / sizes.rows
+    if run.summary.optimum is None:
+        del table["residual"]
+    return table

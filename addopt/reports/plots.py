@@ -1,28 +1,66 @@
 """The plots of a single run, of an analysis, and of several runs side by side."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from addopt.arrays import Array
+from addopt.configs.objects import FROM_PYTHON
+from addopt.errors import counted
+from addopt.graphs.generators import STAND_INS
 from addopt.plotting import COLOURS, SCREEN, curve, drawable, drawing, plain_legend, residual_axis
-from addopt.reports.curves import AXES, Curve
+from addopt.reports.curves import Band, Curve, main_axis, quantities, thinned
+from addopt.reports.runs import stored_run
+from addopt.running.metrics import metric_named
 from addopt.running.trail import Trace
 from addopt.steps.analysis import Analysis
+from addopt.storage.folder import RunFolder
+from addopt.storage.records import Summary
 
+_PANEL = (3.5, 2.9)  # inches
 _LABEL_WIDTH = 110  # characters in a legend's row
 
 
-def plot_convergence(trace: Trace, title: str, path: Path) -> None:
-    with drawing(path, size=(5.5, 3.6)) as figure:
-        axes = figure.subplots()
-        curve(axes, 0, trace.iteration, trace.residual, "Residual")
-        curve(axes, 1, trace.iteration, trace.consensus_error, "Consensus error")
-        residual_axis(axes, "Relative to the first residual")
-        axes.set_xlabel("Iteration")
-        axes.set_title(title, parse_math=False)
-        figure.legend(loc="outside lower center", ncols=2)
+def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
+    """What the run is judged by, and beside it a panel for each of its metrics."""
+    run, origin = stored_run(folder, summary), summary.origin
+    metrics = [name for name in quantities([run]) if name != "residual"]
+    against, judged = main_axis([run]), "gradient norm" if summary.optimum is None else "residual"
+    table = thinned(run) if metrics or against != "iteration" else None
+    x = np.interp(trace.iteration, table["iteration"], table[against]) if table else trace.iteration
+    with _panels([folder.plot], 1 + len(metrics), (5.5, 3.6)) as (figure, (first, *others)):
+        curve(first, 0, x, trace.error, judged.capitalize())
+        curve(first, 1, x, trace.consensus_error, "Consensus error")
+        residual_axis(first, f"Relative to the first {judged}")
+        first.legend()
+        for axes, name in zip(others, metrics, strict=True):
+            assert table
+            logarithmic = _is_logarithmic(name, [table[name]])
+            curve(axes, 0, table[against], table[name], logarithmic=logarithmic)
+            _quantity_axis(axes, name, logarithmic, [table[name]])
+        for axes in (first, *others):
+            axes.set_xlabel(metric_named(against).title)
+        title = f"{title_of(origin.config)}, alpha = {origin.alpha:.4g}: {summary.status}"
+        figure.suptitle(title, parse_math=False, fontsize=8)
+
+
+def title_of(config: dict[str, Any]) -> str:
+    def name(group: dict[str, Any], own: str) -> str:
+        if group.get("path"):
+            return Path(group["path"]).name
+        stand_in = " (stand-in)" if group["name"] in (*STAND_INS, "paper") else ""
+        return own if group["name"] == FROM_PYTHON else group["name"] + stand_in
+
+    graph, data = config["graph"], config["dataset"]
+    agents, rows = counted(graph.get("n", 0), "agent"), counted(data.get("rows", 0), "row")
+    return f"{config['algo']['name']} on {name(graph, agents)} with {name(data, rows)}"
 
 
 def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
@@ -48,7 +86,7 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
         if (best := analysis.alpha_best) is not None:
             axes.plot(best, np.nanmin(values), "o", color="black", label=f"Best: {best:.3g}")
         labels = {
-            "rate": "Rate: the residual's factor an iteration",
+            "rate": "Rate: the residual's factor per iteration",
             "iterations": "Iterations to a residual of 1e-10",
             "residual": "Residual at the end of a trial",
         }
@@ -57,25 +95,62 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
         figure.legend(loc="outside lower center", ncols=3)
 
 
-def plot_comparison(curves: Sequence[Curve], against: str, *paths: Path) -> None:
-    """Residuals against one of `AXES`: the median over seeds, in a band from least to most."""
+def plot_comparison(
+    curves: Sequence[Curve], against: str, names: Sequence[str], *paths: Path
+) -> None:
+    """A panel for each quantity: the median over seeds, in a band from least to most."""
     labels = [textwrap.fill(group.label, _LABEL_WIDTH) for group in curves]
-    columns = min(4, max(1, _LABEL_WIDTH // (max(map(len, labels), default=0) + 10)))
+    columns = min(5, max(1, _LABEL_WIDTH // (max(map(len, labels), default=0) + 10)))
     lines = sum(label.count("\n") + 1 for label in labels) / columns
-    with drawing(*paths, size=(SCREEN[0], SCREEN[1] + min(100, 0.16 * lines))) as figure:
-        axes, handles = figure.subplots(), []
-        bands = [group.band(against) for group in curves]
-        # Runs of very different lengths share a linear axis badly.
-        ends = [band.x[-1] for band in bands if band.low[-1] < 1 and band.x[-1] > 0]
-        if ends and max(ends) > 20 * min(ends):
-            axes.set(xscale="log", xlim=(max(1, min(ends) / 100), 1.3 * max(ends)))
-        for index, band in enumerate(bands):
-            handles.append(curve(axes, index, band.x, band.median))
-            if len(curves[index].runs) > 1:
-                low, high = drawable(band.low), drawable(np.minimum(band.high, 1e12))
-                axes.fill_between(
-                    band.x, low, high, color=handles[-1].get_color(), alpha=0.15, lw=0
-                )
-        residual_axis(axes)
-        axes.set_xlabel(AXES[against])
-        plain_legend(figure, handles, labels, loc="outside lower center", ncols=columns)
+    with _panels(paths, len(names), SCREEN, min(100, 0.16 * lines)) as (figure, panels):
+        handles: dict[int, Line2D] = {}
+        for axes, name in zip(panels, names, strict=True):
+            bands = {i: band for i, c in enumerate(curves) if (band := c.band(against, name))}
+            handles |= _draw_bands(axes, name, bands)
+            axes.set_xlabel(metric_named(against).title)
+        shown = [handles[i] for i in sorted(handles)], [labels[i] for i in sorted(handles)]
+        plain_legend(figure, *shown, loc="outside lower center", ncols=columns)
+
+
+def _draw_bands(axes: Axes, name: str, bands: dict[int, Band]) -> dict[int, Line2D]:
+    medians = [band.median for band in bands.values()]
+    logarithmic, handles = _is_logarithmic(name, medians), {}
+    # Runs of very different lengths share a linear axis badly. One that blew up is soon over.
+    ends = [b.x[-1] for b in bands.values() if b.x[-1] > 0 and b.low[-1] <= 10 * abs(b.low[0])]
+    if ends and max(ends) > 20 * min(ends):
+        first = min(band.x[band.x > 0][0] for band in bands.values() if band.x[-1] > 0)
+        axes.set(xscale="log", xlim=(max(first, min(ends) / 100), 1.3 * max(ends)))
+    for index, band in bands.items():
+        handles[index] = line = curve(axes, index, band.x, band.median, logarithmic=logarithmic)
+        if np.any(band.low < band.high):
+            low, high = (drawable(np.minimum(y, 1e12), logarithmic) for y in (band.low, band.high))
+            axes.fill_between(band.x, low, high, color=line.get_color(), alpha=0.15, lw=0)
+    _quantity_axis(axes, name, logarithmic, medians)
+    return handles
+
+
+def _is_logarithmic(name: str, series: Sequence[Array]) -> bool:
+    """So is any other quantity that is positive and spans several orders of magnitude."""
+    values = np.concatenate(series)
+    values = values[np.isfinite(values)]
+    wide = len(values) > 0 and 0 < values.min() < values.max() / 1e3
+    return metric_named(name).logarithmic or bool(wide)
+
+
+def _quantity_axis(axes: Axes, name: str, logarithmic: bool, series: Sequence[Array]) -> None:
+    if logarithmic and any(np.any(drawable(values) > 0) for values in series):
+        first = max((values[0] for values in series if np.isfinite(values[0])), default=1)
+        residual_axis(axes, first=max(first, 1e-300))
+    axes.set_ylabel(metric_named(name).title, parse_math=False)
+
+
+@contextmanager
+def _panels(
+    paths: Sequence[Path], count: int, alone: tuple[float, float], legend: float = 0
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """`alone` is the size of a figure with one panel, and `legend` the height to add below."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    width, height = alone if count == 1 else (_PANEL[0] * columns, _PANEL[1] * rows)
+    with drawing(*paths, size=(width, height + legend)) as figure:
+        yield figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

@@ -1,37 +1,43 @@
-"""Finished runs, read back from their folders, and the keys in which they differ."""
+"""Finished runs, from their folders or from memory, and the keys in which they differ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from addopt.errors import InputError
-from addopt.storage.files import read_json
-from addopt.storage.folder import RunFolder
+import numpy as np
 
-_NO_EFFECT = ("plot", "checkpoint_seconds", "objective_gap")
+from addopt.configs.changes import flattened
+from addopt.errors import InputError
+from addopt.storage.folder import RunFolder
+from addopt.storage.records import Summary
+from addopt.storage.residual_log import read_columns
+
+_NO_EFFECT = ("plot", "checkpoint_seconds", "objective_gap", "metrics", "record_every")
 
 
 @dataclass(frozen=True)
-class StoredRun:
-    folder: RunFolder
-    summary: dict[str, Any]
+class Run:
+    summary: Summary
+    folder: Path | None
+    columns: Callable[[], dict[str, np.ndarray]]  # read only when they are drawn
 
     @property
     def keys(self) -> dict[str, Any]:
-        """The config as it was asked for, flat, with a group's choice under the group's name."""
-        flat: dict[str, Any] = {}
-        for key, value in self.summary.get("config", {}).items():
-            if isinstance(value, dict):
-                flat |= {key if k == "name" else f"{key}.{k}": v for k, v in value.items()}
-            elif key not in _NO_EFFECT:
-                flat[key] = value
-        return flat
+        """The config as it was asked for."""
+        flat = flattened(self.summary.origin.config)
+        return {key: value for key, value in flat.items() if key not in _NO_EFFECT}
 
 
-def find_runs(roots: Sequence[Path]) -> tuple[list[StoredRun], list[Path]]:
+def stored_run(folder: RunFolder, summary: Summary | None = None) -> Run:
+    return Run(
+        summary or folder.read_summary(), folder.path, lambda: read_columns(folder.residuals)
+    )
+
+
+def find_runs(roots: Sequence[Path]) -> tuple[list[Run], list[Path]]:
     """Every run in or below the folders, once each; and the folders of runs that have no end."""
-    runs: dict[Path, StoredRun] = {}
+    runs: dict[Path, Run] = {}
     unfinished = []
     for root in roots:
         if not root.is_dir():
@@ -43,18 +49,23 @@ def find_runs(roots: Sequence[Path]) -> tuple[list[StoredRun], list[Path]]:
         for path in sorted(found, key=lambda p: [part.zfill(12) for part in p.parts]):
             folder = RunFolder(path)
             if folder.summary.exists():
-                runs.setdefault(path.resolve(), StoredRun(folder, read_json(folder.summary)))
+                runs.setdefault(path.resolve(), stored_run(folder))
             else:
                 unfinished.append(path)
     return list(runs.values()), unfinished
 
 
 def differing_keys(configs: Sequence[dict[str, Any]]) -> list[str]:
-    """A key such as algo.theta counts only if it differs among runs of the same algo."""
+    """A key such as algo.theta counts only if it differs among runs of the same algo.
+
+    A graph or data set from Python may have been drawn from the seed, so its fingerprint counts
+    only if it differs among runs of the same seed.
+    """
 
     def differs(key: str) -> bool:
         group = key.partition(".")[0] if "." in key else ""
-        seen = {(repr(c.get(group)), _comparable(c.get(key))) for c in configs}
+        within = [group, "seed"] if key.endswith(".fingerprint") else [group]
+        seen = {(repr([c.get(k) for k in within]), _comparable(c.get(key))) for c in configs}
         return len(seen) > len({choice for choice, _ in seen})
 
     return [key for key in dict.fromkeys(k for config in configs for k in config) if differs(key)]

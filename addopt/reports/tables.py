@@ -7,7 +7,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from addopt.reports.runs import StoredRun
+from addopt.reports.curves import recorded_metrics
+from addopt.reports.runs import Run
+from addopt.running.metrics import METRICS
 from addopt.running.verdict import format_rate
 
 Table: TypeAlias = Sequence[dict[str, Any]]  # every row has the same keys
@@ -27,9 +29,15 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
-def measures(run: StoredRun) -> dict[str, Any]:
-    alpha = run.summary.get("alpha")
-    return {name: run.summary.get(name) for name in _MEASURES} | {"alpha_used": alpha}
+def measures(runs: Sequence[Run]) -> Table:
+    """A row per run. A metric that a run did not record is empty."""
+    metrics = recorded_metrics(runs)
+    return [
+        {name: getattr(summary, name) for name in _MEASURES}
+        | {name: summary.metrics.get(name) for name in metrics}
+        | {"alpha_used": summary.origin.alpha}
+        for summary in (run.summary for run in runs)
+    ]
 
 
 def as_csv(table: Table) -> str:
@@ -85,7 +93,7 @@ def shown(name: str, value: Any) -> str:
 
 
 def _heading(name: str) -> str:
-    return name.replace("_", " ") if name in (*_MEASURES, "alpha_used") else name
+    return name.replace("_", " ") if name in (*_MEASURES, *METRICS, "alpha_used") else name
 
 
 def _is_numeric(table: Table, name: str) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.graphs.graph import Graph
-from addopt.networks.links import Links
-from addopt.networks.network import Network
+from addopt.networks.links import Links, open_network
+from addopt.networks.network import Transport
 
 
 class Engine:
@@ -21,12 +21,24 @@ class Engine:
     def check(self, graph: Graph, links: Links) -> None:
         """Refuse what this engine cannot run."""
 
-    def open(self, graph: Graph, links: Links, seed: int) -> Network:
-        return links._open(graph, seed)
+    def open(self, graph: Graph, links: Links, seed: int) -> Transport:
+        return open_network(links, graph, seed)
 
     def total(self, values: Array) -> Array:
         """The sum of `values` over all processes, each of which must call this."""
         return values
+
+    def count(self, number: int) -> int:
+        """As `total`, for one whole number."""
+        return number if self.size == 1 else int(self.total(np.array([number], float))[0])
+
+    def gather(self, rows: Array, n: int) -> Array:
+        """All n agents' rows, from those that each process holds."""
+        if self.size == 1:
+            return rows
+        agents, whole = self.agents(n), np.zeros((n, *rows.shape[1:]))
+        whole[agents.start : agents.stop] = rows
+        return self.total(whole)
 
     def share(self, text: str) -> str:
         """The first process's `text`, on all of them."""

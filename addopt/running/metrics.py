@@ -1,62 +1,105 @@
-"""Measurements of the agents' estimates, taken for a block of iterations at once."""
+"""The metrics seam: the runner's only way to look at the estimates.
 
-from typing import NamedTuple
+To add a metric, write its function here and list it in `METRICS`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from addopt.arrays import COMPILED_WORK, Array, Indices
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.running.block import Block
 from addopt.running.setting import Setting
 
 
-class Rows(NamedTuple):
-    """Consecutive iterations. The measured fields have a column for each step size."""
+@dataclass(frozen=True)
+class Metric:
+    """A column of residuals.csv."""
 
-    iteration: Indices
-    residual: Array
-    consensus_error: Array
-    gradient_evaluations: Indices
-    floats_sent: Indices
-    objective_gap: Array | None
-
-    def columns(self, run: int, count: int | None = None) -> dict[str, np.ndarray]:
-        """One step size's first `count` rows, named as in residuals.csv."""
-        return {
-            name: (values[:count, run] if values.ndim == 2 else values[:count])
-            for name, values in self._asdict().items()
-            if values is not None
-        }
+    name: str
+    title: str  # of an axis
+    measure: Callable[[Block], Array]  # (iterations, runs), or (iterations,) if all runs agree
+    logarithmic: bool = False
+    obstacle: Callable[[Setting], str | None] = lambda setting: None  # why it cannot be measured
 
 
-def distances(Z: Array, setting: Setting) -> tuple[Array, Array, Array]:
-    """||Z - 1 z*'||, ||Z - 1 mean'|| and the mean, for Z of shape (iterations, agents, p, runs).
-
-    The first follows from the other two without cancellation; the reverse would lose digits.
-    """
-    n, total, optimum = setting.graph.n, setting.engine.total, setting.optimum[:, None]
-    sums = _compiled_sums if Z[0, :, :, 0].size * 6 >= COMPILED_WORK else _numpy_sums
-    # Offsets from one agent are small near consensus, so their sum rounds less than that of Z.
-    anchor = total(Z[:, 0] if setting.engine.rank == 0 else np.zeros_like(Z[:, 0]))
-    offset = total(sums(Z, anchor, False)) / n
-    mean, bias = anchor + offset, anchor - optimum + offset
-    spread = total(sums(Z, mean, True).sum(axis=1))
-    return np.sqrt(spread + n * (bias**2).sum(axis=1)), np.sqrt(spread), mean
+def _at_mean(block: Block, function: Callable[[Array], float]) -> Array:
+    """The sum over all processes of `function` at the mean of the estimates."""
+    return block.setting.engine.total(np.apply_along_axis(function, 1, block.mean))
 
 
-def objective_gaps(means: Array, setting: Setting) -> Array:
-    """f(mean) - f(z*), for means of shape (iterations, p, runs)."""
-    values = np.apply_along_axis(setting.shares.value, 1, means)
-    return setting.engine.total(values - setting.shares.value(setting.optimum))
+def _objective(block: Block) -> Array:
+    return _at_mean(block, block.setting.shares.value)
 
 
-def _numpy_sums(Z: Array, centre: Array, squared: bool) -> Array:
-    gaps = Z - centre[:, None]
-    if squared:
-        gaps *= gaps
-    return (np.ones(Z.shape[1]) @ gaps.reshape(*Z.shape[:2], -1)).reshape(centre.shape)
+def _objective_gap(block: Block) -> Array:
+    setting = block.setting
+    return _at_mean(block, lambda z: setting.shares.value(z) - setting.value_at_optimum)
 
 
-def _compiled_sums(Z: Array, centre: Array, squared: bool) -> Array:
-    from addopt.kernels.metrics import column_sums
+def _train_accuracy(block: Block) -> Array:
+    return _at_mean(block, block.setting.shares.hits) / block.setting.rows
 
-    rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)
-    return column_sums(rows, centre.reshape(len(Z), -1).copy(), squared).reshape(centre.shape)
+
+def _needs_optimum(setting: Setting) -> str | None:
+    return "no optimum is known. Use objective" if setting.optimum is None else None
+
+
+def _needs_classes(setting: Setting) -> str | None:
+    if setting.shares.classifies:
+        return None
+    return "this problem has no classes. Set problem=logistic or problem=softmax, or use objective"
+
+
+ALWAYS = (
+    Metric("iteration", "Iterations", lambda block: block.iteration),
+    Metric("residual", "Residual", lambda block: block.distance / block.unit.distance, True),
+    Metric(
+        "consensus_error", "Consensus error", lambda block: block.spread / block.unit.distance, True
+    ),
+    Metric(
+        "gradient_evaluations",
+        "Gradient evaluations (of one sample)",
+        lambda block: block.gradient_evaluations,
+    ),
+    Metric("floats_sent", "Floats sent", lambda block: block.floats_sent),
+)
+METRICS = {
+    metric.name: metric
+    for metric in (
+        Metric("objective", "Objective", _objective),
+        Metric("objective_gap", "Objective gap", _objective_gap, True, _needs_optimum),
+        Metric("gradient_norm", "Gradient norm", lambda block: block.gradient_norm, True),
+        Metric("train_accuracy", "Training accuracy", _train_accuracy, obstacle=_needs_classes),
+        Metric("epoch", "Epochs", lambda block: block.gradient_evaluations / block.setting.rows),
+        Metric("seconds", "Seconds", lambda block: block.seconds),
+    )
+}
+
+
+def metric_named(name: str) -> Metric:
+    """For drawing a stored column. A user's own has only its name."""
+    known = {metric.name: metric for metric in ALWAYS} | METRICS
+    return known.get(name) or Metric(name, name, lambda block: np.empty(0))
+
+
+def own_metric(name: str, function: Callable[[Array], Any]) -> Metric:
+    """A user's function of the mean of the estimates. Only the first process calls it."""
+
+    def checked(z: Array) -> float:
+        value = function(z.copy())
+        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+            value = value.item()
+        if not isinstance(value, Real):
+            got = f"shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)
+            raise InputError(f"The metric {name} must return one real number; got {got}.")
+        return float(value)
+
+    def measure(block: Block) -> Array:
+        return _at_mean(block, checked if block.setting.engine.rank == 0 else lambda z: 0.0)
+
+    return Metric(name, name, measure)

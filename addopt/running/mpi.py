@@ -14,7 +14,7 @@ from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing, weight_matrix
 from addopt.networks.links import Links
-from addopt.networks.network import Mixer, Network
+from addopt.networks.network import Mixer, Transport
 from addopt.running.engine import Engine
 
 _PACKET, _ALARM = 1, 2  # message tags
@@ -55,7 +55,7 @@ class MpiEngine(Engine):
         if not links.reliable:
             raise InputError("engine=mpi runs only on network=ideal. Use engine=local.")
 
-    def open(self, graph: Graph, links: Links, seed: int) -> Network:
+    def open(self, graph: Graph, links: Links, seed: int) -> Transport:
         self.check(graph, links)
         return MpiNetwork(graph, self)
 
@@ -93,7 +93,7 @@ class MpiEngine(Engine):
             self._alarm.Wait()
 
 
-class MpiNetwork(Network):
+class MpiNetwork(Transport):
     """A packet goes to a rank as one message, with one row for each agent that it hears here."""
 
     def __init__(self, graph: Graph, engine: MpiEngine) -> None:

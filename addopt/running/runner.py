@@ -1,29 +1,28 @@
 """The one loop: it steps, measures, stops, and tells a watcher."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.errors import require_number, require_whole
 from addopt.problems.shares import Field
 from addopt.resources import serial_blas
-from addopt.running.metrics import Rows, distances, objective_gaps
+from addopt.running.block import Block
+from addopt.running.pacing import Pacer
+from addopt.running.plan import Plan
+from addopt.running.rows import Rows
 from addopt.running.setting import Setting
 from addopt.running.simulation import Simulation
 from addopt.running.trail import Trace, Trail
-from addopt.running.verdict import BLOW_UP, Status, judge
+from addopt.running.verdict import BLOW_UP, Status, iterations_left, judge, measured_rate
 
-# Gets each block of rows as it is measured, and returns True to stop the run.
-Watcher: TypeAlias = Callable[[Rows], bool | None]
+# Called every so often with the rows that have fallen due, if any. True stops the run.
+Watcher: TypeAlias = Callable[[Rows | None], bool | None]
 
-# Small problems are measured many iterations at a time, or measuring would cost more than
-# stepping. The few steps taken past the end of a run are thrown away.
-_BLOCK_FLOATS = 2**17  # so that a block stays in cache
-_BLOCK_WORK = 2**23  # so that a signal is soon heeded
-_LONGEST_BLOCK = 64
+_FIRST_REVIEW = 2000  # iterations=auto judges the run here, and whenever that number has doubled
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +33,21 @@ class Outcome:
     status: Status
     message: str
     iterations: int
-    residual: float
+    error: float
     rate: float | None
-    gradient_evaluations: int
-    floats_sent: int
+    last: dict[str, float]  # the last row
     solution: Array = field(repr=False)  # the mean of the agents' estimates
-    estimates: Array = field(repr=False)  # a row an agent
-    _trace: Trace = field(repr=False)
+    estimates: Array = field(repr=False)  # a row for each agent that this process holds
+    trace: Trace = field(repr=False)
+    # The last row again, if it was not due. No watcher gets it, since a longer run would lack it.
+    closing: Rows | None = field(repr=False)
 
 
-def require_length(iterations: int, tolerance: float) -> None:
-    require_whole("iterations", iterations, 0)
-    require_number("tolerance", tolerance, "[0, inf)")
+class Progress(NamedTuple):
+    iteration: int
+    epoch: float
+    error: float
+    forecast: int | None  # the iteration that meets the tolerance, at the present rate
 
 
 class Runner:
@@ -54,105 +56,112 @@ class Runner:
         self,
         setting: Setting,
         alphas: Sequence[float] | Array,
-        *,
-        objective_gap: bool = False,
+        plan: Plan,
         field: Field | None = None,
     ) -> None:
-        self._setting, self._alphas, self._objective_gap = setting, alphas, objective_gap
+        self._setting, self._alphas, self._plan = setting, alphas, plan
+        self._metrics = plan.columns(setting)
         self._simulation = Simulation(setting, alphas, field)
-        self._trail = Trail(len(alphas))
-        self._block = _block_length(setting, len(alphas))
-        # Residuals are relative to the first, or absolute if the start is the optimum.
-        self._scale = float(distances(setting.start[None, :, :, None], setting)[0][0, 0]) or 1.0
-        self._resumed = self.finished = False
+        self._pacer, self._trail = Pacer(self._simulation, plan), Trail(len(alphas))
+        self._live = np.ones(len(alphas), dtype=bool)
+        self._ended: dict[int, Outcome] = {}
+
+    @property
+    def iteration(self) -> int:
+        return self._simulation.k
+
+    @property
+    def finished(self) -> bool:
+        """If so, the state may be past the end: steps are taken a block at a time."""
+        return not self._live.any()
 
     @serial_blas()
-    def run(self, iterations: int, tolerance: float, watch: Watcher | None = None) -> list[Outcome]:
+    def run(self, watch: Watcher | None = None) -> list[Outcome]:
         """Go on until every step size has ended. An outcome for each, in order."""
-        ended: dict[int, Outcome] = {}
-        live = np.ones(len(self._alphas), dtype=bool)
-        buffer = np.empty((self._block * (self._block > 1), *self._simulation.estimate.shape))
-        steps = 0  # the first block is the present state alone
         with np.errstate(all="ignore"):  # overflow is a result here
-            while live.any():
-                Z, rows, means = self._advance(steps, buffer)
-                over = ~(rows.residual <= BLOW_UP)
-                if tolerance > 0:
-                    over |= rows.residual <= tolerance
-                over[-1] |= self._simulation.k >= iterations
-                ending, last = live & over.any(axis=0), over.argmax(axis=0)
-                self.finished = np.array_equal(ending, live)
+            block = self._pacer.present() if self._trail.last < 0 else None
+            while True:
+                rows = self._record(block) if block else None
+                stop = bool(watch and watch(rows))
                 if self.finished:
-                    count = last[ending].max() + 1
-                    rows = Rows._make(None if part is None else part[:count] for part in rows)
-                stop = False
-                if steps or not self._resumed:
-                    self._trail.extend(rows)
-                    stop = bool(watch and watch(rows))
-                for run in np.flatnonzero(live if stop else ending).tolist():
-                    j = int(last[run]) if ending[run] else len(rows.iteration) - 1
-                    point = Z[j, :, :, run], means[j, :, run]
-                    ended[run] = self._outcome(run, rows, j, *point, tolerance, not ending[run])
-                    live[run] = False
-                steps = min(self._block, iterations - self._simulation.k)
-        return [ended[run] for run in range(len(live))]
+                    break
+                over = self._pacer.at_limit or self._has_settled()
+                if over or stop:
+                    self._close(block, rows, interrupted=not over)
+                    break
+                block = self._pacer.advance(self._next_review())
+        return [self._ended[run] for run in range(len(self._alphas))]
+
+    def progress(self) -> Progress:
+        """Of the first step size. The epoch is this process's estimate."""
+        trace, setting = self._trail.trace(0), self._setting
+        error, left = float(trace.error[-1]), None
+        if setting.converges_linearly:
+            left = iterations_left(error, measured_rate(trace), self._plan.tolerance)
+        epoch = self._simulation.gradient.evaluations / max(1, len(setting.shares.targets))
+        return Progress(self.iteration, epoch, error, left and self._trail.last + left)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """Take it from a watcher, and not once `finished`: the state may then be past the end."""
         return self._simulation.snapshot() | self._trail.snapshot()
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self._simulation.restore(saved)
         self._trail.restore(saved)
-        self._resumed = True
 
-    def _advance(self, steps: int, buffer: Array) -> tuple[Array, Rows, Array]:
-        simulation, setting = self._simulation, self._setting
-        gradient, network = simulation.gradient, simulation.network
-        counters = []
-        for j in range(max(steps, 1)):
-            if steps:
-                simulation.step()
-            counters.append((gradient.evaluations, network.floats_sent))
-            if steps > 1:
-                buffer[j] = simulation.estimate
-        Z = buffer[:steps] if steps > 1 else simulation.estimate[None]
-        error, spread, means = distances(Z, setting)
-        evaluations, floats = setting.engine.total(np.array(counters, dtype=float)).astype(int).T
-        iteration = np.arange(simulation.k - len(Z), simulation.k) + 1
-        gaps = objective_gaps(means, setting) if self._objective_gap else None
-        rows = Rows(iteration, error / self._scale, spread / self._scale, evaluations, floats, gaps)
-        return Z, rows, means
+    def _record(self, block: Block) -> Rows:
+        """Measure a block, and end the runs that meet the tolerance or blow up in it."""
+        rows, tolerance = Rows.measured(block, self._metrics), self._plan.tolerance
+        over = ~(rows.error <= BLOW_UP)
+        if tolerance > 0:
+            over |= rows.error <= tolerance
+        ending, last = self._live & over.any(axis=0), over.argmax(axis=0)
+        if np.array_equal(ending, self._live):
+            rows = rows.part(slice(last[ending].max() + 1))
+        self._trail.extend(rows)
+        for run in np.flatnonzero(ending).tolist():
+            self._end(run, block, rows, int(last[run]))
+        return rows
 
-    def _outcome(
-        self, run: int, rows: Rows, j: int, Z: Array, mean: Array, tolerance: float, cut: bool
-    ) -> Outcome:
-        k, residual = int(rows.iteration[j]), float(rows.residual[j, run])
-        trace = self._trail.trace(run, k, residual, rows.consensus_error[j, run])
-        exact, diminishing = self._setting.method.exact, self._setting.schedule != "constant"
-        verdict = judge(trace, tolerance, exact=exact, diminishing=diminishing, interrupted=cut)
-        return Outcome(
+    def _close(self, block: Block | None, rows: Rows | None, interrupted: bool) -> None:
+        """End the remaining runs where they are now."""
+        if not (block and rows and rows.iteration[-1] == self.iteration):
+            block = self._pacer.present()
+            rows = Rows.measured(block, self._metrics)
+        for run in np.flatnonzero(self._live).tolist():
+            self._end(run, block, rows, len(rows.iteration) - 1, interrupted)
+
+    def _end(self, run: int, block: Block, rows: Rows, j: int, interrupted: bool = False) -> None:
+        k, trace = int(rows.iteration[j]), self._trail.trace_to(run, rows, j)
+        verdict = judge(trace, self._plan.tolerance, self._setting, interrupted=interrupted)
+        self._live[run] = False
+        self._ended[run] = Outcome(
             alpha=float(self._alphas[run]),
             status=verdict.status,
             message=verdict.message,
             iterations=k,
-            residual=residual,
+            error=float(rows.error[j, run]),
             rate=verdict.rate,
-            gradient_evaluations=int(rows.gradient_evaluations[j]),
-            floats_sent=int(rows.floats_sent[j]),
-            solution=mean.copy(),
-            estimates=Z.copy(),
-            _trace=trace,
+            last=rows.row(j, run),
+            solution=block.mean[j, :, run].copy(),
+            estimates=block.Z[j, :, :, run].copy(),
+            trace=trace,
+            closing=rows if k > self._trail.last else None,
         )
 
+    def _next_review(self) -> float:
+        if not self._plan.open_ended:
+            return math.inf
+        return _FIRST_REVIEW << (self.iteration // _FIRST_REVIEW).bit_length()
 
-def _block_length(setting: Setting, runs: int) -> int:
-    floats = setting.graph.n * setting.shares.dimension
-    fitting = min(_BLOCK_FLOATS // (floats * runs), _BLOCK_WORK // (setting.work * runs))
-    return max(1, min(_LONGEST_BLOCK, fitting))
-
-
-def batches(setting: Setting, alphas: Array) -> list[Array]:
-    """Cut step sizes into groups that gain from advancing together, by staying in cache."""
-    width = max(1, 2**17 // setting.work)
-    return np.array_split(alphas, -(-len(alphas) // width)) if len(alphas) else []
+    def _has_settled(self) -> bool:
+        """Whether iterations=auto ends here. Noise can fool one verdict, so it takes two."""
+        k = self.iteration
+        reviews, rest = divmod(k, _FIRST_REVIEW)
+        if not self._plan.open_ended or rest or reviews.bit_count() != 1:
+            return False
+        traces = (self._trail.trace(run) for run in np.flatnonzero(self._live).tolist())
+        return all(
+            judge(part, self._plan.tolerance, self._setting).status is not Status.MAX_ITERATIONS
+            for trace in traces
+            for part in (trace, trace.until(k / 2))
+        )

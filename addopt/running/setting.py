@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +17,14 @@ from addopt.errors import InputError, require_choice, require_whole
 from addopt.graphs.graph import Graph, as_graph
 from addopt.graphs.weights import weights
 from addopt.methods import METHODS, Method
-from addopt.networks.links import Links
-from addopt.problems.problem import Problem
+from addopt.networks.links import Links, copies_per_edge
+from addopt.problems.problem import Problem, shares_of
 from addopt.problems.shares import Shares
 from addopt.randomness import Stream, generator
 from addopt.resources import require_memory, serial_blas
 from addopt.running.engine import Engine
+
+Start: TypeAlias = str | PathLike[str] | ArrayLike  # zeros, random, a file, or the numbers
 
 # What the step is divided by on the way to iterate k = 1, 2, ...
 SCHEDULES: dict[str, Callable[[int], float]] = {
@@ -34,17 +39,33 @@ class Setting:
     graph: Graph
     shares: Shares  # of the agents that this process holds
     start: Array  # their rows of X_0
-    optimum: Array
+    optimum: Array | None  # None if it is not known
     method: Method
     links: Links
     schedule: str
     seed: int
+    rows: int  # samples, over all agents
     work: int  # the rough size of one iteration, the same on every process
     engine: Engine = field(default_factory=Engine)
 
     @property
     def converges_linearly(self) -> bool:
         return self.method.exact and self.schedule == "constant"
+
+    @property
+    def error_name(self) -> str:
+        return "gradient norm" if self.optimum is None else "residual"
+
+    @property
+    def centre(self) -> Array:
+        """Where curvature is measured: the optimum, or else the mean of the start."""
+        return self.start.mean(axis=0) if self.optimum is None else self.optimum
+
+    @cached_property
+    def value_at_optimum(self) -> float:
+        """The part of f(z*) that this process holds."""
+        assert self.optimum is not None
+        return self.shares.value(self.optimum)
 
     def on(self, engine: Engine) -> Setting:
         """This setting, cut down to the agents that `engine` puts on this process."""
@@ -60,7 +81,7 @@ def assemble(
     method: str | Method = "addopt",
     network: Links | None = None,
     schedule: str | None = None,
-    start: str | ArrayLike = "zeros",
+    start: Start = "zeros",
     seed: int = 0,
 ) -> Setting:
     graph, links = as_graph(graph), network or Links()
@@ -80,27 +101,43 @@ def assemble(
             f"{method.needs_reliable_links}. Use network=ideal, or a method such as algo=push_pull."
         )
     require_memory(
-        8.0 * links._copies_an_edge() * graph.edges * (2 * problem.dimension + 1),
+        8.0 * copies_per_edge(links) * graph.edges * (2 * problem.dimension + 1),
         f"What is in flight on {graph.edges:,} edges",
         "Lower network.max_delay, or use a sparser graph or network=ideal.",
     )
     for mixing in method.mixing:
         weights(graph, mixing)
-    shares = problem._shares
+    shares = shares_of(problem)
     work = graph.n * problem.dimension + shares.targets.size
     work += (shares.work + graph.edges * problem.dimension) // 16
     X = _start(start, (graph.n, problem.dimension), seed)
     method = method.fitted_to(graph)
-    return Setting(graph, shares, X, problem.optimum, method, links, schedule, seed, work)
+    rows = len(shares.targets)
+    return Setting(graph, shares, X, problem.optimum, method, links, schedule, seed, rows, work)
 
 
-def _start(start: str | ArrayLike, shape: tuple[int, int], seed: int) -> Array:
-    if isinstance(start, str):
-        require_choice("start", start, ["zeros", "random"])
+def start_file(start: Start) -> Path | None:
+    named = isinstance(start, str | PathLike) and start not in ("zeros", "random")
+    return Path(start).expanduser() if named else None  # type: ignore[arg-type]
+
+
+def _start(start: Start, shape: tuple[int, int], seed: int) -> Array:
+    if file := start_file(start):
+        from addopt.readers.points import read_numbers
+
+        if not file.exists():
+            raise InputError(f"start must be zeros, random or a file, and there is no {file}.")
+        start = read_numbers(file, "start")
+    elif isinstance(start, str):
         if start == "zeros":
             return np.zeros(shape)
         return generator(seed, Stream.START).standard_normal(shape)
     X = np.asarray(start, dtype=float)
+    if X.shape in ((1, shape[1]), (shape[1], 1)):  # a point, as MATLAB and text files hold it
+        X = X.ravel()
     if X.shape not in (shape, shape[1:]) or not np.isfinite(X).all():
-        raise InputError(f"start must be finite, of shape {shape} or {shape[1:]}; got {X.shape}.")
+        raise InputError(
+            f"start must be finite, and either one point of shape {shape[1:]} or a row per agent, "
+            f"{shape}; got {X.shape}."
+        )
     return np.array(np.broadcast_to(X, shape))

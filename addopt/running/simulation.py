@@ -1,5 +1,6 @@
 """A method in motion: its state, its two seams, and the iteration it has reached."""
 
+import time
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ class Simulation:
         self, setting: Setting, alphas: Sequence[float] | Array, field: Field | None = None
     ) -> None:
         self.setting, self.runs, self.k = setting, len(alphas), 0
+        self.seconds = 0.0  # spent in steps
         self._alpha = float(alphas[0]) if self.runs == 1 else np.array(alphas, dtype=float)
         self._divisor = SCHEDULES[setting.schedule]
         self.network = setting.engine.open(setting.graph, setting.links, setting.seed)
@@ -26,7 +28,7 @@ class Simulation:
             setting.shares, field, self.network.agents, setting.graph.n, setting.seed
         )
         X = np.repeat(setting.start[:, :, None], self.runs, axis=2)
-        self.network._begin_round(0)
+        self.network.begin_round(0)
         self.state = setting.method.start(X, self.network, self.gradient)
         names = getattr(self.state, "_fields", ())
         self._estimate = "Z" if "Z" in names else "X"
@@ -41,24 +43,28 @@ class Simulation:
         return getattr(self.state, self._estimate)
 
     def step(self) -> None:
+        began = time.perf_counter()
         self.k += 1
-        self.network._begin_round(self.k)
+        self.network.begin_round(self.k)
         a = self._alpha / self._divisor(self.k)
         self.state = self.setting.method.step(self.state, a, self.network, self.gradient)
+        self.seconds += time.perf_counter() - began
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """All that `restore` needs. Random numbers are addressed by these counters."""
         counters = self.k, self.gradient.evaluations, self.gradient.draws, self.network.floats_sent
         return {
             "counters": np.array(counters),
+            "seconds": np.array(self.seconds),
             **{f"state.{name}": np.asarray(part) for name, part in self.state._asdict().items()},
-            **{f"links.{name}": held for name, held in self.network._memory.items()},
+            **{f"links.{name}": held for name, held in self.network.memory.items()},
         }
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         counters = saved["counters"].tolist()
         self.k, self.gradient.evaluations, self.gradient.draws, self.network.floats_sent = counters
+        self.seconds = float(saved["seconds"])
         self.state = self.state._make(saved[f"state.{name}"][()] for name in self.state._fields)
-        self.network._memory = {
+        self.network.memory = {
             key.removeprefix("links."): saved[key] for key in saved if key.startswith("links.")
         }

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.running.setting import Setting
 from addopt.running.trail import Trace
 
 BLOW_UP = 1e12  # a residual beyond this ends the run as diverged
 _FLOOR = 1e-9  # a residual that has stopped falling below this is put down to rounding
-_TOO_SHORT = 32  # iterations that show no trend yet
+_TOO_SHORT = 32  # rows that show no trend yet
 _WINDOWS = 8
 
 
@@ -25,6 +26,7 @@ class Status(StrEnum):
 
 
 OUT_OF_ITERATIONS = (Status.MAX_ITERATIONS, Status.STALLED)
+CAN_GO_ON = (Status.INTERRUPTED, *OUT_OF_ITERATIONS)
 
 
 class Verdict(NamedTuple):
@@ -34,37 +36,38 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    trace: Trace, tolerance: float, *, exact: bool, diminishing: bool, interrupted: bool
+    trace: Trace, tolerance: float, setting: Setting, *, interrupted: bool = False
 ) -> Verdict:
-    last = float(trace.residual[-1])
+    exact, diminishing = setting.method.exact, setting.schedule != "constant"
+    name = setting.error_name
+    last = float(trace.error[-1])
     smaller = "Try a smaller alpha, or alpha=auto; addopt-analyze shows which steps are stable."
     if not last <= BLOW_UP:
         return Verdict(Status.DIVERGED, f"The estimates blew up. {smaller}", measured_rate(trace))
     if last <= tolerance and tolerance > 0:
-        return Verdict(Status.CONVERGED, "The residual met the tolerance.", measured_rate(trace))
+        return Verdict(Status.CONVERGED, f"The {name} met the tolerance.", measured_rate(trace))
     direction = trend(trace)
     # Once at the floor, the residual only wanders or drifts; the rate is that of the way down.
-    level = float(np.median(trace.residual[-max(1, len(trace.residual) // 8) :]))
-    arrival = int(np.argmax(trace.residual <= 3 * level))
-    resting = arrival < 0.8 * len(trace.residual) and (direction >= 0 or level < 1e-13)
+    level = float(np.median(trace.error[-max(1, len(trace.error) // 8) :]))
+    arrival = int(np.argmax(trace.error <= 3 * level))
+    resting = arrival < 0.8 * len(trace.error) and (direction >= 0 or level < 1e-13)
     at_floor = level < _FLOOR and resting
     rate = measured_rate(trace, until=1000 * level if at_floor else 0)
     if interrupted:
         return Verdict(Status.INTERRUPTED, "The run was stopped before its end.", rate)
     if at_floor or last < 1e-15:
-        message = "The residual is at the rounding floor; more iterations will not lower it."
+        message = f"The {name} is at the rounding floor; more iterations will not lower it."
         return Verdict(Status.CONVERGED, message, rate)
-    rising = direction > 0 and last > 2 * trace.residual[len(trace.residual) // 2]
+    rising = direction > 0 and last > 2 * trace.error[len(trace.error) // 2]
     if rising and last > 2:
-        return Verdict(Status.DIVERGED, f"The residual grows steadily. {smaller}", rate)
+        return Verdict(Status.DIVERGED, f"The {name} grows steadily. {smaller}", rate)
     if direction == 0 and _falls_through_noise(trace):
         direction = -1
-    if direction < 0 or (diminishing and last < 1) or trace.iteration[-1] < _TOO_SHORT:
+    if direction < 0 or (diminishing and last < 1) or len(trace.iteration) <= _TOO_SHORT:
         message = "The iterations ran out first."
         if direction < 0:
-            message = "The residual is still falling."
-            if exact and not diminishing and rate and rate < 1 and tolerance > 0:
-                more = math.ceil(math.log(tolerance / last) / math.log(rate))
+            message = f"The {name} is still falling."
+            if setting.converges_linearly and (more := iterations_left(last, rate, tolerance)):
                 message += f" At this rate it meets the tolerance in {more:,} more iterations."
         return Verdict(Status.MAX_ITERATIONS, message, rate)
     if not exact and not diminishing:
@@ -74,16 +77,23 @@ def judge(
         )
     else:
         how = "is rising" if rising else "has settled into a bounded oscillation or plateau"
-        message = f"The residual {how}, so this step is not stable. {smaller}"
+        message = f"The {name} {how}, so this step is not stable. {smaller}"
     return Verdict(Status.STALLED, message, rate)
 
 
+def iterations_left(error: float, rate: float | None, tolerance: float) -> int | None:
+    """Until the tolerance is met, if the run goes on at this rate."""
+    if not (rate and rate < 1 and 0 < tolerance < error < math.inf):
+        return None
+    return math.ceil(math.log(tolerance / error) / math.log(rate))
+
+
 def measured_rate(trace: Trace, until: float = 0) -> float | None:
-    return decay_rate(trace.iteration, trace.residual, until)
+    return decay_rate(trace.iteration, trace.error, until)
 
 
 def decay_rate(iteration: Array, values: Array, until: float = 0) -> float | None:
-    """The values' factor an iteration, fitted to the later half of their way down to `until`."""
+    """The values' factor per iteration, fitted to the later half of their way down to `until`."""
     usable = np.isfinite(values) & (values > until)
     count = len(usable) if usable.all() else int(np.argmin(usable))
     if count < 2:
@@ -97,7 +107,7 @@ def trend(trace: Trace) -> int:
 
     Averages over windows smooth out oscillation, and a trend must stand out from their scatter.
     """
-    logs = np.log(np.maximum(trace.residual, 1e-300))
+    logs = np.log(np.maximum(trace.error, 1e-300))
     if len(logs) < _TOO_SHORT:
         return int(np.sign(logs[-1] - logs[max(0, len(logs) // 2 - 1)]))
     width = len(logs) // (4 * _WINDOWS) * 2  # even, so that period two cancels
@@ -115,9 +125,9 @@ def trend(trace: Trace) -> int:
 
 def _falls_through_noise(trace: Trace) -> bool:
     """Random gradients or links can hide a trend in the later half, so look further back."""
-    if len(trace.residual) < _TOO_SHORT:
+    if len(trace.error) < _TOO_SHORT:
         return False
-    quarters = np.array_split(np.log(np.maximum(trace.residual, 1e-300)), 4)
+    quarters = np.array_split(np.log(np.maximum(trace.error, 1e-300)), 4)
     second, third, last = (quarter.mean() for quarter in quarters[1:])
     return bool(
         min(second - third, third - last) > (second - last) / 10

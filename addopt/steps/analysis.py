@@ -8,11 +8,13 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.resources import serial_blas
+from addopt.running.plan import Plan
 from addopt.running.setting import Setting
 from addopt.search import merge, refine
 from addopt.steps.auto import no_stable_step, trial_curve
-from addopt.steps.local_rate import ExactRate, local_rate
-from addopt.steps.trials import Trials, climb
+from addopt.steps.local_rate import local_rate
+from addopt.steps.trials import Trial, Trials, climb, horizon
+from addopt.theory.eigenvalues import ExactRate
 
 _EXACT_UNKNOWNS = 400
 _CHEAP_UNKNOWNS = 100
@@ -35,11 +37,11 @@ class Analysis:
 
 
 @serial_blas()
-def analyse(setting: Setting, iterations: int, tolerance: float) -> Analysis:
-    trials = Trials(setting)
+def analyse(setting: Setting, plan: Plan, tell: Callable[[Trial], None] | None = None) -> Analysis:
+    trials = Trials(setting, tell)
     rate = local_rate(setting, trials, _EXACT_UNKNOWNS)
     if rate is None:
-        return _from_trials(trials, iterations)
+        return _from_trials(trials, horizon(setting, plan))
     exact = isinstance(rate, ExactRate)
     steps, rates = climb(rate, setting)
     for _ in range(14 if exact else 5):
@@ -59,7 +61,7 @@ def analyse(setting: Setting, iterations: int, tolerance: float) -> Analysis:
     cheap = exact and setting.start.size <= _CHEAP_UNKNOWNS
     even = np.linspace(0, 1.15 * (high or best), 101 if cheap else 13)[1:]
     steps, rates = merge(steps, rates, even, rate(even))
-    needed = math.ceil(math.log(tolerance or 1e-12) / math.log(max(rate_best, 1e-300)))
+    needed = math.ceil(math.log(plan.tolerance or 1e-12) / math.log(max(rate_best, 1e-300)))
     message = "These hold near the optimum; alpha=auto also tries the step from the real start."
     return Analysis(
         rate.basis, message, "rate", steps, rates, low, high, best, rate_best, max(needed, 0)

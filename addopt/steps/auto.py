@@ -1,6 +1,7 @@
 """Choosing a step size. This uses the optimum and all the data: it is an experimenter's tool."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -11,12 +12,14 @@ from addopt.arrays import Array
 from addopt.errors import InputError
 from addopt.methods import METHODS, AddOpt
 from addopt.resources import serial_blas
+from addopt.running.plan import Plan
 from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
 from addopt.running.verdict import decay_rate, trend
 from addopt.search import refine
-from addopt.steps.local_rate import ExactRate, ProbedRate, local_rate
-from addopt.steps.trials import Trials, climb
+from addopt.steps.local_rate import ProbedRate, local_rate
+from addopt.steps.trials import Trial, Trials, climb, horizon
+from addopt.theory.eigenvalues import ExactRate
 
 _EXACT_UNKNOWNS = 100  # beyond this, eigenvalues cost more than power iteration
 _TARGET = 1e-10  # a trial that gets here has converged; rounding can forbid less
@@ -42,13 +45,15 @@ def require_alpha(alpha: object) -> None:
 
 
 @serial_blas()
-def choose(setting: Setting, alpha: float | str, iterations: int) -> Choice:
+def choose(
+    setting: Setting, alpha: float | str, plan: Plan, tell: Callable[[Trial], None] | None = None
+) -> Choice:
     require_alpha(alpha)
     if not isinstance(alpha, str):
         return Choice(float(alpha), "given")
     if alpha == "theory":
         return _from_theory(setting)
-    trials = Trials(setting)
+    trials, iterations = Trials(setting, tell), horizon(setting, plan)
     rate = local_rate(setting, trials, _EXACT_UNKNOWNS)
     if rate is None:
         steps, scores = trial_curve(trials, iterations)
@@ -138,24 +143,24 @@ def _trial_length(trials: Trials, iterations: int) -> int:
 
 def _forecast(outcome: Outcome, local_rate: float = 0) -> float:
     """Iterations to the target, if the run goes on no faster than now or than `local_rate`."""
-    if outcome.residual <= _TARGET:
+    if outcome.error <= _TARGET:
         return outcome.iterations
-    trace, rate = outcome._trace, max(outcome.rate or 1, local_rate)
-    if not (outcome.residual < 1 and rate < 1 and trend(trace) < 0):
+    trace, rate = outcome.trace, max(outcome.rate or 1, local_rate)
+    if not (outcome.error < 1 and rate < 1 and trend(trace) < 0):
         return math.inf
     # Lasting disagreement under a falling residual is an oscillation that may never die away.
-    if trace.consensus_error[-1] > 0.01 * outcome.residual:
+    if trace.consensus_error[-1] > 0.01 * outcome.error:
         settling = decay_rate(trace.iteration[1:], trace.consensus_error[1:]) or 1  # it starts at 0
         if settling > rate ** (1 / 2):
             rate = min(settling, rate ** (1 / 20))
-    return outcome.iterations + math.log(_TARGET / outcome.residual) / math.log(rate)
+    return outcome.iterations + math.log(_TARGET / outcome.error) / math.log(rate)
 
 
 def _late_residual(outcome: Outcome) -> float:
     """The root mean square over the last tenth of a run, which evens out noise."""
-    residual = outcome._trace.residual
+    residual = outcome.trace.error
     late = residual[-max(1, len(residual) // 10) :]
-    return math.sqrt(np.mean(late**2)) if outcome.residual < 1 else math.inf
+    return math.sqrt(np.mean(late**2)) if outcome.error < 1 else math.inf
 
 
 def _from_theory(setting: Setting) -> Choice:

@@ -6,46 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.graphs.spectrum import stationary
-from addopt.graphs.weights import weight_matrix
 from addopt.problems.optimum import Pooled
 from addopt.randomness import Stream, generator
-from addopt.running.metrics import Rows
-from addopt.running.runner import Runner
+from addopt.running.rows import Rows
 from addopt.running.setting import Setting
 from addopt.running.simulation import Simulation
 from addopt.running.trail import Trace
 from addopt.running.verdict import measured_rate, slope
 from addopt.steps.trials import Trials
-
-
-class ExactRate:
-    """For methods with a two-step form, near the optimum,
-
-        x' = (P - a D) x - (Q - a D) x_old,   D = blockdiag(Hessian of f_i at z* / y_inf_i).
-
-    The companion matrix conserves p sums, which start at zero. The rate is its spectral radius on
-    the subspace where they are zero.
-    """
-
-    basis = "the exact local rate"
-
-    def __init__(self, setting: Setting, A: Array, P: Array, Q: Array) -> None:
-        n, p = setting.start.shape
-        hessians = setting.shares.hessian(setting.optimum)(np.tile(np.eye(p), (n, 1, 1)))
-        self._D = np.einsum("ij,iab->iajb", np.diag(1 / stationary(A)), hessians).reshape(n * p, -1)
-        self._P, self._Q = np.kron(P, np.eye(p)), np.kron(Q, np.eye(p))
-        self._sums = np.tile(np.eye(p), n)
-
-    def __call__(self, alphas: Array) -> Array:
-        return np.array([self._rate(a) for a in alphas])
-
-    def _rate(self, a: float) -> float:
-        I, sums = np.eye(len(self._D)), self._sums
-        companion = np.block([[self._P - a * self._D, a * self._D - self._Q], [I, 0 * I]])
-        conserved = np.hstack([sums, a * sums @ self._D - sums])
-        free = np.linalg.qr(conserved.T, mode="complete").Q[:, len(sums) :]
-        return float(abs(np.linalg.eigvals(free.T @ companion @ free)).max())
+from addopt.theory.eigenvalues import ExactRate, exact_rate_of
 
 
 class ProbedRate:
@@ -58,7 +27,7 @@ class ProbedRate:
     basis = "the local rate, estimated by power iteration"
 
     def __init__(self, setting: Setting, trials: Trials) -> None:
-        shares, z = setting.shares, setting.optimum
+        shares, z = setting.shares, setting.centre
         rng = generator(setting.seed, Stream.PROBE)
         pooled = Pooled(
             shares.features, shares.targets, shares.loss, shares.ridge * setting.graph.n
@@ -73,7 +42,7 @@ class ProbedRate:
 
     def __call__(self, alphas: Array) -> Array:
         outcomes = self._trials.run(alphas, self._length, 1e-11, self._model, self._hessian)
-        return np.array([_growth(outcome._trace) for outcome in outcomes])
+        return np.array([_growth(outcome.trace) for outcome in outcomes])
 
     def _mixing_time(self) -> int:
         """Iterations that agents need to agree at a zero step. Instability shows no sooner."""
@@ -81,16 +50,15 @@ class ProbedRate:
         def agreed(rows: Rows) -> bool:
             return bool(rows.consensus_error[-1, 0] < 1e-6)
 
-        runner = Runner(self._model, [0.0], field=np.zeros_like)
-        (outcome,) = runner.run(self._trials.affordable // 4, 0, agreed)
-        self._trials.iterations += outcome.iterations
+        limit = self._trials.affordable // 4
+        (outcome,) = self._trials.run(np.zeros(1), limit, 0, self._model, np.zeros_like, agreed)
         return outcome.iterations
 
 
 def _growth(trace: Trace) -> float:
     rate = measured_rate(trace)
     if rate is None:  # over in one step
-        return 0.0 if trace.residual[-1] < 1 else math.inf
+        return 0.0 if trace.error[-1] < 1 else math.inf
     # A growing mode stands out in the disagreement long before it outweighs the slowest one.
     tail = slice(3 * len(trace.iteration) // 4, None)
     k, spread = trace.iteration[tail], trace.consensus_error[tail]
@@ -101,18 +69,6 @@ def _growth(trace: Trace) -> float:
     return rate
 
 
-def exact_rate(setting: Setting, largest: float) -> ExactRate | None:
-    """None unless the method has a known two-step form and at most `largest` unknowns in all."""
-    method = setting.method
-    # A subclass that changes the step inherits the formula, but not its truth.
-    known = "_two_step_form" in vars(type(method))
-    if not (known and setting.links.reliable and setting.start.size <= largest):
-        return None
-    A = weight_matrix(setting.graph, method.mixing[0]).toarray()
-    form = method._two_step_form(A)
-    return None if form is None else ExactRate(setting, A, *form)
-
-
 def _draws_samples(setting: Setting) -> bool:
     simulation = Simulation(setting, [0.0])
     simulation.step()
@@ -120,7 +76,7 @@ def _draws_samples(setting: Setting) -> bool:
 
 
 def local_rate(setting: Setting, trials: Trials, largest: int) -> ExactRate | ProbedRate | None:
-    """None for methods that have no linear recurrence near the optimum."""
-    if not setting.converges_linearly or _draws_samples(setting):
+    """None unless the optimum is known, and the method is a linear recurrence near it."""
+    if setting.optimum is None or not setting.converges_linearly or _draws_samples(setting):
         return None
-    return exact_rate(setting, largest) or ProbedRate(setting, trials)
+    return exact_rate_of(setting, largest) or ProbedRate(setting, trials)

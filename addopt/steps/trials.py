@@ -1,15 +1,20 @@
 """Trial runs, and the ladder of step sizes that a search climbs."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from addopt.arrays import Array
 from addopt.problems.shares import Field
 from addopt.randomness import Stream, generator
-from addopt.running.metrics import Rows
-from addopt.running.runner import Outcome, Runner, batches
+from addopt.running.pacing import batches
+from addopt.running.plan import DEFAULT_ITERATIONS, Plan
+from addopt.running.rows import Rows
+from addopt.running.runner import Outcome, Runner
 from addopt.running.setting import Setting
+from addopt.running.simulation import Simulation
 from addopt.search import merge
 
 # The length of a trial is limited by a count of work, never by the clock, so that the step that
@@ -20,13 +25,24 @@ _SHORTEST_LIMIT = 300
 _RUNGS = np.geomspace(2, 256, 8)
 
 
+class Trial(NamedTuple):
+    """How far a search has got."""
+
+    purpose: str
+    tried: int  # step sizes before these
+    alphas: Array
+    iteration: int
+    length: int
+
+
 class Trials:
     """Runs step sizes together, and counts the iterations spent."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, tell: Callable[[Trial], None] | None = None) -> None:
         self.setting = setting
         self.affordable = max(_SHORTEST_LIMIT, _TRIAL_WORK // (setting.work + _ITERATION_OVERHEAD))
         self.iterations = 0
+        self._tell, self._tried = tell, 0
 
     def run(
         self,
@@ -35,22 +51,64 @@ class Trials:
         tolerance: float,
         setting: Setting | None = None,
         field: Field | None = None,
+        enough: Callable[[Rows], bool] | None = None,
     ) -> list[Outcome]:
-        setting, outcomes = setting or self.setting, []
-        for batch in batches(setting, alphas):
-            outcomes += Runner(setting, batch, field=field).run(length, tolerance)
-        self.iterations += sum(outcome.iterations for outcome in outcomes)
-        return outcomes
+        setting, plan = setting or self.setting, Plan(length, tolerance)
+        return [
+            outcome
+            for batch in batches(setting, alphas)
+            for outcome in self._together(setting, batch, plan, field, enough)
+        ]
 
     def race(self, alphas: Array, length: int, tolerance: float) -> list[Outcome]:
         """As `run`, but all stop soon after the first one converges."""
+
+        def any_met(rows: Rows) -> bool:
+            return bool(np.any(rows.error <= tolerance))
+
         outcomes: list[Outcome] = []
         for batch in batches(self.setting, alphas[::-1]):  # large steps end soonest, either way
-            runner = Runner(self.setting, batch)
-            outcomes += runner.run(length, tolerance, lambda rows: _any_met(rows, tolerance))
-            length = min([length] + [o.iterations for o in outcomes if o.residual <= tolerance])
-        self.iterations += sum(outcome.iterations for outcome in outcomes)
+            outcomes += self.run(batch, length, tolerance, enough=any_met)
+            length = min([length] + [o.iterations for o in outcomes if o.error <= tolerance])
         return outcomes[::-1]
+
+    def _together(
+        self,
+        setting: Setting,
+        alphas: Array,
+        plan: Plan,
+        field: Field | None,
+        enough: Callable[[Rows], bool] | None,
+    ) -> list[Outcome]:
+        runner, length = Runner(setting, alphas, plan, field), plan.most_iterations or 0
+        purpose = "local rate" if field else "trial run"
+
+        def watch(rows: Rows | None) -> bool:
+            if self._tell:
+                self._tell(Trial(purpose, self._tried, alphas, runner.iteration, length))
+            return bool(enough and rows and enough(rows))
+
+        outcomes = runner.run(watch)
+        self._tried += len(alphas)
+        self.iterations += sum(outcome.iterations for outcome in outcomes)
+        return outcomes
+
+
+def horizon(setting: Setting, plan: Plan) -> int:
+    """The iterations for which a step is to be chosen."""
+    if plan.open_ended and setting.converges_linearly and plan.epochs is None:
+        return DEFAULT_ITERATIONS  # a rate holds for any length, so the step is the default run's
+    limits = [] if plan.most_iterations is None else [plan.most_iterations]
+    if plan.epochs is not None:
+        limits.append(math.ceil(plan.epochs * setting.rows / evaluations_per_iteration(setting)))
+    return min(limits)
+
+
+def evaluations_per_iteration(setting: Setting) -> int:
+    simulation = Simulation(setting, [0.0])
+    before = simulation.gradient.evaluations
+    simulation.step()
+    return max(1, simulation.gradient.evaluations - before)
 
 
 def climb(score: Callable[[Array], Array], setting: Setting) -> tuple[Array, Array]:
@@ -68,12 +126,8 @@ def climb(score: Callable[[Array], Array], setting: Setting) -> tuple[Array, Arr
 
 def _largest_curvature(setting: Setting) -> float:
     """The largest eigenvalue of any agent's Hessian at the optimum, roughly."""
-    hessian = setting.shares.hessian(setting.optimum)
+    hessian = setting.shares.hessian(setting.centre)
     V = generator(0, Stream.PROBE).standard_normal((*setting.start.shape, 1))
     for _ in range(8):
         V = hessian(V / np.maximum(np.linalg.norm(V, axis=1, keepdims=True), 1e-300))
     return float(np.linalg.norm(V, axis=1).max()) or 1.0
-
-
-def _any_met(rows: Rows, tolerance: float) -> bool:
-    return bool(np.any(rows.residual <= tolerance))

@@ -13,12 +13,18 @@ import numpy as np
 from addopt.errors import InputError
 from addopt.running.engine import Engine
 from addopt.storage.files import atomic, read_json, write_json
+from addopt.storage.migrations import upgraded_checkpoint
 
 
 class Checkpoint(NamedTuple):
     iteration: int
     residual_bytes: int  # the size of residuals.csv at that iteration
     arrays: dict[str, np.ndarray]
+
+    @property
+    def evaluations(self) -> int:
+        """Of gradients, by this process."""
+        return int(self.arrays["counters"][1])
 
 
 class Checkpoints:
@@ -48,8 +54,9 @@ class Checkpoints:
         part = self._part(index["iteration"])
         try:
             with part.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                return Checkpoint(index["iteration"], index["residual_bytes"], dict(arrays))
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+                current = upgraded_checkpoint(dict(arrays), index["format_version"])
+            return Checkpoint(index["iteration"], index["residual_bytes"], current)
+        except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{part} is damaged ({error}). Delete {self._index.name} to start the run again."
             ) from None

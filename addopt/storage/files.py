@@ -12,7 +12,7 @@ import numpy as np
 
 from addopt.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @contextmanager
@@ -51,11 +51,12 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
     """Strict JSON: a number that is not finite becomes null."""
-    plain = _plain({"format_version": FORMAT_VERSION, **content})
-    write_text(path, json.dumps(plain, indent=1, allow_nan=False) + "\n")
+    strict = plain({"format_version": FORMAT_VERSION, **content})
+    write_text(path, json.dumps(strict, indent=1, allow_nan=False) + "\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """The content, with its format_version."""
     try:
         return versioned(json.loads(path.read_bytes()), path)
     except (OSError, json.JSONDecodeError, UnicodeDecodeError) as error:
@@ -63,8 +64,8 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def versioned(content: Any, path: Path) -> dict[str, Any]:
-    """A stored file's content in the current format. Migrations from older formats belong here."""
-    version = content.pop("format_version", None) if isinstance(content, dict) else None
+    """Refuse a file that is not ours, or is newer. `migrations` brings older ones up to date."""
+    version = content.get("format_version") if isinstance(content, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path} has no format_version, so addopt did not write it.")
     if version > FORMAT_VERSION:
@@ -72,11 +73,12 @@ def versioned(content: Any, path: Path) -> dict[str, Any]:
     return content
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """As JSON holds it."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

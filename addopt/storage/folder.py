@@ -4,17 +4,31 @@ import os
 import re
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import yaml
-from omegaconf import OmegaConf
+import numpy as np
 
+from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.storage.files import FORMAT_VERSION, read_json, versioned, write_text, writing
+from addopt.running.verdict import Status
+from addopt.storage.files import (
+    FORMAT_VERSION,
+    atomic,
+    read_json,
+    versioned,
+    write_json,
+    write_text,
+    writing,
+)
+from addopt.storage.migrations import upgraded_config
+from addopt.storage.records import Origin, Summary
+
+Record = TypeVar("Record")
 
 
 def stamp() -> str:
@@ -36,6 +50,7 @@ class RunFolder:
         self.origin = path / "origin.json"  # what was asked for and read; written at the start
         self.residuals = path / "residuals.csv"
         self.summary = path / "summary.json"  # written at the end
+        self.estimates = path / "estimates.npy"
         self.plot = path / "convergence.png"
 
     @contextmanager
@@ -61,28 +76,68 @@ class RunFolder:
         finally:
             os.close(descriptor)
 
-    def require_free(self) -> None:
+    def is_free(self) -> bool:
         """A run that failed before its first iteration left nothing worth keeping."""
-        if not self.residuals.exists() and self.status() == "failed":
-            return
-        if any(file.exists() for file in (self.config, self.residuals, self.summary)):
+        if not self.residuals.exists() and self.status() is Status.FAILED:
+            return True
+        return not any(file.exists() for file in (self.config, self.residuals, self.summary))
+
+    def require_free(self) -> None:
+        if not self.is_free():
             raise InputError(
                 f"{self.path} already holds a run, and runs are never overwritten. Choose another "
                 "hydra.run.dir, or continue this one with resume=DIR."
             )
 
-    def status(self) -> str | None:
-        return read_json(self.summary).get("status") if self.summary.exists() else None
+    def status(self) -> Status | None:
+        return self.read_summary().status if self.summary.exists() else None
+
+    def write_origin(self, origin: Origin) -> None:
+        write_json(self.origin, asdict(origin))
+
+    def read_origin(self) -> Origin | None:
+        return _record(self.origin, Origin.from_json) if self.origin.exists() else None
+
+    def write_summary(self, summary: Summary) -> None:
+        write_json(self.summary, summary.to_json())
+
+    def read_summary(self) -> Summary:
+        return _record(self.summary, Summary.from_json)
+
+    def write_estimates(self, estimates: Array) -> None:
+        with atomic(self.estimates) as file:
+            np.save(file, estimates, allow_pickle=False)
+
+    def read_estimates(self) -> Array | None:
+        """Format 1 kept none."""
+        try:
+            return np.load(self.estimates, allow_pickle=False) if self.estimates.exists() else None
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"Cannot read {self.estimates}: {error}.") from None
 
     def write_config(self, config: dict[str, Any]) -> None:
+        from omegaconf import OmegaConf
+
         content = {"format_version": FORMAT_VERSION, **config}
         write_text(self.config, OmegaConf.to_yaml(content))
 
     def read_config(self) -> dict[str, Any]:
+        import yaml
+        from omegaconf import OmegaConf
+
         if not self.config.is_file():
             raise InputError(f"{self.path} is not a run's folder: it has no config.yaml.")
         try:
             content = OmegaConf.to_container(OmegaConf.load(self.config))
         except (OSError, ValueError, yaml.YAMLError) as error:
             raise InputError(f"Cannot read {self.config}: {' '.join(str(error).split())}") from None
-        return versioned(content, self.config)
+        config = versioned(content, self.config)
+        return upgraded_config(config, config.pop("format_version"))
+
+
+def _record(path: Path, parse: Callable[[dict[str, Any]], Record]) -> Record:
+    content = read_json(path)
+    try:
+        return parse(content)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}.") from None

@@ -12,12 +12,13 @@ from addopt.problems.problem import Problem
 from addopt.resources import require_memory, serial_blas
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
-from addopt.steps import local_rate
 from addopt.theory.bounds import Constants
-from addopt.theory.measure import constants_of
+from addopt.theory.eigenvalues import exact_rate_of
 
 
 def constants(graph: Any, problem: Problem) -> Constants:
+    from addopt.theory.measure import constants_of  # a plain run does without scipy.linalg
+
     setting = assemble(graph, problem)
     return constants_of(setting.graph, setting.shares)
 
@@ -30,7 +31,7 @@ def error_vectors(
     t_k holds the distances from consensus, of the mean from z*, and of W from the mean gradient.
     """
     setting = assemble(graph, problem, start=start)
-    y_inf = constants_of(setting.graph, setting.shares).y_inf[:, None]
+    y_inf = constants(graph, problem).y_inf[:, None]
     simulation = Simulation(setting, [alpha])
     t, s = np.zeros((2, iterations + 1, 3))
     for k in range(iterations + 1):
@@ -57,7 +58,7 @@ def exact_rate(
     require_memory(
         8.0 * 30 * setting.start.size**2, "The exact rate", "addopt.analyze estimates it instead."
     )
-    rate = local_rate.exact_rate(setting, np.inf)
+    rate = exact_rate_of(setting, np.inf)
     if rate is None:
         raise InputError("The exact rate is known only for addopt, dextra and extra.")
     steps = np.asarray(alphas, dtype=float)

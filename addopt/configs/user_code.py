@@ -1,4 +1,4 @@
-"""Methods and losses that a config names: built in, or FILE.py:Class, whose code is then run."""
+"""The code that a config names: built in, or FILE.py:name, whose file is then run."""
 
 import dataclasses
 import hashlib
@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from addopt.cli.schema import typed
+from addopt.configs.schema import typed
 from addopt.errors import InputError, require_choice
 
 Kind = TypeVar("Kind")
@@ -32,17 +32,23 @@ def load_class(group: str, target: str, base: type[Kind]) -> type[Kind]:
     place, _, name = target.rpartition(":")
     if not place:
         raise InputError(f"{group}.target must look like FILE.py:Class; got {target!r}.")
-    file = source_file(target)
-    try:
-        module = _run_file(file.absolute()) if file else importlib.import_module(place)
-    except (FileNotFoundError, ModuleNotFoundError, SyntaxError) as error:
-        raise InputError(f"{group}={target}: {error}.") from None
-    found = getattr(module, name, None)
+    found = load_object(group, target)
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(
             f"{group}: {place} has no subclass of addopt.{base.__name__} named {name}."
         )
     return found
+
+
+def load_object(key: str, target: str) -> Any:
+    """None if the file or module has nothing of that name."""
+    place, _, name = target.rpartition(":")
+    file = source_file(target)
+    try:
+        module = _run_file(file.absolute()) if file else importlib.import_module(place)
+    except (FileNotFoundError, ModuleNotFoundError, SyntaxError) as error:
+        raise InputError(f"{key}={target}: {error}.") from None
+    return getattr(module, name, None)
 
 
 def source_file(target: str) -> Path | None:

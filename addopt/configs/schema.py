@@ -7,7 +7,7 @@ import dataclasses
 import difflib
 from dataclasses import dataclass, field
 from types import NoneType, UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from addopt.errors import InputError
 
@@ -68,7 +68,7 @@ class Config:
     network: dict[str, Any]
     alpha: float | str
     schedule: str | None
-    iterations: int
+    iterations: int | Literal["auto"] | None
     tolerance: float
     seed: int
     start: str
@@ -76,6 +76,9 @@ class Config:
     objective_gap: bool
     plot: bool
     checkpoint_seconds: float
+    epochs: float | None = None
+    record_every: int | Literal["epoch"] | None = None
+    metrics: list[str] | str = field(default_factory=list)
 
 
 def typed(schema: type[Schema], values: dict[str, Any], prefix: str = "") -> Schema:
@@ -104,8 +107,9 @@ def convert(key: str, value: Any, hint: Any) -> Any:
     if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(value, dict):
         return typed(hint, value, f"{key}.")
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-    kinds = [get_origin(option) or option for option in options]
-    if type(value) in kinds:
+    words = [word for o in options if get_origin(o) is Literal for word in get_args(o)]
+    kinds = [get_origin(o) or o for o in options if get_origin(o) is not Literal]
+    if type(value) in kinds or value in words:
         return value
     if type(value) is int and float in kinds:
         return float(value)
@@ -113,7 +117,8 @@ def convert(key: str, value: Any, hint: Any) -> Any:
         return int(value)
     if not all(kind in _WORDS for kind in kinds):  # a user's own type
         return value
-    raise InputError(f"{key} must be {' or '.join(_WORDS[k] for k in kinds)}; got {value!r}.")
+    allowed = " or ".join([*(_WORDS[kind] for kind in kinds), *map(str, words)])
+    raise InputError(f"{key} must be {allowed}; got {value!r}.")
 
 
 def unknown_key(key: str, known: list[str]) -> InputError:

@@ -1,0 +1,1 @@
+"""A config as plain values, and the way between it and the library's objects."""

@@ -1,0 +1,59 @@
+"""Changing a config's values, before they are checked."""
+
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from addopt.configs.metrics import listed
+from addopt.configs.user_code import absolute_target
+from addopt.errors import InputError
+from addopt.running.setting import start_file
+
+LENGTH_KEYS = ("iterations", "epochs")
+
+
+def with_absolute_paths(values: dict[str, Any], base: Path) -> dict[str, Any]:
+    """So that a stored config works from any folder."""
+    values = deepcopy(values)
+    for group in (value for value in values.values() if isinstance(value, dict)):
+        for key, value in group.items():
+            if isinstance(value, str) and key == "target":
+                group[key] = absolute_target(value, base)
+            elif isinstance(value, str) and names_file(key):
+                group[key] = str(base / Path(value).expanduser())
+    if file := start_file(values.get("start", "zeros")):
+        values["start"] = str(base / file)
+    if isinstance(values.get("metrics"), str | list):
+        values["metrics"] = [absolute_target(str(m), base) for m in listed(values["metrics"])]
+    return values
+
+
+def names_file(key: str) -> bool:
+    return key.rpartition(".")[2] in ("path", "target")
+
+
+def changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A stored config with some dotted keys set anew. A new length replaces the whole old one."""
+    values = deepcopy(values)
+    if any(key in changes for key in LENGTH_KEYS):
+        values |= dict.fromkeys(LENGTH_KEYS)
+    for key, value in changes.items():
+        group, _, name = key.rpartition(".")
+        holder = values.get(group) if group else values
+        if not isinstance(holder, dict) or isinstance(holder.get(name, {}), dict):
+            raise InputError(
+                f"{key} is not a value of the stored config.yaml, so it cannot change."
+            )
+        holder[name] = value
+    return with_absolute_paths(values, Path.cwd())
+
+
+def flattened(values: dict[str, Any]) -> dict[str, Any]:
+    """With dotted keys, and a group's choice under the group's name."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, dict):
+            flat |= {key if k == "name" else f"{key}.{k}": v for k, v in value.items()}
+        else:
+            flat[key] = value
+    return flat

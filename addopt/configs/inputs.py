@@ -1,0 +1,59 @@
+"""All that a run needs, ready to use, with a record of what it was made from."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from addopt.arrays import Matrix
+from addopt.graphs.graph import Graph
+from addopt.problems.losses import LOSSES
+from addopt.problems.problem import Problem, label_mapping_of, shares_of
+from addopt.running.plan import Plan
+from addopt.running.setting import Setting
+from addopt.storage.records import Digest, Sizes
+
+
+@dataclass(frozen=True)
+class Inputs:
+    setting: Setting
+    alpha: float | str
+    plan: Plan
+    sizes: Sizes
+    digests: dict[str, Digest]
+    plot: bool = False
+    checkpoint_seconds: float = 10
+
+
+def file_digest(path: str | Path) -> Digest:
+    with Path(path).open("rb") as file:
+        return Digest(str(path), hashlib.file_digest(file, "sha256").hexdigest())
+
+
+def array_digest(arrays: Iterable[Matrix]) -> Digest:
+    digest = hashlib.sha256()
+    for C in arrays:
+        for part in [C] if isinstance(C, np.ndarray) else [C.data, C.indices, C.indptr]:
+            digest.update(np.ascontiguousarray(part).data)
+    return Digest(None, digest.hexdigest())
+
+
+def sizes_of(graph: Graph, problem: Problem) -> Sizes:
+    shares, mapping, kind = shares_of(problem), label_mapping_of(problem), type(problem.loss)
+    return Sizes(
+        nodes=graph.n,
+        edges=graph.edges,
+        graph_notes=list(graph.notes),
+        rows=shares.features.shape[0],
+        features=shares.features.shape[1],
+        classes=len(mapping) if mapping else None,
+        label_mapping=mapping,
+        dataset_notes=list(problem.notes),
+        loss=next((name for name, known in LOSSES.items() if known is kind), kind.__name__),
+        beta=problem.beta,
+        smallest_share=int(shares.counts.min()),
+        largest_share=int(shares.counts.max()),
+        empty_shares=int(np.sum(shares.counts == 0)),
+    )

@@ -1,0 +1,99 @@
+"""A config and digests for objects that were handed over in Python.
+
+The config labels the run in a report, and tells it from another when it is resumed. It cannot
+rebuild the graph or the data.
+"""
+
+import inspect
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from addopt.configs.inputs import array_digest
+from addopt.configs.user_code import parameters_of
+from addopt.graphs.graph import Graph
+from addopt.methods import METHODS, Method
+from addopt.networks.links import LINKS
+from addopt.problems.losses import LOSSES
+from addopt.problems.problem import Problem, shares_of
+from addopt.running.setting import Setting, Start
+from addopt.storage.records import Digest
+
+FROM_PYTHON = "python"  # stands for the name of a graph or a data set
+_SAMPLED_ROWS = 64
+
+
+def choices_of(
+    setting: Setting, problem: Problem, method: str | Method, start: Start
+) -> dict[str, Any]:
+    """`method` and `start` are as they were asked for."""
+    graph, shares = setting.graph, setting.shares
+    rows, width = shares.features.shape
+    # A digest of all the data would cost as much as many iterations.
+    some = slice(None, None, 1 + rows // _SAMPLED_ROWS)
+    sample = [shares.features[some], shares.targets[some], shares.counts]
+    named_start = isinstance(start, str) and start in ("zeros", "random")
+    return {
+        "algo": _choice(method if isinstance(method, Method) else METHODS[method](), METHODS),
+        "graph": {
+            "name": FROM_PYTHON,
+            "n": graph.n,
+            "edges": graph.edges,
+            "fingerprint": _short(_graph_digest(graph)),
+        },
+        "dataset": {
+            "name": FROM_PYTHON,
+            "rows": rows,
+            "features": width,
+            "fingerprint": _short(array_digest(sample)),
+        },
+        "problem": _choice(problem.loss, LOSSES) | {"beta": problem.beta},
+        "network": _choice(setting.links, LINKS),
+        "start": start if named_start else f"array {_short(array_digest([setting.start]))}",
+        "seed": setting.seed,
+        "engine": "local",
+    }
+
+
+def digests_of(setting: Setting, problem: Problem) -> dict[str, Digest]:
+    shares = shares_of(problem)
+    digests = {
+        "graph": _graph_digest(setting.graph),
+        "dataset": array_digest([shares.features, shares.targets, shares.counts]),
+    }
+    if type(setting.method) not in METHODS.values():
+        digests["algo"] = _code_digest(setting.method)
+    if type(problem.loss) not in LOSSES.values():
+        digests["problem"] = _code_digest(problem.loss)
+    return digests
+
+
+def _choice(thing: object, built_in: Mapping[str, type]) -> dict[str, Any]:
+    kind = type(thing)
+    name = next((name for name, known in built_in.items() if known is kind), None)
+    if name is None:
+        head = {"name": kind.__name__, "target": f"{kind.__module__}:{kind.__qualname__}"}
+        return head | parameters_of(thing)
+    return {"name": name} | parameters_of(thing)
+
+
+def _graph_digest(graph: Graph) -> Digest:
+    weights = [] if graph.given_weights is None else [graph.given_weights]
+    return array_digest([graph.senders, graph.receivers, *weights])
+
+
+def _code_digest(thing: object) -> Digest:
+    """Of a user's class, as far as Python keeps its source, and of the numbers that it holds."""
+    parts = []
+    with suppress(OSError, TypeError):
+        parts.append(np.frombuffer(inspect.getsource(type(thing)).encode(), np.uint8))
+    for value in getattr(thing, "__dict__", {}).values():
+        with suppress(TypeError, ValueError):
+            parts.append(np.asarray(value, dtype=float))
+    return array_digest(parts)
+
+
+def _short(digest: Digest) -> str:
+    return digest.sha256[:8]

@@ -1,0 +1,137 @@
+"""A finished run, from memory or from its folder."""
+
+from __future__ import annotations
+
+import math
+import platform
+import sys
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.configs.user_code import instantiate
+from addopt.errors import InputError
+from addopt.methods import METHODS, Method
+from addopt.reports.runs import Run
+from addopt.running.metrics import ALWAYS
+from addopt.running.runner import Outcome
+from addopt.running.setting import Setting
+from addopt.running.verdict import Status
+from addopt.storage.folder import RunFolder
+from addopt.storage.records import Origin, Summary, Timing
+from addopt.storage.residual_log import read_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PACKAGES = ("addopt", "numpy", "scipy", "hydra", "numba", "sklearn", "networkx", "mpi4py")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished run. `method` has its graph-dependent defaults filled in.
+
+    In a result of `load`, `method` is None for a user's own class, whose code is not run, and
+    `estimates` is None for a folder of format 1, which kept only their mean.
+    """
+
+    alpha: float
+    status: Status
+    message: str
+    iterations: int
+    residual: float
+    rate: float | None
+    gradient_evaluations: int
+    floats_sent: int
+    metrics: dict[str, float]  # the last value of each
+    solution: Array = field(repr=False)  # the mean of the agents' estimates
+    estimates: Array = field(repr=False)  # a row per agent
+    method: Method
+    folder: Path | None
+    _summary: Summary = field(repr=False)
+    _columns: dict[str, np.ndarray] = field(repr=False)
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """A row per recorded iteration, as in residuals.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns)
+
+
+def result_of(
+    summary: Summary,
+    columns: dict[str, np.ndarray],
+    estimates: Array | None,
+    method: Method | None,
+    folder: Path | None = None,
+) -> Result:
+    """The numbers come from the columns, since JSON has lost any that are not finite."""
+    last = {name: column[-1].item() for name, column in columns.items()}
+    return Result(
+        alpha=summary.origin.alpha or math.nan,
+        status=summary.status,
+        message=summary.message,
+        iterations=last["iteration"],
+        residual=last["residual"],
+        rate=summary.rate,
+        gradient_evaluations=last["gradient_evaluations"],
+        floats_sent=last["floats_sent"],
+        metrics=_chosen_metrics(last),
+        solution=np.array(summary.solution, dtype=float),
+        estimates=estimates,  # type: ignore[arg-type]
+        method=method,  # type: ignore[arg-type]
+        folder=folder,
+        _summary=summary,
+        _columns=columns,
+    )
+
+
+def stored_result(folder: RunFolder, method: Method | None = None) -> Result:
+    if not folder.summary.exists():
+        if folder.origin.exists():
+            raise InputError(f"{folder.path} has not ended: it is still running, or was killed.")
+        raise InputError(f"{folder.path} is not a run's folder: it has no summary.json.")
+    summary = folder.read_summary()
+    if summary.iterations is None:
+        raise InputError(f"{folder.path} holds no result ({summary.status}): {summary.message}")
+    if method is None and "target" not in (algo := folder.read_config()["algo"]):
+        method = instantiate("algo", algo, METHODS, Method)  # type: ignore[type-abstract]
+    columns = read_columns(folder.residuals)
+    return result_of(summary, columns, folder.read_estimates(), method, folder.path)
+
+
+def as_run(result: Result) -> Run:
+    return Run(result._summary, result.folder, lambda: result._columns)
+
+
+def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing) -> Summary:
+    return Summary(
+        status=outcome.status,
+        message=outcome.message,
+        origin=origin,
+        iterations=outcome.iterations,
+        residual=outcome.last["residual"],
+        rate=outcome.rate,
+        gradient_evaluations=int(outcome.last["gradient_evaluations"]),
+        floats_sent=int(outcome.last["floats_sent"]),
+        metrics=dict(_chosen_metrics(outcome.last)),
+        solution=outcome.solution,
+        optimum=setting.optimum,
+        time=time,
+        versions=versions(),
+    )
+
+
+def versions() -> dict[str, str]:
+    """Of the packages that are in use."""
+    loaded = {name: sys.modules[name].__version__ for name in _PACKAGES if name in sys.modules}
+    return {"python": platform.python_version()} | loaded
+
+
+def _chosen_metrics(row: dict[str, float]) -> dict[str, float]:
+    return dict(list(row.items())[len(ALWAYS) :])

@@ -1,0 +1,73 @@
+"""Whether a stored run may go on, and from where."""
+
+from dataclasses import replace
+from typing import Any
+
+from addopt.configs.changes import LENGTH_KEYS, flattened, names_file
+from addopt.configs.inputs import Inputs
+from addopt.errors import InputError
+from addopt.running.engine import Engine
+from addopt.running.verdict import OUT_OF_ITERATIONS, Status
+from addopt.storage.checkpoints import Checkpoint, Checkpoints
+from addopt.storage.folder import RunFolder
+from addopt.storage.records import Origin
+
+
+def may_change(key: str) -> bool:
+    """Such a key changes no row that is written already. Digests vouch for a file that moved."""
+    return key in (*LENGTH_KEYS, "plot", "checkpoint_seconds", "engine") or names_file(key)
+
+
+def has_more_to_do(status: Status | None, stored: dict[str, Any], asked: dict[str, Any]) -> bool:
+    if status in (None, Status.INTERRUPTED, Status.FAILED):
+        return True
+    return status in OUT_OF_ITERATIONS and any(stored[key] != asked[key] for key in LENGTH_KEYS)
+
+
+def require_same_run(folder: RunFolder, earlier: Origin, origin: Origin, inputs: Inputs) -> None:
+    """For a call from Python, which states the whole run again."""
+    refusal = f"{folder.path} already holds a run, and runs are never overwritten."
+    if earlier.written_by != origin.written_by:
+        raise InputError(
+            f"{refusal} Choose another folder, or continue that run with addopt-run resume=DIR."
+        )
+    old, new = flattened(earlier.config), flattened(origin.config)
+    if new["alpha"] == earlier.alpha:
+        old["alpha"] = earlier.alpha
+    differences = [
+        f"It has {key}={old.get(key)}, not {new.get(key)}"
+        for key in old | new
+        if old.get(key) != new.get(key) and not may_change(key) and "fingerprint" not in key
+    ]
+    for difference in differences + changed_inputs(earlier, inputs):
+        raise InputError(f"{refusal} {difference}, so it cannot be resumed. Choose another folder.")
+
+
+def changed_inputs(earlier: Origin | None, inputs: Inputs) -> list[str]:
+    before, now = earlier.inputs if earlier else {}, inputs.digests
+    return [
+        f"{now[name].path or f'The {name}'} has changed since that run: its digest differs"
+        for name in before
+        if name in now and now[name].sha256 != before[name].sha256
+    ]
+
+
+def continued(earlier: Origin, asked: Origin) -> Origin:
+    length = {key: asked.config.get(key) for key in LENGTH_KEYS}
+    return replace(earlier, config=earlier.config | length)
+
+
+def checkpoint_of(folder: RunFolder, inputs: Inputs, engine: Engine) -> Checkpoint | None:
+    saved = Checkpoints(folder.path, engine).load()
+    if saved:
+        require_not_past(folder, inputs, saved.iteration, engine.count(saved.evaluations))
+    return saved
+
+
+def require_not_past(folder: RunFolder, inputs: Inputs, iteration: int, evaluations: int) -> None:
+    plan, epoch = inputs.plan, evaluations / inputs.setting.rows
+    if plan.most_iterations is not None and iteration > plan.most_iterations:
+        raise InputError(f"iterations={plan.most_iterations}, but the run is at {iteration}.")
+    # The last iteration may overshoot, so the same number of epochs is never too few.
+    if plan.epochs and epoch > plan.epochs != folder.read_config()["epochs"]:
+        raise InputError(f"epochs={plan.epochs:g}, but the run is at {epoch:g}.")

@@ -1,0 +1,23 @@
+"""What the readers give back."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from addopt.arrays import Array, Indices, Matrix
+
+
+class Edges(NamedTuple):
+    names: Sequence[Hashable]
+    senders: Indices
+    receivers: Indices
+    weights: Array | None = None  # read only on request
+    weighted: bool = False  # whether the file seems to have weights
+    directed: bool = True
+
+
+class Table(NamedTuple):
+    features: Matrix  # a row per sample
+    labels: np.ndarray
+    agent_names: np.ndarray | None = None

@@ -1,0 +1,85 @@
+"""Taking steps, and keeping the estimates of those iterations that are to be measured."""
+
+import math
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.running.block import Block, Unit
+from addopt.running.plan import Plan
+from addopt.running.setting import Setting
+from addopt.running.simulation import Simulation
+
+_BLOCK_FLOATS = 2**17  # so that a block stays in cache
+_BLOCK_WORK = 2**23  # so that a signal is soon heeded
+_MOST_ROWS = 64
+_MOST_STEPS = 1024
+
+
+class Pacer:
+    def __init__(self, simulation: Simulation, plan: Plan) -> None:
+        setting, runs = simulation.setting, simulation.runs
+        self._simulation, self._setting, self._cadence = simulation, setting, plan.cadence
+        limit = plan.most_iterations
+        self._last_iteration = math.inf if limit is None else limit
+        # Rounded, so that 1.1 epochs of 100 rows are 110 evaluations.
+        self._budget = math.inf if plan.epochs is None else round(plan.epochs * setting.rows, 6)
+        self._counts_epochs = plan.epochs is not None or self._cadence == "epoch"
+        self._steps = max(1, min(_MOST_STEPS, _BLOCK_WORK // (setting.work * runs)))
+        fitting = _BLOCK_FLOATS // (setting.graph.n * setting.shares.dimension * runs)
+        self._rows = max(1, min(_MOST_ROWS, fitting, self._steps))
+        self._buffer = np.empty((self._rows * (self._rows > 1), *simulation.estimate.shape))
+        self._unit = Unit()
+        self._unit = self._block(setting.start[None, :, :, None], [self._counters()]).as_unit()
+
+    @property
+    def at_limit(self) -> bool:
+        return self._simulation.k >= self._last_iteration or self._evaluations() >= self._budget
+
+    def present(self) -> Block:
+        return self._block(self._simulation.estimate[None], [self._counters()])
+
+    def advance(self, pause: float = math.inf) -> Block | None:
+        """Go on for a while, at most to iteration `pause`. None if no row fell due."""
+        simulation, cadence, rows = self._simulation, self._cadence, self._setting.rows
+        end = min(simulation.k + self._steps, self._last_iteration, pause)
+        counters: list[tuple[int, int, int, float]] = []
+        before = after = self._evaluations()
+        while simulation.k < end and after < self._budget and len(counters) < self._rows:
+            simulation.step()
+            if self._counts_epochs:
+                before, after = after, self._evaluations()
+            if isinstance(cadence, str):
+                due = after // rows > before // rows
+            else:
+                due = simulation.k % cadence == 0
+            if due:
+                if self._rows > 1:
+                    self._buffer[len(counters)] = simulation.estimate
+                counters.append(self._counters())
+        if not counters:
+            return None
+        Z = self._buffer[: len(counters)] if self._rows > 1 else simulation.estimate[None]
+        return self._block(Z, counters)
+
+    def _evaluations(self) -> int:
+        """Over all processes. That takes a message, so it is asked only if the plan needs it."""
+        if not self._counts_epochs:
+            return 0
+        return self._setting.engine.count(self._simulation.gradient.evaluations)
+
+    def _counters(self) -> tuple[int, int, int, float]:
+        now = self._simulation
+        return now.k, now.gradient.evaluations, now.network.floats_sent, now.seconds
+
+    def _block(self, Z: Array, counters: list[tuple[int, int, int, float]]) -> Block:
+        table = np.array(counters, dtype=float)
+        evaluations, floats = self._setting.engine.total(table[:, 1:3]).astype(int).T
+        k = table[:, 0].astype(int)
+        return Block(self._setting, Z, k, evaluations, floats, table[:, 3], self._unit)
+
+
+def batches(setting: Setting, alphas: Array) -> list[Array]:
+    """Cut step sizes into groups that gain from advancing together, by staying in cache."""
+    width = max(1, 2**17 // setting.work)
+    return np.array_split(alphas, -(-len(alphas) // width)) if len(alphas) else []

@@ -1,0 +1,107 @@
+"""What origin.json and summary.json hold."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
+
+from addopt.arrays import Array
+from addopt.running.verdict import Status
+from addopt.storage.migrations import upgraded_config
+
+
+@dataclass(frozen=True)
+class Digest:
+    path: str | None  # None for arrays that no file holds
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What was read, and what was dropped on the way."""
+
+    nodes: int
+    edges: int
+    graph_notes: list[str]
+    rows: int
+    features: int
+    classes: int | None
+    label_mapping: dict[str, int] | None
+    dataset_notes: list[str]
+    loss: str
+    beta: float
+    smallest_share: int
+    largest_share: int
+    empty_shares: int
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known before the first iteration."""
+
+    algo: str | None
+    config: dict[str, Any]  # as it was asked for, and so perhaps not valid
+    overrides: list[str] = field(default_factory=list)
+    written_by: str = "command"  # or python
+    read: Sizes | None = None
+    inputs: dict[str, Digest] = field(default_factory=dict)
+    alpha: float | None = None
+    alpha_basis: str | None = None
+    trial_iterations: int = 0
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Self:
+        known = _own(cls, content)
+        known["config"] = upgraded_config(known["config"], content["format_version"])
+        known["read"] = Sizes(**known["read"]) if known.get("read") else None
+        known["inputs"] = {name: Digest(**d) for name, d in known.get("inputs", {}).items()}
+        return cls(**known)
+
+
+@dataclass
+class Timing:
+    """Of the last part, if the run was resumed. A stage that was not finished has None."""
+
+    started: str
+    setup_seconds: float | None = None
+    tuning_seconds: float | None = None
+    run_seconds: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A run that failed has no numbers."""
+
+    status: Status
+    message: str
+    origin: Origin
+    iterations: int | None = None
+    residual: float | None = None
+    rate: float | None = None
+    gradient_evaluations: int | None = None
+    floats_sent: int | None = None
+    metrics: dict[str, float | None] = field(default_factory=dict)  # the last row's other values
+    solution: Array | list[float] | None = None
+    optimum: Array | list[float] | None = None
+    time: Timing | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        """Flat: the origin's fields and the metrics stand beside the others."""
+        content = asdict(self)
+        origin, metrics = content.pop("origin"), content.pop("metrics")
+        first = ["status", "message", "algo", "alpha", "iterations", "residual", *metrics]
+        return dict.fromkeys(first) | content | metrics | origin
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Self:
+        known = _own(cls, content)
+        known["status"] = Status(known["status"])
+        known["time"] = Timing(**known["time"]) if known.get("time") else None
+        metrics = {name: value for name, value in content.items() if name not in SUMMARY_KEYS}
+        return cls(**known, origin=Origin.from_json(content), metrics=metrics)
+
+
+SUMMARY_KEYS = {"format_version"} | {spec.name for spec in (*fields(Summary), *fields(Origin))}
+
+
+def _own(record: Any, content: dict[str, Any]) -> dict[str, Any]:
+    return {spec.name: content[spec.name] for spec in fields(record) if spec.name in content}

@@ -1,0 +1,48 @@
+"""The exact local rate, from the eigenvalues of a method's recurrence near the optimum."""
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.graphs.spectrum import stationary
+from addopt.graphs.weights import weight_matrix
+from addopt.methods.base import two_step_form
+from addopt.running.setting import Setting
+
+
+class ExactRate:
+    """For methods with a two-step form, near the optimum,
+
+        x' = (P - a D) x - (Q - a D) x_old,   D = blockdiag(Hessian of f_i at z* / y_inf_i).
+
+    The companion matrix conserves p sums, which start at zero. The rate is its spectral radius on
+    the subspace where they are zero.
+    """
+
+    basis = "the exact local rate"
+
+    def __init__(self, setting: Setting, A: Array, P: Array, Q: Array) -> None:
+        n, p = setting.start.shape
+        hessians = setting.shares.hessian(setting.centre)(np.tile(np.eye(p), (n, 1, 1)))
+        self._D = np.einsum("ij,iab->iajb", np.diag(1 / stationary(A)), hessians).reshape(n * p, -1)
+        self._P, self._Q = np.kron(P, np.eye(p)), np.kron(Q, np.eye(p))
+        self._sums = np.tile(np.eye(p), n)
+
+    def __call__(self, alphas: Array) -> Array:
+        return np.array([self._rate(a) for a in alphas])
+
+    def _rate(self, a: float) -> float:
+        I, sums = np.eye(len(self._D)), self._sums
+        companion = np.block([[self._P - a * self._D, a * self._D - self._Q], [I, 0 * I]])
+        conserved = np.hstack([sums, a * sums @ self._D - sums])
+        free = np.linalg.qr(conserved.T, mode="complete").Q[:, len(sums) :]
+        return float(abs(np.linalg.eigvals(free.T @ companion @ free)).max())
+
+
+def exact_rate_of(setting: Setting, largest: float) -> ExactRate | None:
+    """None unless the method has a known two-step form and at most `largest` unknowns in all."""
+    form_of = two_step_form(setting.method)
+    if not (form_of and setting.links.reliable and setting.start.size <= largest):
+        return None
+    A = weight_matrix(setting.graph, setting.method.mixing[0]).toarray()
+    form = form_of(A)
+    return None if form is None else ExactRate(setting, A, *form)
