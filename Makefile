@@ -29,6 +29,7 @@ compare: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m experiments.bench.speed
+	$(BIN)/python -m experiments.bench.workloads
 	$(BIN)/python -m experiments.bench.scale
 
 bench-auto: $(READY)

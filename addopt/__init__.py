@@ -12,6 +12,7 @@ from addopt.graphs import Graph
 from addopt.methods import Method
 from addopt.networks.links import Delayed, Lossy, Switching
 from addopt.networks.network import Network
+from addopt.problems.estimators import Minibatch, Saga, Svrg
 from addopt.problems.gradient import Gradient
 from addopt.problems.losses import Loss
 from addopt.problems.problem import Problem
@@ -20,7 +21,8 @@ from addopt.steps.analysis import Analysis
 
 __version__ = "0.2.0"
 __all__ = [
-    "Analysis", "Delayed", "Gradient", "Graph", "InputError", "Loss", "Lossy", "Method", "Network",
-    "Problem", "Result", "Status", "Switching", "analyze", "check_loss", "check_method", "datasets",
-    "graphs", "load", "methods", "report", "solve", "solve_many", "theory",
+    "Analysis", "Delayed", "Gradient", "Graph", "InputError", "Loss", "Lossy", "Method",
+    "Minibatch", "Network", "Problem", "Result", "Saga", "Status", "Svrg", "Switching", "analyze",
+    "check_loss", "check_method", "datasets", "graphs", "load", "methods", "report", "solve",
+    "solve_many", "theory",
 ]  # fmt: skip

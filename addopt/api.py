@@ -20,6 +20,7 @@ from addopt.experiment.resuming import has_more_to_do, require_not_past, require
 from addopt.experiment.signals import Signals
 from addopt.methods import Method
 from addopt.networks.links import Links
+from addopt.problems.estimators import Estimator
 from addopt.problems.problem import Problem
 from addopt.reports.runs import find_runs
 from addopt.running.pacing import batches
@@ -47,6 +48,7 @@ def solve(
     start: Start = "zeros",
     seed: int = 0,
     objective_gap: bool = False,
+    estimator: str | Estimator = "full",
     metrics: Wishes = (),
     epochs: float | None = None,
     record_every: int | str | None = None,
@@ -58,6 +60,7 @@ def solve(
 
     `iterations` is 1,000 unless it or `epochs` is given. `start` may also be an array: one point
     for all agents, or a row for each. A metric may also be a function of the mean estimate.
+    `estimator` is a name, or an object such as `addopt.Saga(batch_size=8)`.
 
     With `folder`, the run is stored as the command stores it. The same call again resumes it, or
     returns its result if it has ended; only `iterations` and `epochs` may differ.
@@ -65,7 +68,7 @@ def solve(
     require_alpha(alpha)
     require_number("checkpoint_seconds", checkpoint_seconds, "[0, inf]")
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics, objective_gap))
-    setting = assemble(graph, problem, method, network, schedule, start, seed)
+    setting = assemble(graph, problem, method, network, schedule, start, seed, estimator)
     origin = _origin(setting, problem, method, start, schedule, alpha, plan)
     sizes = sizes_of(setting.graph, problem)
     if folder is None:
@@ -87,6 +90,7 @@ def solve_many(
     network: Links | None = None,
     start: Start = "zeros",
     seed: int = 0,
+    estimator: str | Estimator = "full",
     metrics: Wishes = (),
     epochs: float | None = None,
     record_every: int | str | None = None,
@@ -95,7 +99,7 @@ def solve_many(
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics))
     for alpha in (steps := list(alphas)):
         require_number("alpha", alpha, "(0, inf)")
-    setting = assemble(graph, problem, method, network, schedule, start, seed)
+    setting = assemble(graph, problem, method, network, schedule, start, seed, estimator)
     origin = _origin(setting, problem, method, start, schedule, None, plan)
     inputs = Inputs(setting, "auto", plan, sizes_of(setting.graph, problem), {})
     return [
@@ -117,10 +121,12 @@ def analyze(
     schedule: str | None = None,
     network: Links | None = None,
     seed: int = 0,
+    estimator: str | Estimator = "full",
 ) -> Analysis:
     """Find the stable steps and the best one."""
     plan = Plan(iterations, tolerance)
-    return analyse(assemble(graph, problem, method, network, schedule, seed=seed), plan)
+    setting = assemble(graph, problem, method, network, schedule, "zeros", seed, estimator)
+    return analyse(setting, plan)
 
 
 def load(folder: Place) -> Result:

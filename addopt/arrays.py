@@ -15,12 +15,18 @@ EXP_LIMIT = 700.0  # exp overflows at 709.8
 
 DENSE_AGENTS = 100  # up to here, a dense product with the weights beats a sparse one
 COMPILED_WORK = 50_000  # multiply-adds a call from which a kernel repays importing numba
-THREADED_WORK = 500_000  # and from which threads gain more than waking and awaiting them can cost
+LARGE_DATA = 500_000  # dense features from which every product with them is compiled
+THREADED_WORK = 500_000  # multiply-adds from which threads gain more than waking them can cost
 
 
 def offsets_of(counts: Indices) -> Indices:
     """Where each of some consecutive groups starts, followed by where the last one ends."""
     return np.concatenate([[0], np.cumsum(counts)])
+
+
+def even_counts(rows: int, parts: int = 16) -> Indices:
+    """For rows that belong to no agent, so that threads can share them."""
+    return np.diff(np.arange(parts + 1) * rows // parts)
 
 
 def dense(matrix: Matrix) -> Array:

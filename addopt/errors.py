@@ -31,7 +31,8 @@ def describe(error: BaseException) -> str:
 
 
 def require_whole(key: str, value: object, minimum: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+    whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+    if not whole or value < minimum:  # type: ignore[operator]
         raise InputError(f"{key} must be a whole number, {minimum} or more; got {value!r}.")
 
 

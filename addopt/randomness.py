@@ -18,6 +18,7 @@ class Stream(IntEnum):
     SAMPLING = 4
     LINKS = 5
     PROBE = 6
+    HELD_OUT = 7
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -4,6 +4,7 @@ defaults:
   - dataset: paper
   - problem: auto
   - network: ideal
+  - estimator: full
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

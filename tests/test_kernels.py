@@ -2,11 +2,11 @@ import sys
 
 import numpy as np
 import pytest
+from addopt.kernels.gradient import compiled_gradient
 
 import addopt
 from addopt import graphs
 from addopt.graphs.weights import weight_matrix
-from addopt.kernels.gradient import compiled_gradient
 from addopt.kernels.metrics import column_sums
 from addopt.kernels.mixing import CompiledMatrix
 from experiments.bench.baseline import plain_loop, random_instance

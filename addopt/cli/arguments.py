@@ -13,8 +13,17 @@ from addopt.methods import Method
 from addopt.problems.losses import Loss
 
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_NAMES = ("graph.path", "dataset.path", "graph.variable", "dataset.sheet", "start")
-_LISTS = ("dataset.ignore", "metrics")
+_NAMES = (
+    "graph.path",
+    "dataset.path",
+    "graph.variable",
+    "dataset.sheet",
+    "start",
+    "dataset.labels_path",
+    "dataset.test_path",
+    "dataset.test_labels_path",
+)
+_LISTS = ("dataset.ignore", "dataset.keep_classes", "metrics")
 _COLUMNS = ("dataset.label", "dataset.agent_column")
 _SWEEP_FLAGS = ("-m", "--multirun")
 
@@ -60,7 +69,9 @@ class CommandLine:
         name = chosen.__name__
         while name in groups.choices(group) or (group, name) in self._own:
             name += "_"
-        node = {"name": name, "target": target} | ({"beta": 1.0} if group == "problem" else {})
+        node = {"name": name, "target": target} | (
+            {"beta": 1.0, "reduction": "sum"} if group == "problem" else {}
+        )
         self._own[group, name] = node | parameters_of(chosen)
         ConfigStore.instance().store(name=name, group=group, node=self._own[group, name])
         return name

@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries conf/ inside the package; in a clone it stands beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-GROUPS = ("algo", "graph", "dataset", "problem", "network")
+GROUPS = ("algo", "graph", "dataset", "problem", "network", "estimator")
 
 
 def choices(group: str) -> list[str]:
@@ -32,6 +32,6 @@ def menu() -> str:
         ((group, default),) = entry.items()
         names = ", ".join(dict.fromkeys([default, *choices(group)]))
         lines.append(
-            textwrap.fill(names, 79, initial_indent=f"  {group:<9}", subsequent_indent=" " * 11)
+            textwrap.fill(names, 79, initial_indent=f"  {group:<10}", subsequent_indent=" " * 12)
         )
     return "\n".join(lines)

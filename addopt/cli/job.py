@@ -23,6 +23,7 @@ class Job:
     path: Path
     overrides: list[str] = field(default_factory=list)
     label: str | None = None  # set in a sweep, where a run gets one line
+    sweep: Path | None = None  # the sweep's folder
     earlier: Origin | None = None  # of the run that is replayed or resumed
     resuming: bool = False
 
@@ -52,7 +53,7 @@ class Job:
         elif engine.rank == 0:
             observer = Narrator(self.values, path, engine.size)
         experiment = Experiment(
-            lambda: build(checked(self.values)),
+            lambda: build(checked(self.values), self.sweep),
             Origin(self.values.get("algo", {}).get("name"), self.values, self.overrides),
             self.earlier,
             self.resuming,

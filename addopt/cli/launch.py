@@ -53,6 +53,7 @@ class Request(NamedTuple):
     folder: Path
     overrides: list[str]
     label: str | None = None  # in a sweep: the job's number and its swept keys
+    sweep: Path | None = None  # and the sweep's folder
 
 
 def launch(task: Callable[[Request], None], arguments: list[str]) -> None:
@@ -83,12 +84,13 @@ def _request(config: DictConfig, line: CommandLine) -> Request:
     if context.mode == RunMode.MULTIRUN:
         swept = [override for override in overrides if override.partition("=")[0] not in line.fixed]
         label = " ".join([f"#{context.job.num}", *swept])
+    sweep = Path(context.runtime.cwd, context.sweep.dir) if label else None
     stated = {override.lstrip("+").partition("=")[0] for override in overrides}
     by_default = values.get("iterations") == DEFAULT_ITERATIONS and "iterations" not in stated
     if by_default and values.get("epochs"):  # that default is for runs without epochs
         values["iterations"] = None
     values = with_absolute_paths(values, Path(context.runtime.cwd))
-    return Request(values, Path(context.runtime.output_dir), overrides, label)
+    return Request(values, Path(context.runtime.output_dir), overrides, label, sweep)
 
 
 def _reworded(error: Exception) -> str:

@@ -12,6 +12,7 @@ from addopt.configs.inputs import Inputs
 from addopt.configs.user_code import parameters_of
 from addopt.errors import counted, some_of
 from addopt.experiment.observer import Observer, Stage
+from addopt.problems.estimators import FULL
 from addopt.running.plan import AUTO_LIMIT, Plan
 from addopt.running.runner import Progress
 from addopt.running.setting import Setting
@@ -50,6 +51,7 @@ class Narrator(Observer):
         parts = [self._values["algo"]["name"], f"alpha = {choice.alpha:.6g}"]
         parts += [f"{name} = {value}" for name, value in parameters_of(setting.method).items()]
         parts += [f"{setting.schedule} schedule"] * (setting.schedule != "constant")
+        parts += [str(setting.estimator)] * (setting.estimator != FULL)
         parts += [str(setting.links)] * (not setting.links.reliable)
         say(f"Method   {', '.join(parts)}")
         if choice.basis != "given":
@@ -125,17 +127,20 @@ def input_lines(values: dict[str, Any], read: Sizes) -> list[str]:
         return "\n         ".join([f"{title:<8} {name}: {', '.join(sizes)}", *notes])
 
     data = [counted(read.rows, "row"), counted(read.features, "feature")]
+    if read.held_out_rows:
+        data[0] += f" and {read.held_out_rows:,} held out"
     if mapping := read.label_mapping:
         pairs = [f"{label} as {code:+d}" for label, code in mapping.items()]
         named = some_of(pairs if read.loss == "logistic" else list(mapping), 10)
         data.append(f"{len(mapping)} classes ({named})")
     shares = " to ".join(dict.fromkeys(f"{m:,}" for m in (read.smallest_share, read.largest_share)))
     empty = f"; {counted(read.empty_shares, 'agent')} with none" if read.empty_shares else ""
+    averaged = ", mean of the losses" * (read.reduction == "mean")
     graph = [counted(read.nodes, "node"), counted(read.edges, "edge")]
     return [
         line("Graph", values["graph"], graph, read.graph_notes),
         line("Data", values["dataset"], data, read.dataset_notes),
-        f"Problem  {read.loss}, beta = {read.beta:g}; {shares} rows per agent{empty}",
+        f"Problem  {read.loss}{averaged}, beta = {read.beta:g}; {shares} rows per agent{empty}",
     ]
 
 

@@ -13,12 +13,14 @@ from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, f
 from addopt.errors import InputError, counted
 from addopt.methods import METHODS
 from addopt.networks.links import LINKS
+from addopt.problems.estimators import ESTIMATORS
 from addopt.reports.curves import curves_of, main_axis, quantities
 from addopt.reports.runs import stored_run
 from addopt.reports.tables import as_csv, measures
 from addopt.running.verdict import Status
 from addopt.storage.files import write_text
 from addopt.storage.folder import RunFolder
+from addopt.storage.optima import forget_optima
 from addopt.storage.records import Origin, Summary
 
 
@@ -44,6 +46,7 @@ class SweepStart(Callback):
 
 def summarise(folder: Path, plot: bool) -> int:
     """Write sweep.csv and the comparison plot. Returns the exit code."""
+    forget_optima(folder)
     paths = [path for path in folder.glob("[!.]*") if path.is_dir()]
     paths.sort(key=lambda path: path.name.zfill(12))
     runs = [stored_run(run, _summary(run)) for run in map(RunFolder, paths)]
@@ -92,6 +95,7 @@ def _check_types(overrides: list[str]) -> None:
         "graph": [GraphConfig],
         "dataset": [DatasetConfig],
         "algo": [*METHODS.values()],
+        "estimator": [*ESTIMATORS.values()],
         "network": [*LINKS.values()],
     }
     for group, schemas in groups.items():

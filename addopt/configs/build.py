@@ -1,22 +1,30 @@
 """From a config to a setting, with a record of what was read."""
 
+import json
+from itertools import chain
 from os.path import isfile
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from addopt import datasets, graphs
 from addopt.configs.inputs import Inputs, array_digest, file_digest, sizes_of
 from addopt.configs.metrics import listed, metrics_of
-from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, typed
-from addopt.configs.user_code import instantiate, source_file
+from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, field_types, typed
+from addopt.configs.user_code import instantiate, load_class, source_file
 from addopt.errors import InputError, require_choice, require_number
 from addopt.graphs.generators import STAND_INS
 from addopt.methods import METHODS, Method
 from addopt.networks.links import LINKS, Links
+from addopt.problems.estimators import ESTIMATORS, Estimator
 from addopt.problems.losses import LOSSES, Loss
+from addopt.problems.problem import Problem, pooled_of
 from addopt.resources import require_state_memory
 from addopt.running.plan import Plan
 from addopt.running.setting import assemble, start_file
 from addopt.steps.auto import require_alpha
+from addopt.storage.optima import solved_once
 from addopt.storage.records import Digest
 
 
@@ -28,38 +36,77 @@ def checked(values: dict[str, Any]) -> Config:
     return config
 
 
-def build(config: Config) -> Inputs:
+def build(config: Config, shared: Path | None = None) -> Inputs:
+    """`shared` is a folder in which the runs of a sweep leave their optima for each other."""
     metrics = metrics_of(config.metrics, config.objective_gap)
     plan = Plan(config.iterations, config.tolerance, config.epochs, config.record_every, metrics)
     method = instantiate("algo", config.algo, METHODS, Method)  # type: ignore[type-abstract]
     links = instantiate("network", config.network, LINKS, Links)
-    loss_keys = dict(config.problem)
-    beta = convert("problem.beta", loss_keys.pop("beta", 1.0), float)
-    loss: str | Loss = "auto"
-    if loss_keys != {"name": "auto"}:
-        loss = instantiate("problem", loss_keys, LOSSES, Loss)  # type: ignore[type-abstract]
-
+    estimator = instantiate("estimator", config.estimator, ESTIMATORS, Estimator)
+    objective = _objective(config.problem)
     graph = _graph(config.graph, config.seed)
-    data = _dataset(config.dataset, graph.n, loss_keys["name"], config.seed)
-    digests = _digests(config, graph, data)
-    _require_room(config.dataset, graph, data)
-    if config.dataset.standardize:
-        data = data.standardized()
-    if config.dataset.intercept:
-        data = data.with_intercept()
-    problem = data.problem(
-        graph,
-        loss=loss,
-        beta=beta,
-        partition=config.dataset.partition,
-        concentration=config.dataset.concentration,
-        seed=config.seed,
+    problem, digests = _problem(config, graph, objective)
+    if shared:
+        name = json.dumps([config.problem, repr(digests.get("problem"))]).encode()
+        key = array_digest(chain([np.frombuffer(name, np.uint8)], pooled_of(problem).contents()))
+        problem.optimum = solved_once(shared, key.sha256, lambda: problem.optimum)
+    setting = assemble(
+        graph, problem, method, links, config.schedule, config.start, config.seed, estimator
     )
-    setting = assemble(graph, problem, method, links, config.schedule, config.start, config.seed)
     sizes = sizes_of(graph, problem)
     return Inputs(
         setting, config.alpha, plan, sizes, digests, config.plot, config.checkpoint_seconds
     )
+
+
+class _Objective(NamedTuple):
+    loss: str | Loss
+    beta: float
+    reduction: str
+
+
+def _objective(values: dict[str, Any]) -> _Objective:
+    keys = dict(values)
+    beta = convert("problem.beta", keys.pop("beta", 1.0), float)
+    # A user's loss that has a field of this name keeps it.
+    own = field_types(load_class("problem", keys["target"], Loss)) if keys.get("target") else {}  # type: ignore[type-abstract]
+    reduction = "sum" if "reduction" in own else keys.pop("reduction", "sum")
+    if keys == {"name": "auto"}:
+        return _Objective("auto", beta, reduction)
+    return _Objective(instantiate("problem", keys, LOSSES, Loss), beta, reduction)  # type: ignore[type-abstract]
+
+
+def _problem(
+    config: Config, graph: graphs.Graph, objective: _Objective
+) -> tuple[Problem, dict[str, Digest]]:
+    """Each change lets go of the data before it, so that at most two copies exist at once."""
+    keys = config.dataset
+    data = _dataset(keys, graph.n, config.problem["name"], config.seed)
+    digests = _digests(config, graph, data)
+    # Before scaling, which allocates a number per feature.
+    require_state_memory(graph.n, data.features.shape[1], f"{keys.path}: " if keys.path else "")
+    if keys.keep_classes:
+        data = data.with_classes(keys.keep_classes)
+    if keys.test_fraction:
+        if keys.test_path:
+            raise InputError(
+                "dataset.test_fraction contradicts dataset.test_path. Drop one of them."
+            )
+        data = data.with_test_fraction(keys.test_fraction, config.seed)
+    if keys.standardize:
+        data = data.standardized()
+    if keys.unit_rows:
+        data = data.with_unit_rows()
+    if keys.intercept:
+        data = data.with_intercept()
+    problem = data.problem(
+        graph,
+        **objective._asdict(),
+        partition=keys.partition,
+        concentration=keys.concentration,
+        seed=config.seed,
+    )
+    return problem, digests
 
 
 def _graph(config: GraphConfig, seed: int) -> graphs.Graph:
@@ -97,7 +144,14 @@ def _dataset(config: DatasetConfig, n: int, loss: str, seed: int) -> datasets.Da
                 header=config.header,
                 decimal=config.decimal,
                 sheet=config.sheet,
+                labels_path=config.labels_path,
+                test_path=config.test_path,
+                test_labels_path=config.test_labels_path,
             )
+        case "openml":
+            if config.id is None:
+                raise InputError("dataset=openml needs dataset.id, such as dataset.id=mnist_784.")
+            return datasets.openml(config.id, config.version)
         case "synthetic":
             return datasets.synthetic(
                 n,
@@ -119,16 +173,15 @@ def _path(group: str, path: str | None) -> str:
     return path
 
 
-def _require_room(config: DatasetConfig, graph: graphs.Graph, data: datasets.Dataset) -> None:
-    """Before scaling, which allocates a number a feature."""
-    require_state_memory(graph.n, data.features.shape[1], f"{config.path}: " if config.path else "")
-
-
 def _digests(config: Config, graph: graphs.Graph, data: datasets.Dataset) -> dict[str, Digest]:
     """Of a file's bytes, or else of the arrays that were generated."""
+    keys = config.dataset
     files = {
         "graph": config.graph.path,
-        "dataset": config.dataset.path,
+        "dataset": keys.path,
+        "labels": _labels_file(keys.path, keys.labels_path),
+        "held-out data": keys.test_path,
+        "held-out labels": _labels_file(keys.test_path, keys.test_labels_path),
         "start": start_file(config.start),
         "algo": source_file(config.algo.get("target") or ""),
         "problem": source_file(config.problem.get("target") or ""),
@@ -141,3 +194,11 @@ def _digests(config: Config, graph: graphs.Graph, data: datasets.Dataset) -> dic
     if config.dataset.path is None:
         digests["dataset"] = array_digest([data.features, data.labels])
     return digests
+
+
+def _labels_file(path: str | None, stated: str | None) -> str | Path | None:
+    if stated or not path:
+        return stated
+    from addopt.readers.idx import labels_beside
+
+    return labels_beside(path)

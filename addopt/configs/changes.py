@@ -29,7 +29,13 @@ def with_absolute_paths(values: dict[str, Any], base: Path) -> dict[str, Any]:
 
 
 def names_file(key: str) -> bool:
-    return key.rpartition(".")[2] in ("path", "target")
+    return key.rpartition(".")[2] in (
+        "path",
+        "labels_path",
+        "test_path",
+        "test_labels_path",
+        "target",
+    )
 
 
 def changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

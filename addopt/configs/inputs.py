@@ -10,7 +10,7 @@ import numpy as np
 from addopt.arrays import Matrix
 from addopt.graphs.graph import Graph
 from addopt.problems.losses import LOSSES
-from addopt.problems.problem import Problem, label_mapping_of, shares_of
+from addopt.problems.problem import Problem, held_out_of, label_mapping_of, shares_of
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
 from addopt.storage.records import Digest, Sizes
@@ -56,4 +56,6 @@ def sizes_of(graph: Graph, problem: Problem) -> Sizes:
         smallest_share=int(shares.counts.min()),
         largest_share=int(shares.counts.max()),
         empty_shares=int(np.sum(shares.counts == 0)),
+        held_out_rows=len(held_out.targets) if (held_out := held_out_of(problem)) else 0,
+        reduction=problem.reduction,
     )

@@ -16,6 +16,7 @@ from addopt.configs.user_code import parameters_of
 from addopt.graphs.graph import Graph
 from addopt.methods import METHODS, Method
 from addopt.networks.links import LINKS
+from addopt.problems.estimators import ESTIMATORS
 from addopt.problems.losses import LOSSES
 from addopt.problems.problem import Problem, shares_of
 from addopt.running.setting import Setting, Start
@@ -49,8 +50,10 @@ def choices_of(
             "features": width,
             "fingerprint": _short(array_digest(sample)),
         },
-        "problem": _choice(problem.loss, LOSSES) | {"beta": problem.beta},
+        "problem": _choice(problem.loss, LOSSES)
+        | {"beta": problem.beta, "reduction": problem.reduction},
         "network": _choice(setting.links, LINKS),
+        "estimator": _choice(setting.estimator, ESTIMATORS),
         "start": start if named_start else f"array {_short(array_digest([setting.start]))}",
         "seed": setting.seed,
         "engine": "local",
@@ -63,6 +66,8 @@ def digests_of(setting: Setting, problem: Problem) -> dict[str, Digest]:
         "graph": _graph_digest(setting.graph),
         "dataset": array_digest([shares.features, shares.targets, shares.counts]),
     }
+    if held_out := setting.held_out:
+        digests["held-out data"] = array_digest([held_out.features, held_out.targets])
     if type(setting.method) not in METHODS.values():
         digests["algo"] = _code_digest(setting.method)
     if type(problem.loss) not in LOSSES.values():

@@ -55,11 +55,19 @@ class DatasetConfig:
     header: bool | None = None
     decimal: str | None = None
     sheet: str | None = None
+    labels_path: str | None = None
+    test_path: str | None = None
+    test_labels_path: str | None = None
+    test_fraction: float | None = None
+    keep_classes: list[int | float | str] = field(default_factory=list)
+    unit_rows: bool = False
+    id: int | str | None = None
+    version: int | None = None
 
 
 @dataclass(frozen=True)
 class Config:
-    """The keys of algo, problem and network are the fields of the class that each one names."""
+    """The keys of algo, problem, network and estimator are the fields of the class named."""
 
     algo: dict[str, Any]
     graph: GraphConfig
@@ -76,6 +84,7 @@ class Config:
     objective_gap: bool
     plot: bool
     checkpoint_seconds: float
+    estimator: dict[str, Any] = field(default_factory=lambda: {"name": "full"})
     epochs: float | None = None
     record_every: int | Literal["epoch"] | None = None
     metrics: list[str] | str = field(default_factory=list)

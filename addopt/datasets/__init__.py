@@ -2,6 +2,7 @@
 
 from addopt.datasets.builtin import bundled, paper, synthetic
 from addopt.datasets.dataset import Dataset
+from addopt.datasets.downloads import openml
 from addopt.datasets.files import read
 
-__all__ = ["Dataset", "bundled", "paper", "read", "synthetic"]
+__all__ = ["Dataset", "bundled", "openml", "paper", "read", "synthetic"]

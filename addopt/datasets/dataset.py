@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from addopt.arrays import Indices, Matrix
+from addopt.arrays import Indices, Mask, Matrix
 from addopt.datasets.partitions import assign_owners
+from addopt.datasets.scaling import intercept_added, standardizer, unit_rows
+from addopt.datasets.selection import held_out_rows, matching_labels
+from addopt.errors import InputError
 from addopt.graphs.graph import as_graph
 from addopt.problems.losses import Loss
 from addopt.problems.problem import Problem
@@ -17,28 +21,46 @@ from addopt.problems.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    features: Matrix = field(repr=False)  # a row a sample
+    features: Matrix = field(repr=False)  # a row per sample
     labels: np.ndarray = field(repr=False)
     owners: Indices | None = field(default=None, repr=False)  # each sample's agent, by number
     agent_names: np.ndarray | None = field(default=None, repr=False)  # or by its node's name
     notes: tuple[str, ...] = ()  # what was dropped or assumed on the way in
+    test: Dataset | None = field(default=None, repr=False)  # held-out rows
+
+    def with_classes(self, classes: Iterable[Any]) -> Dataset:
+        """Only the rows that have one of these labels, among the held-out rows too."""
+        wanted = matching_labels(self.labels, list(classes))
+        test = self.test and self.test._rows(np.isin(self.test.labels, wanted))
+        if test and not len(test.labels):
+            raise InputError("dataset.keep_classes leaves none of the held-out rows.")
+        kept = self._rows(np.isin(self.labels, wanted))
+        note = f"kept {len(wanted)} classes: {len(kept.labels):,} of {len(self.labels):,} rows"
+        return replace(kept, test=test, notes=(*self.notes, note))
+
+    def with_test_fraction(self, fraction: float, seed: int = 0) -> Dataset:
+        """Hold out this share of each class, or of each decile of a continuous label."""
+        held = held_out_rows(np.asarray(self.labels), fraction, seed)
+        note = f"held out {fraction:g} of the rows" + ", instead of the others" * bool(self.test)
+        return replace(self._rows(~held), test=self._rows(held), notes=(*self.notes, note))
 
     def standardized(self) -> Dataset:
-        """Each feature with mean 0 and variance 1. Sparse ones are only scaled, to stay sparse."""
-        C = self.features
-        if sparse.issparse(C):
-            spread = np.sqrt(np.maximum((C**2).mean(axis=0) - C.mean(axis=0) ** 2, 0))
-            scaled = sparse.csr_array(C @ sparse.diags_array(1 / np.where(spread > 0, spread, 1)))
-            return self._with(scaled, "scaled to variance 1; not centred, because they are sparse")
-        constant = np.ptp(C, axis=0) == 0  # tested exactly: their mean may round
-        centred = C - np.where(constant, C[0], C.mean(axis=0))
-        return self._with(centred / np.where(constant, 1, C.std(axis=0)), "standardized")
+        """Each feature with mean 0 and variance 1. Sparse ones are only scaled, to stay sparse.
+
+        Held-out rows are changed by the training rows' mean and variance.
+        """
+        note = "standardized"
+        if sparse.issparse(self.features):
+            note = "scaled to variance 1; not centred, because they are sparse"
+        return self._changed(standardizer(self.features), f"features {note}")
+
+    def with_unit_rows(self) -> Dataset:
+        """Each row with Euclidean length 1."""
+        return self._changed(unit_rows, "rows scaled to length 1")
 
     def with_intercept(self) -> Dataset:
         """Append a feature that is always 1. The ridge term covers it like any other."""
-        parts = [self.features, np.ones((len(self.labels), 1))]
-        joined = sparse.hstack(parts, "csr") if sparse.issparse(parts[0]) else np.hstack(parts)
-        return self._with(joined, "followed by an intercept")
+        return self._changed(intercept_added, "features followed by an intercept")
 
     def problem(
         self,
@@ -46,6 +68,7 @@ class Dataset:
         *,
         loss: str | Loss = "auto",
         beta: float = 1.0,
+        reduction: str = "sum",
         partition: str | None = None,
         concentration: float = 0.5,
         seed: int = 0,
@@ -60,8 +83,25 @@ class Dataset:
             self.labels, self.owners, self.agent_names, graph, partition, concentration, seed
         )
         return Problem(
-            self.features, self.labels, owners, n=graph.n, loss=loss, beta=beta, notes=self.notes
+            self.features,
+            self.labels,
+            owners,
+            n=graph.n,
+            loss=loss,
+            beta=beta,
+            reduction=reduction,
+            test=(self.test.features, self.test.labels) if self.test else None,
+            notes=self.notes,
         )
 
-    def _with(self, features: Matrix, note: str) -> Dataset:
-        return replace(self, features=features, notes=(*self.notes, f"features {note}"))
+    def _changed(self, change: Callable[[Matrix], Matrix], note: str) -> Dataset:
+        test = self.test and replace(self.test, features=change(self.test.features))
+        return replace(self, features=change(self.features), test=test, notes=(*self.notes, note))
+
+    def _rows(self, chosen: Mask) -> Dataset:
+        labels, owners, names = (
+            None if values is None else np.asarray(values)[chosen]
+            for values in (self.labels, self.owners, self.agent_names)
+        )
+        assert labels is not None
+        return Dataset(self.features[chosen], labels, owners, names)

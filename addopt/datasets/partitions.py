@@ -3,9 +3,9 @@
 import numpy as np
 
 from addopt.arrays import Indices
+from addopt.datasets.selection import strata
 from addopt.errors import InputError, require_choice, require_number, some_of
 from addopt.graphs.graph import Graph
-from addopt.problems.losses import suitable_loss
 from addopt.randomness import Stream, generator
 
 
@@ -44,8 +44,7 @@ def _dirichlet(
     labels: np.ndarray, n: int, concentration: float, rng: np.random.Generator
 ) -> Indices:
     """Deal out each class in proportions of its own. Continuous labels go by their decile."""
-    if suitable_loss(labels) == "least_squares":
-        labels = np.searchsorted(np.quantile(labels, np.arange(1, 10) / 10), labels)
+    labels = strata(labels)
     owners = np.empty(len(labels), dtype=int)
     for label in np.unique(labels):
         members = labels == label

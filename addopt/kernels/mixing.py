@@ -10,6 +10,7 @@ from addopt.arrays import THREADED_WORK, Array, Indices
 from addopt.kernels.simd import LANES, item, load, muladd, prefetch, splat, store
 
 _CHUNK_ROWS = 256
+_WIDE = 4 * LANES
 _LOOK_AHEAD = 24  # edges; senders are scattered, so the processor cannot guess them
 
 
@@ -26,7 +27,7 @@ class CompiledMatrix:
         results = []
         for X in packet:
             X, out = np.ascontiguousarray(X, float), np.empty((self._rows, *X.shape[1:]))
-            if self._entries * X[0].size < THREADED_WORK:
+            if self._rows <= _CHUNK_ROWS or self._entries * (X.size // len(X)) < THREADED_WORK:
                 _rows(*self._parts, 0, self._rows, X, out)
             else:
                 _all_rows(*self._parts, X, out)
@@ -47,7 +48,22 @@ def _rows(
                 single += item(weights, edge) * item(X, item(senders, edge))
             out[item(order, i), 0, 0] = single
         return
-    for c in range(0, width, 2 * LANES):
+    whole = width - width % _WIDE if width >= 4 * _WIDE else 0
+    for i in range(first, last if whole else first):  # long rows need no masks or prefetching
+        for c in range(0, whole, _WIDE):
+            s0 = s1 = s2 = s3 = splat(0.0)
+            for edge in range(item(offsets, i), item(offsets, i + 1)):
+                weight, at = splat(item(weights, edge)), item(senders, edge) * width + c
+                s0 = muladd(weight, load(X, at, LANES), s0)
+                s1 = muladd(weight, load(X, at + LANES, LANES), s1)
+                s2 = muladd(weight, load(X, at + 2 * LANES, LANES), s2)
+                s3 = muladd(weight, load(X, at + 3 * LANES, LANES), s3)
+            at = item(order, i) * width + c
+            store(out, at, LANES, s0)
+            store(out, at + LANES, LANES, s1)
+            store(out, at + 2 * LANES, LANES, s2)
+            store(out, at + 3 * LANES, LANES, s3)
+    for c in range(whole, width, 2 * LANES):
         left = min(width - c, 2 * LANES)
         for i in range(first, last):
             low = high = splat(0.0)

@@ -1,4 +1,4 @@
-"""Eight floats at a time, for rows too short for the compiler to vectorise by itself.
+"""Several floats at a time, for rows too short for the compiler to vectorise by itself.
 
 LLVM lowers these to whatever the processor has. Loads and stores are masked, so a row of any
 length needs no scalar remainder loop. Each function is a numba intrinsic: it returns a signature
@@ -7,7 +7,7 @@ and a code generator, and numba leaves out its first argument in a call.
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
@@ -16,21 +16,21 @@ from numba.extending import models, register_model
 intrinsic: Any = _intrinsic  # its type hints still count the argument that calls leave out
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+# The width of one register, for loops that keep ten sums going and have no register to spare.
+NATIVE = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 _INT32 = ir.IntType(32)
 
 
 class _LanesType(types.Type):
-    pass
-
-
-_lanes = _LanesType("Lanes")
+    def __init__(self, count: int) -> None:
+        super().__init__(f"Lanes{count}")
+        self.vector = ir.VectorType(ir.DoubleType(), count)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -42,41 +42,60 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(lanes))(lanes))
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INT32(0))
-    return _shuffle(builder, first, [0] * LANES)
+def _repeat(builder: Any, value: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, count)(None), value, _INT32(0))
+    return _shuffle(builder, first, [0] * count)
 
 
 def _address(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
     return builder.gep(context.make_array(array_type)(context, builder, args[0]).data, [args[1]])
 
 
-def _window(context: Any, builder: Any, array_type: Any, args: Any) -> tuple[Any, Any, Any]:
+def _window(context: Any, builder: Any, array_type: Any, args: Any, vector: Any) -> tuple[Any, ...]:
     """The address, alignment and mask of up to `count` floats from `start`."""
-    count = args[2]
-    pointer = builder.bitcast(_address(context, builder, array_type, args), _VECTOR.as_pointer())
-    numbers = ir.VectorType(count.type, LANES)(list(range(LANES)))
-    return pointer, _INT32(8), builder.icmp_signed("<", numbers, _repeat(builder, count))
+    count, width = args[2], vector.count
+    pointer = builder.bitcast(_address(context, builder, array_type, args), vector.as_pointer())
+    numbers = ir.VectorType(count.type, width)(list(range(width)))
+    return pointer, _INT32(8), builder.icmp_signed("<", numbers, _repeat(builder, count, width))
 
 
-@intrinsic
-def load(_: Any, array: Any, start: Any, count: Any) -> Any:
-    """Up to `count` floats of a C-contiguous array, from flat position `start`; then zeros."""
+def _of_width(width: int) -> tuple[Any, Any]:
+    """The two functions that make a vector. The others take its width from their arguments."""
+    lanes = _LanesType(width)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        window = _window(context, builder, array, args)
-        return _call(builder, "llvm.masked.load.v8f64.p0", _VECTOR, *window, _VECTOR(None))
+    @intrinsic
+    def load(_: Any, array: Any, start: Any, count: Any) -> Any:
+        """Up to `count` floats of a C-contiguous array, from flat position `start`; then zeros."""
 
-    return _lanes(array, types.int64, types.int64), generate
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            window = _window(context, builder, array, args, lanes.vector)
+            name = f"llvm.masked.load.v{width}f64.p0"
+            return _call(builder, name, lanes.vector, *window, lanes.vector(None))
+
+        return lanes(array, types.int64, types.int64), generate
+
+    @intrinsic
+    def splat(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _repeat(builder, args[0], width)
+
+        return lanes(types.float64), generate
+
+    return load, splat
+
+
+load, splat = _of_width(LANES)
+native_load, native_splat = _of_width(NATIVE)
 
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, count: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        window = _window(context, builder, array, args)
-        _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), args[3], *window)
+        window = _window(context, builder, array, args, values.vector)
+        name = f"llvm.masked.store.v{values.vector.count}f64.p0"
+        _call(builder, name, ir.VoidType(), args[3], *window)
 
-    return types.void(array, types.int64, types.int64, _lanes), generate
+    return types.void(array, types.int64, types.int64, values), generate
 
 
 @intrinsic
@@ -105,18 +124,13 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
-def splat(_: Any, value: Any) -> Any:
-    return _lanes(types.float64), lambda context, builder, signature, args: _repeat(builder, *args)
-
-
-@intrinsic
 def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, *args)
+        return _call(builder, f"llvm.fmuladd.v{a.vector.count}f64", a.vector, *args)
 
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return a(a, a, a), generate
 
 
 @intrinsic
@@ -130,7 +144,7 @@ def total(_: Any, values: Any) -> Any:
             vector = builder.fadd(*(_shuffle(builder, vector, half) for half in halves))
         return builder.extract_element(vector, _INT32(0))
 
-    return types.float64(_lanes), generate
+    return types.float64(values), generate
 
 
 @intrinsic

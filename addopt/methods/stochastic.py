@@ -1,8 +1,9 @@
-"""Methods that use a minibatch at each agent. Gs(Z) is its unbiased estimate of G(Z)."""
+"""Methods that were published with their own estimate of G(Z), from a minibatch at each agent."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from addopt.methods.addopt import AddOpt, TrackingState
 from addopt.methods.base import Method, Step
 from addopt.methods.diminishing import PushSumState
 from addopt.networks.network import Network
+from addopt.problems.estimators import Estimator, Minibatch, Saga
 from addopt.problems.gradient import Gradient
 
 _ADDOPT = AddOpt()
@@ -23,14 +25,22 @@ class Stochastic(Method):
 
     exact = False
     mixing = ("push",)
+    _kind: ClassVar[type[Minibatch]] = Minibatch
 
     def __post_init__(self) -> None:
         require_whole("algo.batch_size", self.batch_size, 1)
 
+    def _estimate(self, gradient: Gradient) -> Callable[[Array], Array]:
+        return partial(gradient.estimate, estimator=self._kind(self.batch_size))
+
+
+def own_estimator(method: Method) -> Estimator | None:
+    return method._kind(method.batch_size) if isinstance(method, Stochastic) else None
+
 
 @dataclass(frozen=True)
 class SGP(Stochastic):
-    """Stochastic gradient push (Assran, Loizou, Ballas, Rabbat).
+    """Stochastic gradient push (Assran, Loizou, Ballas, Rabbat), with Gs from a minibatch.
 
     X' = A X - a Gs(Z);   y' = A y;   Z' = X' / y'
     """
@@ -44,66 +54,35 @@ class SGP(Stochastic):
         self, state: PushSumState, a: Step, network: Network, gradient: Gradient
     ) -> PushSumState:
         AX, y = network.push(state.X, state.y)
-        X = AX - a * gradient.sample(state.Z, self.batch_size)
+        X = AX - a * self._estimate(gradient)(state.Z)
         return PushSumState(X, y, X / y)
 
 
-@dataclass(frozen=True)
-class SAddOpt(Stochastic):
-    """S-ADDOPT (Qureshi, Xin, Kar, Khan): ADD-OPT with Gs for G.
-
-    A constant step reaches only a neighbourhood of the optimum; a diminishing one goes on.
-    """
-
+class StochasticAddOpt(Stochastic):
     def start(self, X: Array, network: Network, gradient: Gradient) -> TrackingState:
-        return _ADDOPT.start(X, network, partial(gradient.sample, size=self.batch_size))
+        return _ADDOPT.start(X, network, self._estimate(gradient))
 
     def step(
         self, state: TrackingState, a: Step, network: Network, gradient: Gradient
     ) -> TrackingState:
-        return _ADDOPT.step(state, a, network, partial(gradient.sample, size=self.batch_size))
-
-
-class SagaState(NamedTuple):
-    X: Array
-    y: Array
-    Z: Array
-    W: Array
-    G: Array
-    table: Array  # each sample's last slope: its gradient is that times its features
-    total: Array  # the sum of the gradients in the table
+        return _ADDOPT.step(state, a, network, self._estimate(gradient))
 
 
 @dataclass(frozen=True)
-class PushSaga(Stochastic):
-    """Push-SAGA (Qureshi, Xin, Kar, Khan): ADD-OPT with, for G, the SAGA estimate
+class SAddOpt(StochasticAddOpt):
+    """S-ADDOPT (Qureshi, Xin, Kar, Khan): ADD-OPT with the minibatch estimator.
 
-        m_i / batch size * (the batch's new gradients - its stored ones) + the table's sum
+    A constant step reaches only a neighbourhood of the optimum; a diminishing one goes on.
+    """
 
-    plus the exact ridge term. It is exact with a constant step and frugal with gradients, but
-    takes more iterations, and so more traffic, than ADD-OPT.
+
+@dataclass(frozen=True)
+class PushSaga(StochasticAddOpt):
+    """Push-SAGA (Qureshi, Xin, Kar, Khan): ADD-OPT with the SAGA estimator.
+
+    It is exact with a constant step and frugal with gradients, but takes more iterations, and so
+    more traffic, than ADD-OPT.
     """
 
     exact = True
-
-    def start(self, X: Array, network: Network, gradient: Gradient) -> SagaState:
-        everything = gradient.batch()
-        table = everything.slopes(X)
-        total = everything.sum(table)
-        return SagaState(
-            *_ADDOPT.start(X, network, lambda Z: total + gradient.ridge(Z)), table, total
-        )
-
-    def step(self, state: SagaState, a: Step, network: Network, gradient: Gradient) -> SagaState:
-        table, total = state.table.copy(), state.total.copy()
-
-        def saga(Z: Array) -> Array:
-            batch = gradient.batch(self.batch_size)
-            fresh = batch.slopes(Z)
-            change = batch.sum(fresh - table[batch.slots])
-            table[batch.slots] = fresh
-            total[:] += change
-            return batch.scale * change + state.total + gradient.ridge(Z)
-
-        tracking = _ADDOPT.step(TrackingState(*state[:5]), a, network, saga)
-        return SagaState(*tracking, table, total)
+    _kind = Saga

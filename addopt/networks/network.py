@@ -1,5 +1,6 @@
 """The network seam: a method's only way to other agents."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -74,11 +75,14 @@ class Mixer:
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._matrix, self._rows = matrix, matrix.shape[0]
         self._dense = matrix.toarray() if matrix.shape[1] <= DENSE_AGENTS else None
-        # BLAS does about eight multiply-adds in the time that a sparse kernel does one.
-        self._mostly_zero = self._dense is None or self._dense.size > 8 * matrix.nnz
+        self._entries = matrix.nnz
+        self._sparsity = math.inf if self._dense is None else self._dense.size / max(1, matrix.nnz)
 
     def __call__(self, packet: Sequence[Array]) -> list[Array]:
-        if self._mostly_zero and self._matrix.nnz * sum(X[0].size for X in packet) >= COMPILED_WORK:
+        width = sum([X.size for X in packet]) // len(packet[0])
+        # BLAS does about eight multiply-adds while the kernel does one, or three for long rows.
+        mostly_zero = self._sparsity > (3 if width > 1024 else 8)
+        if mostly_zero and self._entries * width >= COMPILED_WORK:
             return self._compiled.times(packet)
         multiply = (self._matrix if self._dense is None else self._dense).dot
         rows = self._rows

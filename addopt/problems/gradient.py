@@ -1,76 +1,96 @@
 """The gradient seam: a method's only way to the data."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from addopt.arrays import Array, Indices
-from addopt.problems.samples import Samples
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.problems.batches import Batch, Sampler
+from addopt.problems.estimators import FULL, Estimator, Minibatch
 from addopt.problems.shares import Field, Shares
 from addopt.randomness import Stream, Tape
 
 
-class Gradient:
-    """`gradient(Z)` is G(Z): row i is the gradient of f_i at row i of Z. It counts its work."""
+class Oracle:
+    """The data behind the seam, as estimators and the runner see them. It counts its work."""
 
     def __init__(self, shares: Shares, field: Field, agents: range, n: int, seed: int) -> None:
-        self._shares, self._field = shares, field
-        self._agents, self._n = agents, n
-        self._rows = shares.features.shape[0]
-        self._tape = Tape(seed, Stream.SAMPLING)
         self.evaluations = 0  # of one sample's gradient
         self.draws = 0  # random numbers that each agent has used
+        self.memory: dict[str, np.ndarray] = {}  # the estimators'; checkpoints store it
+        self.largest_share = shares.largest_share
+        self._shares, self._field, self._agents, self._n = shares, field, agents, n
+        self._tape = Tape(seed, Stream.SAMPLING)
+        self._samplers: dict[int, Sampler] = {}
+
+    def exact(self, Z: Array) -> Array:
+        self.evaluations += len(self._shares.targets)
+        return self._field(Z)
+
+    def ridge(self, Z: Array) -> Array:
+        return self._shares.ridge * Z
+
+    def draw(self, size: int | None) -> Batch:
+        if size is None:
+            return self._sampler(self.largest_share).everything()
+        held, size = len(self._agents), min(size, self.largest_share)
+        uniform = self._tape.read(self.draws * self._n + self._agents.start * size, held * size)
+        self.draws += size
+        return self._sampler(size).draw(uniform.reshape(held, size))
+
+    def _sampler(self, size: int) -> Sampler:
+        if size not in self._samplers:
+            self._samplers[size] = Sampler(self._shares, size, self._count)
+        return self._samplers[size]
+
+    def _count(self, samples: int) -> None:
+        self.evaluations += samples
+
+
+class Gradient:
+    """`gradient(Z)` is G(Z), whose row i is the gradient of f_i at row i of Z.
+
+    If the run has an `estimator`, it is that estimate of G(Z). The other calls are for methods
+    that choose their own samples.
+    """
+
+    def __init__(self, oracle: Oracle, estimator: Estimator = FULL) -> None:
+        self._oracle, self._estimator = oracle, estimator
+
+    @property
+    def evaluations(self) -> int:
+        """Of one sample's gradient, so far."""
+        return self._oracle.evaluations
+
+    @property
+    def draws(self) -> int:
+        """Random numbers that each agent has used."""
+        return self._oracle.draws
 
     def __call__(self, Z: Array) -> Array:
-        self.evaluations += self._rows
-        return self._field(Z)
+        return self._estimator._estimate(Z, self._oracle)
+
+    def estimate(self, Z: Array, estimator: Estimator) -> Array:
+        """G(Z) by an estimator of the method's own choice."""
+        require_no_rival(self._estimator, estimator)
+        return estimator._estimate(Z, self._oracle)
 
     def sample(self, Z: Array, size: int) -> Array:
         """Gs(Z): an unbiased estimate of G(Z) from `size` samples at each agent."""
-        batch = self.batch(size)
-        return batch.scale * batch.sum(batch.slopes(Z)) + self.ridge(Z)
+        return self.estimate(Z, Minibatch(size))
 
     def ridge(self, Z: Array) -> Array:
         """The part of G(Z) that needs no samples."""
-        return self._shares.ridge * Z
+        return self._oracle.ridge(Z)
 
     def batch(self, size: int | None = None) -> Batch:
         """Draw `size` samples at each agent, without replacement; None takes all of them."""
-        counts, samples = self._shares.counts, self._shares.samples
-        if size is None:
-            return Batch(self, samples, np.arange(len(samples.targets)), counts)
-        held, size = len(counts), min(size, self._shares.largest_share)
-        uniform = self._tape.read(self.draws * self._n + self._agents.start * size, held * size)
-        self.draws += size
-        sizes = np.minimum(size, counts)
-        picks = _distinct_picks(uniform.reshape(held, size), counts)
-        subset, slots = samples.subset(picks, np.arange(size) < sizes[:, None])
-        return Batch(self, subset, slots, sizes)
+        require_no_rival(self._estimator, None)
+        return self._oracle.draw(size)
 
 
-class Batch:
-    """Some of each agent's samples. A sample's gradient is its features times its slope."""
-
-    def __init__(self, gradient: Gradient, samples: Samples, slots: Indices, sizes: Indices):
-        self._gradient, self._samples, self._count = gradient, samples, int(sizes.sum())
-        self.slots = slots  # where these samples stand in the slopes of `gradient.batch()`
-        self.scale = (gradient._shares.counts / np.maximum(sizes, 1))[:, None, None]
-
-    def slopes(self, Z: Array) -> Array:
-        self._gradient.evaluations += self._count
-        return self._gradient._shares.loss.slope(self._samples.scores(Z), self._samples.targets)
-
-    def sum(self, slopes: Array) -> Array:
-        """Each agent's sum of the gradients that these slopes stand for."""
-        return self._samples.gather(slopes)
-
-
-def _distinct_picks(uniform: Array, counts: Indices) -> Indices:
-    """Floyd's sampling, for all agents at once. A share smaller than the batch gets 0, 1, 2, ..."""
-    size = uniform.shape[1]
-    highest = np.maximum(counts, size)[:, None] - size + np.arange(size)
-    picks = (uniform * (highest + 1)).astype(np.int64)
-    for j in range(1, size):
-        taken = (picks[:, :j] == picks[:, j, None]).any(axis=1)
-        picks[taken, j] = highest[taken, j]
-    return picks
+def require_no_rival(asked: Estimator, own: Estimator | None) -> None:
+    if asked is not FULL and asked not in (FULL, own):
+        raise InputError(
+            "This method draws its own samples, so it cannot take another estimator. Drop "
+            "estimator=, or give it to a method that uses full gradients, such as algo=addopt."
+        )

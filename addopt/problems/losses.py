@@ -130,6 +130,24 @@ LOSSES: dict[str, type[Loss]] = {
 }
 
 
+_RULES = {Logistic: "logistic", LeastSquares: "squares", Softmax: "softmax"}
+
+
+def slope_rule(loss: Loss) -> str | None:
+    """The kernels' name for this loss. A subclass may have changed it, and so has none."""
+    return _RULES.get(type(loss))
+
+
+def curvature_rule(loss: Loss, scores: Array, targets: Array) -> tuple[str, Array] | None:
+    """The kernels' name for its curvature at these scores, and the numbers that they need."""
+    if type(loss) is Softmax:
+        return "softmax curvature", np.ascontiguousarray(_probabilities(scores)[:, :, 0])
+    if scores.shape[1] > 1:
+        return None
+    second = loss.curvature(scores, targets[:, :, None])(np.ones_like(scores))
+    return "scale", np.ascontiguousarray(second[:, :, 0])
+
+
 def suitable_loss(labels: np.ndarray) -> str:
     """Logistic for two values; softmax for words or a few repeated whole numbers."""
     distinct = len(np.unique(labels))

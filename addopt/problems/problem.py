@@ -6,26 +6,35 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from addopt.arrays import Array, Matrix
+from addopt.arrays import Array
 from addopt.errors import InputError, require_choice, require_number, require_whole
+from addopt.problems.checks import (
+    LARGEST_VALUE,
+    checked_features,
+    checked_labels,
+    held_out_shares,
+    targets_of,
+)
 from addopt.problems.losses import LOSSES, Logistic, Loss, Softmax, classes_of, suitable_loss
-from addopt.problems.optimum import Pooled, minimise, require_unique_optimum
+from addopt.problems.optimum import minimise, pool, require_unique_optimum
+from addopt.problems.pooled import Pooled
 from addopt.problems.shares import Shares
 from addopt.resources import require_state_memory
 
-_LARGEST_VALUE = 1e100  # sums of squares of anything larger could overflow
-
 
 class Problem:
-    """f(z) = beta / 2 ||z||^2 + the sum of all samples' losses, split among n agents.
+    """The samples' losses and a ridge term r(z) = beta / 2 ||z||^2, split among n agents.
 
-    Agent `owners[j]` holds sample j, and each agent holds beta / n of the ridge term. `n` is
-    needed only if the last agents hold nothing. `loss` is logistic, least_squares, softmax, a
-    `Loss` of your own, or auto to follow the labels. With several outputs (softmax), z is the
-    features-by-outputs matrix, flattened row by row. `notes` are remarks on the data, for the
-    run's summary.
+    Agent `owners[j]` holds sample j. With L_i the sum of agent i's m_i losses, `reduction` is
+
+        sum:   f_i = L_i + r / n,    and f is the sum of the f_i;
+        mean:  f_i = L_i / m_i + r,  and f is their mean.
+
+    `n` is needed only if the last agents hold nothing. `loss` is logistic, least_squares,
+    softmax, a `Loss` of your own, or auto to follow the labels. With several outputs (softmax), z
+    is the features-by-outputs matrix, flattened row by row. `test` is a pair of held-out features
+    and labels, for the test metrics. `notes` are remarks on the data, for the run's summary.
     """
 
     def __init__(
@@ -37,46 +46,65 @@ class Problem:
         n: int | None = None,
         loss: str | Loss = "auto",
         beta: float = 1.0,
+        reduction: str = "sum",
+        test: tuple[Any, ArrayLike] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        features = _checked_features(features)
-        labels = _checked_labels(labels, features.shape[0])
+        features = checked_features(features)
+        labels = checked_labels(labels, features.shape[0])
         owners = np.asarray(owners)
         if owners.shape != labels.shape or owners.dtype.kind not in "iu" or owners.min() < 0:
             raise InputError("owners must give each sample's agent as a whole number from 0.")
         self.n = int(owners.max()) + 1 if n is None else n
         require_whole("n", self.n, int(owners.max()) + 1)
-        require_number("problem.beta", beta, f"[0, {_LARGEST_VALUE:g})")
+        require_number("problem.beta", beta, f"[0, {LARGEST_VALUE:g})")
+        require_choice("problem.reduction", reduction, ["sum", "mean"])
         if not isinstance(loss, Loss):
             require_choice("problem", loss, ["auto", *LOSSES])
             loss = LOSSES[suitable_loss(labels) if loss == "auto" else loss]()
-        self.loss, self.beta, self.notes = loss, float(beta), tuple(notes)
+        self.loss, self.beta, self.reduction, self.notes = (
+            loss,
+            float(beta),
+            reduction,
+            tuple(notes),
+        )
 
-        targets = np.asarray(loss.encode(labels), dtype=float).reshape(len(labels), -1)
+        targets = targets_of(loss, labels)
         self._label_mapping = _label_mapping(loss, labels)
         self.dimension = features.shape[1] * targets.shape[1]
         require_state_memory(self.n, self.dimension)
         if beta == 0:
             require_unique_optimum(features, targets, loss)
+        self._order = None  # of the rows as they were given, if they had to be sorted
         if np.any(owners[1:] < owners[:-1]):
-            order = np.argsort(owners, kind="stable")
-            features, targets = features[order], targets[order]
-        counts = np.bincount(owners, minlength=self.n)
+            self._order = np.argsort(owners, kind="stable")
+            features, targets = features[self._order], targets[self._order]
+        counts, averaged = np.bincount(owners, minlength=self.n), reduction == "mean"
         self._shares = Shares(
             features,
             targets,
             counts,
             loss,
-            self.beta / self.n,
-            int(counts.max()),
-            _are_classes(targets),
+            ridge=self.beta if averaged else self.beta / self.n,
+            largest_share=int(counts.max()),
+            classifies=_are_classes(targets),
+            averaged=averaged,
+            scale=1 / self.n if averaged else 1.0,
         )
-        self._pooled = Pooled(features, targets, loss, self.beta)
+        self._held_out = None if test is None else held_out_shares(self._shares, labels, *test)
 
     @cached_property
     def optimum(self) -> Array:
         """z*, from a centralized solver, accurate to rounding."""
-        return minimise(self._pooled)
+        return minimise(pooled_of(self))
+
+
+def pooled_of(problem: Problem) -> Pooled:
+    return pool(problem._shares, problem.beta, problem._order)
+
+
+def held_out_of(problem: Problem) -> Shares | None:
+    return problem._held_out
 
 
 def shares_of(problem: Problem) -> Shares:
@@ -100,37 +128,3 @@ def _are_classes(targets: Array) -> bool:
     if targets.shape[1] == 1:
         return bool(np.all(abs(targets) == 1))
     return bool(np.all(np.sum(targets == 1, axis=1) == 1) and np.isin(targets, (-1, 0, 1)).all())
-
-
-def _checked_features(features: Any) -> Matrix:
-    try:
-        if sparse.issparse(features):
-            matrix = sparse.csr_array(features, dtype=float)
-        else:
-            matrix = np.ascontiguousarray(features, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The features must be numbers: {error}.") from None
-    if matrix.ndim != 2 or 0 in matrix.shape:
-        raise InputError(f"The features need a row a sample; got shape {matrix.shape}.")
-    if not max(matrix.max(), -matrix.min()) < _LARGEST_VALUE:
-        entries = sparse.coo_array(matrix)
-        bad = np.argmax(~(abs(entries.data) < _LARGEST_VALUE))
-        raise InputError(
-            f"Feature {entries.col[bad]} of sample {entries.row[bad]} (both from 0) is "
-            f"{entries.data[bad]}; features must be finite and below {_LARGEST_VALUE:g}."
-        )
-    return matrix
-
-
-def _checked_labels(labels: ArrayLike, rows: int) -> np.ndarray:
-    labels = np.asarray(labels)
-    if labels.shape != (rows,):
-        raise InputError(f"Expected {rows:,} labels, one a sample; got shape {labels.shape}.")
-    if labels.dtype.kind == "O":  # as pandas holds words
-        if len({isinstance(label, str) for label in labels}) > 1:
-            raise InputError("The labels mix words with numbers or missing values.")
-        labels = labels.astype(str if isinstance(labels[0], str) else float)
-    if labels.dtype.kind == "f" and not np.all(usable := abs(labels) < _LARGEST_VALUE):
-        bad = np.argmin(usable)
-        raise InputError(f"The label of sample {bad} (from 0) is {labels[bad]}; it must be finite.")
-    return labels

@@ -1,19 +1,22 @@
-"""Two layouts of the agents' samples, each with the two products that a gradient needs.
+"""Three layouts of the agents' samples, each with the two products that a gradient needs.
 
-Both hold the samples in slots. `scores` maps the agents' points, (agents, features * outputs,
-runs), to a score a slot, (slots, outputs, runs); `gather` is its transpose.
+All hold the samples in slots. `scores` maps the agents' points, (agents, features * outputs,
+runs), to a score per slot, (slots, outputs, runs); `gather` is its transpose.
 """
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of
 
-_MAX_PADDING = 4  # slots a sample, beyond which stacking wastes more than BLAS gains
+if TYPE_CHECKING:
+    from addopt.kernels.sweeps import Sweep
+
+_MAX_PADDING = 4  # slots per sample, beyond which stacking wastes more than BLAS gains
 
 
 class Stacked:
@@ -66,24 +69,45 @@ class BlockDiagonal:
         return BlockDiagonal(self._matrix[slots], self.targets[slots], real.sum(axis=1)), slots
 
 
-Samples: TypeAlias = Stacked | BlockDiagonal
+class Compiled:
+    """Large data of either kind, which kernels read where they are."""
+
+    def __init__(self, sweep: Sweep, targets: Array) -> None:
+        self.sweep, self.targets, self.gather = sweep, targets, sweep.sums
+
+    def scores(self, Z: Array) -> Array:
+        return self.sweep.scores(Z, len(self.targets))
 
 
-def lay_out(features: Matrix, targets: Array, counts: Indices) -> Samples:
-    """Choose a layout for samples that are sorted by agent."""
+Samples: TypeAlias = Stacked | BlockDiagonal | Compiled
+
+
+def lay_out(features: Matrix, targets: Array, counts: Indices, compiled: bool) -> Samples:
+    """Choose a layout for samples that are sorted by agent.
+
+    Checkpoints hold tables by slot, so a compiled layout numbers its slots as the other would.
+    """
     agents, longest = len(counts), int(counts.max())
     rows, width = features.shape
-    targets = targets[:, :, None]
-    if isinstance(features, np.ndarray) and 0 < agents * longest <= _MAX_PADDING * rows:
-        if agents * longest == rows:
-            return Stacked(features.reshape(agents, longest, width), targets)
-        filled = np.arange(longest) < counts[:, None]
-        padded = np.zeros((agents, longest, width))
-        padded[filled] = features
+    targets, offsets = targets[:, :, None], offsets_of(counts)
+    stacked = isinstance(features, np.ndarray) and 0 < agents * longest <= _MAX_PADDING * rows
+    filled = np.arange(longest) < counts[:, None] if stacked and agents * longest > rows else None
+    if filled is not None:
         # Padding gets a real target, so that any loss has a finite slope there.
         padded_targets = np.repeat(targets[:1], agents * longest, axis=0)
         padded_targets[filled.ravel()] = targets
-        return Stacked(padded, padded_targets)
+        targets = padded_targets
+    if compiled:
+        from addopt.kernels.sweeps import Sweep
+
+        slots = np.arange(agents + 1) * longest if stacked else offsets
+        return Compiled(Sweep.over(features, offsets, slots, np.ones(agents)), targets)
+    if filled is not None:
+        padded = np.zeros((agents, longest, width))
+        padded[filled] = features
+        return Stacked(padded, targets)
+    if stacked:
+        return Stacked(features.reshape(agents, longest, width), targets)
     matrix = sparse.csr_array(features)
     owners = np.repeat(np.arange(agents), counts)
     columns = matrix.indices + width * np.repeat(owners, np.diff(matrix.indptr))

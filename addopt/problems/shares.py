@@ -4,21 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TypeAlias
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from addopt.arrays import COMPILED_WORK, Array, Indices, Matrix, offsets_of
-from addopt.problems.losses import LeastSquares, Logistic, Loss
+from addopt.arrays import COMPILED_WORK, LARGE_DATA, Array, Indices, Matrix, offsets_of
+from addopt.problems.losses import Loss, curvature_rule, slope_rule
 from addopt.problems.samples import Samples, lay_out
+
+if TYPE_CHECKING:
+    from addopt.kernels.sweeps import Sweep
 
 Field: TypeAlias = Callable[[Array], Array]  # row i of the result depends on row i alone
 
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """f_i(z) = ridge / 2 ||z||^2 + the losses of agent i's samples, for consecutive agents."""
+    """f_i(z) = ridge / 2 ||z||^2 + weight_i (the losses of agent i's samples), for consecutive i.
+
+    The objective f is `scale` times the sum of all agents' f_i.
+    """
 
     features: Matrix  # sorted by agent
     targets: Array
@@ -27,6 +33,8 @@ class Shares:
     ridge: float
     largest_share: int  # among all agents, not only these
     classifies: bool  # whether the targets are classes: -1 and +1, or one-hot
+    averaged: bool = False  # whether weight_i is 1 / m_i, and not 1
+    scale: float = 1.0
 
     @property
     def dimension(self) -> int:
@@ -37,13 +45,23 @@ class Shares:
         """Multiply-adds in one product with the features."""
         return self.features.size * self.targets.shape[1]
 
+    @property
+    def is_large(self) -> bool:
+        """If so, kernels take every product with the features."""
+        dense = isinstance(self.features, np.ndarray)
+        return self.features.size >= (LARGE_DATA if dense else COMPILED_WORK)
+
     @cached_property
     def offsets(self) -> Indices:
         return offsets_of(self.counts)
 
     @cached_property
+    def weights(self) -> Array:
+        return 1 / np.maximum(self.counts, 1) if self.averaged else np.ones(len(self.counts))
+
+    @cached_property
     def samples(self) -> Samples:
-        return lay_out(self.features, self.targets, self.counts)
+        return lay_out(self.features, self.targets, self.counts, self.is_large)
 
     def block(self, agents: range) -> Shares:
         """A copy of some agents' shares, which does not keep the others' data alive."""
@@ -57,15 +75,24 @@ class Shares:
             counts=self.counts[agents.start : agents.stop].copy(),
         )
 
+    def weighed(self, sums: Array) -> Array:
+        """Multiply each agent's row by its weight, in place."""
+        if self.averaged:
+            sums *= self.weights[:, None, None]
+        return sums
+
     def value(self, z: Array) -> float:
-        """The sum of these f_i at one common point."""
-        losses = self.loss.value(self._scores(z), self.targets[:, :, None])
-        return float(losses.sum() + len(self.counts) * self.ridge / 2 * (z @ z))
+        """These agents' part of f, at one common point."""
+        losses = self._by_weight(self.loss.value(self._scores(z), self.targets[:, :, None]))
+        return self.scale * float(losses.sum() + len(self.counts) * self.ridge / 2 * (z @ z))
 
     def slope(self, z: Array) -> Array:
         """The gradient of `value`."""
-        slopes = self.loss.slope(self._scores(z), self.targets[:, :, None])[:, :, 0]
-        return (self.features.T @ slopes).ravel() + len(self.counts) * self.ridge * z
+        if self.is_large:
+            return self.scale * self.gradient(1)(self._everywhere(z)).sum(axis=0)[:, 0]
+        slopes = self._by_weight(self.loss.slope(self._scores(z), self.targets[:, :, None]))
+        sums = (self.features.T @ slopes[:, :, 0]).ravel()
+        return self.scale * (sums + len(self.counts) * self.ridge * z)
 
     def hits(self, z: Array) -> float:
         """How many of the samples z classifies rightly."""
@@ -76,33 +103,45 @@ class Shares:
             return float(np.sum((scores > 0) == (self.targets > 0)))
         return float(np.sum(scores.argmax(axis=1) == self.targets.argmax(axis=1)))
 
-    def _scores(self, z: Array) -> Array:
-        return (self.features @ z.reshape(self.features.shape[1], -1))[:, :, None]
-
     def gradient(self, runs: int) -> Field:
         """G(Z), by the fastest implementation for this size."""
-        fused = type(self.loss) in (Logistic, LeastSquares) and runs == 1
-        if fused and isinstance(self.features, np.ndarray) and self.work >= COMPILED_WORK:
-            from addopt.kernels.gradient import compiled_gradient
-
-            logistic = isinstance(self.loss, Logistic)
-            return compiled_gradient(
-                self.features, self.targets, self.offsets, self.ridge, logistic
-            )
+        plainest = runs == self.targets.shape[1] == 1 and self.work >= COMPILED_WORK
+        if (rule := slope_rule(self.loss)) and (plainest or self.is_large):
+            return partial(self._sweep.both, rule, self.targets, self.ridge)
         targets, slope = self.samples.targets, self.loss.slope
         return self._through_scores(lambda scores: slope(scores, targets))
 
     def hessian(self, z: Array) -> Field:
         """The product of each agent's Hessian at the common point z with its row."""
-        at = np.repeat(z[None, :, None], len(self.counts), axis=0)
-        curvature = self.loss.curvature(self.samples.scores(at), self.samples.targets)
-        return self._through_scores(curvature)
+        if self.is_large and (rule := curvature_rule(self.loss, self._scores(z), self.targets)):
+            return partial(self._sweep.both, *rule, self.ridge)
+        scores = self.samples.scores(self._everywhere(z))
+        return self._through_scores(self.loss.curvature(scores, self.samples.targets))
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        from addopt.kernels.sweeps import Sweep
+
+        return Sweep.over(self.features, self.offsets, self.offsets, self.weights)
+
+    def _everywhere(self, z: Array) -> Array:
+        return np.repeat(z[None, :, None], len(self.counts), axis=0)
+
+    def _scores(self, z: Array) -> Array:
+        if self.is_large:
+            return self._sweep.scores(self._everywhere(z), len(self.targets))
+        return (self.features @ z.reshape(self.features.shape[1], -1))[:, :, None]
+
+    def _by_weight(self, values: Array) -> Array:
+        if not self.averaged:
+            return values
+        return values * np.repeat(self.weights, self.counts).reshape(-1, *[1] * (values.ndim - 1))
 
     def _through_scores(self, slopes_of: Callable[[Array], Array]) -> Field:
         scores, gather, ridge = self.samples.scores, self.samples.gather, self.ridge
 
         def field(Z: Array) -> Array:
-            total = gather(slopes_of(scores(Z)))
+            total = self.weighed(gather(slopes_of(scores(Z))))
             total += ridge * Z
             return total
 

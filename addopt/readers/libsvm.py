@@ -23,7 +23,8 @@ def looks_like_libsvm(source: Source) -> bool:
     return 2 * sum(matches) > len(matches)
 
 
-def libsvm_dataset(source: Source) -> Table:
+def libsvm_dataset(source: Source, like: Table | None) -> Table:
+    """Held-out rows are numbered and cut `like` the training rows: a file states no width."""
     tags, lines = [], []
     indices, values, offsets = array("q"), array("d"), [0]
     widest = (0, 0)  # the largest index, and its line
@@ -44,13 +45,22 @@ def libsvm_dataset(source: Source) -> Table:
     if not indices:
         raise source.error("no line has an index:value pair.")
     base = min(1, min(indices))
+    if like and like.first_index is not None:
+        if base < like.first_index:
+            raise source.error("its indices start at 0, but those of the training file start at 1.")
+        base = like.first_index
     source.notes.append(f"LIBSVM format, with indices from {base}")
     shape = len(tags), widest[0] + 1 - base
     features = sparse.csr_array((np.array(values), np.array(indices) - base, offsets), shape=shape)
     features.sort_indices()
+    if like:
+        width = like.features.shape[1]
+        if shape[1] > width:
+            source.notes.append(f"dropped held-out features beyond the training rows' {width:,}")
+        features.resize(shape := (shape[0], width))
     if math.prod(shape) <= max(_ALWAYS_DENSE, features.nnz / _DENSE_FROM):
         features = features.toarray()
-    return Table(features, labels(source, Column("the label", tags, lines), "."))
+    return Table(features, labels(source, Column("the label", tags, lines), "."), first_index=base)
 
 
 def _pairs(source: Source, tokens: list[str], line: int) -> dict[int, float]:

@@ -1,6 +1,6 @@
-"""A file that holds nothing but numbers: a point, or a row for each agent."""
+"""A file that holds nothing but numbers, such as a point or a row for each agent."""
 
-from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +13,17 @@ from addopt.readers.tables import columns_of, unused_columns
 from addopt.readers.variables import inventory, read_variables
 
 
-def read_numbers(path: str | PathLike[str], key: str) -> Array:
-    source = Source(path, key)
+def only_array(source: Source, variables: dict[str, Any]) -> Any:
+    if len(variables) != 1:
+        raise source.error(f"expected one array, but it holds {inventory(variables) or 'none'}.")
+    return next(iter(variables.values()))
+
+
+def read_numbers(source: Source) -> Array:
     if (variables := read_variables(source)) is not None:
-        numeric = [values for values in variables.values() if values.dtype.kind in "biuf"]
-        if len(numeric) != 1:
-            raise source.error(
-                f"{key} needs a file with one array of numbers; this has {inventory(variables)}."
-            )
-        return dense(numeric[0]).astype(float)
+        if (values := only_array(source, variables)).dtype.kind not in "biuf":
+            raise source.error("expected an array of real numbers.")
+        return dense(values).astype(float)
     if source.members:
         rows, delimiter = sheet_rows(source, None), None
     else:

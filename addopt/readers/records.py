@@ -19,5 +19,9 @@ class Edges(NamedTuple):
 
 class Table(NamedTuple):
     features: Matrix  # a row per sample
-    labels: np.ndarray
+    labels: np.ndarray | None  # None if they are in another file
     agent_names: np.ndarray | None = None
+    test: "Table | None" = None  # held-out rows that the same file holds
+    # How the file was read, so that a file of held-out rows is read alike.
+    titles: Sequence[str] | None = None  # of the features, and then of the label
+    first_index: int | None = None  # in a LIBSVM file

@@ -23,11 +23,12 @@ class Columns(NamedTuple):
     label: str | int | None
     agent: str | int | None
     ignore: Sequence[str | int]
+    labelled: bool = True  # False if the labels are in another file
 
 
 class Roles(NamedTuple):
     features: list[int]
-    label: int
+    label: int | None
     agent: int | None
 
 
@@ -38,18 +39,25 @@ def table_dataset(
     choices: Columns,
     header: bool | None,
     decimal: str | None,
+    like: Table | None,
 ) -> Table:
     titles, body = split_header(source, rows, header)
     columns = columns_of(titles, body)
     unused = unused_columns(source, titles, columns)
-    roles = assign_roles(source, titles, len(columns), choices, unused)
-    used = [columns[j] for j in [*roles.features, roles.label]]
-    mark = decimal_mark(source, used, delimiter, decimal)
+    if titles and like and like.titles:  # held-out rows, whose columns may stand otherwise
+        width = like.features.shape[1]
+        found = _same_columns(source, titles, like.titles[: width + choices.labelled])
+        roles = Roles(found[:width], found[width] if len(found) > width else None, None)
+    else:
+        roles = assign_roles(source, titles, len(columns), choices, unused)
+    used = roles.features + ([] if roles.label is None else [roles.label])
+    mark = decimal_mark(source, [columns[j] for j in used], delimiter, decimal)
     remedy = "Encode it as numbers, or name the column in dataset.label or dataset.ignore=[...]."
     return Table(
         np.column_stack([numbers(source, columns[j], mark, remedy) for j in roles.features]),
-        labels(source, columns[roles.label], mark),
+        None if roles.label is None else labels(source, columns[roles.label], mark),
         agent_names=None if roles.agent is None else names(source, columns[roles.agent]),
+        titles=[titles[j] for j in used] if titles else None,
     )
 
 
@@ -81,13 +89,14 @@ def assign_roles(
     if choices.agent is not None:
         agent = _find(source, titles, width, "dataset.agent_column", choices.agent)
     free = [j for j in range(width) if j not in {*unused, *ignored, agent}]
+    label = None
     if choices.label is not None:
         label = _find(source, titles, width, "dataset.label", choices.label)
         if label == agent or label in ignored:
             raise source.error(
                 f"dataset.label names {_title(titles, label)}, which has another use."
             )
-    else:
+    elif choices.labelled:
         likely = [j for j in free if titles and folded(titles[j]) in LABEL_NAMES]
         if len(likely) > 1:  # beside a better name, y is a coordinate
             likely = [j for j in likely if titles and folded(titles[j]) != "y"] or likely
@@ -100,7 +109,8 @@ def assign_roles(
         raise source.error(
             "no column is left for features. Check the delimiter and dataset.ignore."
         )
-    source.notes.append(f"labels from {_title(titles, label)}")
+    if label is not None:
+        source.notes.append(f"labels from {_title(titles, label)}")
     source.notes += [f"dropped {_title(titles, j)}, as asked" for j in ignored]
     source.notes += [
         f"{_title(titles, j)} is used as a feature; see dataset.agent_column and dataset.ignore"
@@ -108,6 +118,16 @@ def assign_roles(
         if titles and folded(titles[j]) in _NOT_MEASUREMENTS
     ]
     return Roles(features, label, agent)
+
+
+def _same_columns(source: Source, titles: list[str], wanted: Sequence[str]) -> list[int]:
+    places: dict[str, list[int]] = {}
+    for j, title in enumerate(titles):
+        places.setdefault(folded(title), []).append(j)
+    found = [free.pop(0) if (free := places.get(folded(title))) else -1 for title in wanted]
+    if absent := [title for title, j in zip(wanted, found, strict=True) if j < 0]:
+        raise source.error(f"it lacks columns that the training file has: {some_of(absent)}.")
+    return found
 
 
 def _find(source: Source, titles: list[str] | None, width: int, key: str, wanted: str | int) -> int:

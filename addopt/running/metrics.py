@@ -12,6 +12,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError
+from addopt.problems.shares import Shares
 from addopt.running.block import Block
 from addopt.running.setting import Setting
 
@@ -45,6 +46,30 @@ def _train_accuracy(block: Block) -> Array:
     return _at_mean(block, block.setting.shares.hits) / block.setting.rows
 
 
+def _on_held_out(block: Block, function: Callable[[Shares, Array], float]) -> Array:
+    held_out, first = block.setting.held_out, block.setting.engine.rank == 0
+    assert held_out
+    return _at_mean(block, lambda z: function(held_out, z) if first else 0.0)
+
+
+def _test_accuracy(block: Block) -> Array:
+    return _on_held_out(block, lambda rows, z: rows.hits(z) / len(rows.targets))
+
+
+def _test_loss(block: Block) -> Array:
+    return _on_held_out(block, Shares.value)
+
+
+def _needs_held_out(setting: Setting) -> str | None:
+    if setting.held_out:
+        return None
+    return "no rows are held out. Set dataset.test_path or dataset.test_fraction"
+
+
+def _needs_held_out_classes(setting: Setting) -> str | None:
+    return _needs_held_out(setting) or _needs_classes(setting)
+
+
 def _needs_optimum(setting: Setting) -> str | None:
     return "no optimum is known. Use objective" if setting.optimum is None else None
 
@@ -75,6 +100,8 @@ METRICS = {
         Metric("objective_gap", "Objective gap", _objective_gap, True, _needs_optimum),
         Metric("gradient_norm", "Gradient norm", lambda block: block.gradient_norm, True),
         Metric("train_accuracy", "Training accuracy", _train_accuracy, obstacle=_needs_classes),
+        Metric("test_accuracy", "Test accuracy", _test_accuracy, obstacle=_needs_held_out_classes),
+        Metric("test_loss", "Test loss", _test_loss, obstacle=_needs_held_out),
         Metric("epoch", "Epochs", lambda block: block.gradient_evaluations / block.setting.rows),
         Metric("seconds", "Seconds", lambda block: block.seconds),
     )

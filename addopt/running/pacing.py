@@ -66,11 +66,11 @@ class Pacer:
         """Over all processes. That takes a message, so it is asked only if the plan needs it."""
         if not self._counts_epochs:
             return 0
-        return self._setting.engine.count(self._simulation.gradient.evaluations)
+        return self._setting.engine.count(self._simulation.oracle.evaluations)
 
     def _counters(self) -> tuple[int, int, int, float]:
         now = self._simulation
-        return now.k, now.gradient.evaluations, now.network.floats_sent, now.seconds
+        return now.k, now.oracle.evaluations, now.network.floats_sent, now.seconds
 
     def _block(self, Z: Array, counters: list[tuple[int, int, int, float]]) -> Block:
         table = np.array(counters, dtype=float)

@@ -17,8 +17,11 @@ from addopt.errors import InputError, require_choice, require_whole
 from addopt.graphs.graph import Graph, as_graph
 from addopt.graphs.weights import weights
 from addopt.methods import METHODS, Method
+from addopt.methods.stochastic import own_estimator
 from addopt.networks.links import Links, copies_per_edge
-from addopt.problems.problem import Problem, shares_of
+from addopt.problems.estimators import ESTIMATORS, Estimator, samples_per_call
+from addopt.problems.gradient import require_no_rival
+from addopt.problems.problem import Problem, held_out_of, shares_of
 from addopt.problems.shares import Shares
 from addopt.randomness import Stream, generator
 from addopt.resources import require_memory, serial_blas
@@ -39,8 +42,10 @@ class Setting:
     graph: Graph
     shares: Shares  # of the agents that this process holds
     start: Array  # their rows of X_0
+    held_out: Shares | None
     optimum: Array | None  # None if it is not known
     method: Method
+    estimator: Estimator
     links: Links
     schedule: str
     seed: int
@@ -49,8 +54,12 @@ class Setting:
     engine: Engine = field(default_factory=Engine)
 
     @property
+    def exact(self) -> bool:
+        return self.method.exact and self.estimator.exact
+
+    @property
     def converges_linearly(self) -> bool:
-        return self.method.exact and self.schedule == "constant"
+        return self.exact and self.schedule == "constant"
 
     @property
     def error_name(self) -> str:
@@ -71,7 +80,8 @@ class Setting:
         """This setting, cut down to the agents that `engine` puts on this process."""
         agents = engine.agents(self.graph.n)
         start = self.start[agents.start : agents.stop].copy()
-        return replace(self, shares=self.shares.block(agents), start=start, engine=engine)
+        shares = self.shares.block(agents)
+        return replace(self, shares=shares, start=start, engine=engine)
 
 
 @serial_blas()
@@ -83,12 +93,18 @@ def assemble(
     schedule: str | None = None,
     start: Start = "zeros",
     seed: int = 0,
+    estimator: str | Estimator = "full",
 ) -> Setting:
     graph, links = as_graph(graph), network or Links()
     require_whole("seed", seed, 0)
     if not isinstance(method, Method):
         require_choice("algo", method, METHODS)
         method = METHODS[method]()
+    if not isinstance(estimator, Estimator):
+        require_choice("estimator", estimator, ESTIMATORS)
+        estimator = ESTIMATORS[estimator]()
+    if own := own_estimator(method):
+        require_no_rival(estimator, own)
     if not isinstance(links, Links):
         raise InputError(f"network must be Lossy, Delayed, Switching or None; got {network!r}.")
     schedule = method.schedule if schedule is None else schedule
@@ -108,12 +124,26 @@ def assemble(
     for mixing in method.mixing:
         weights(graph, mixing)
     shares = shares_of(problem)
-    work = graph.n * problem.dimension + shares.targets.size
-    work += (shares.work + graph.edges * problem.dimension) // 16
+    rows = len(shares.targets)
+    used = samples_per_call(own or estimator, shares.counts) / rows
+    work = graph.n * problem.dimension + int(used * shares.targets.size)
+    work += int(used * shares.work + graph.edges * problem.dimension) // 16
     X = _start(start, (graph.n, problem.dimension), seed)
     method = method.fitted_to(graph)
-    rows = len(shares.targets)
-    return Setting(graph, shares, X, problem.optimum, method, links, schedule, seed, rows, work)
+    return Setting(
+        graph=graph,
+        shares=shares,
+        start=X,
+        held_out=held_out_of(problem),
+        optimum=problem.optimum,
+        method=method,
+        estimator=estimator,
+        links=links,
+        schedule=schedule,
+        seed=seed,
+        rows=rows,
+        work=work,
+    )
 
 
 def start_file(start: Start) -> Path | None:
@@ -124,10 +154,11 @@ def start_file(start: Start) -> Path | None:
 def _start(start: Start, shape: tuple[int, int], seed: int) -> Array:
     if file := start_file(start):
         from addopt.readers.points import read_numbers
+        from addopt.readers.source import Source
 
         if not file.exists():
             raise InputError(f"start must be zeros, random or a file, and there is no {file}.")
-        start = read_numbers(file, "start")
+        start = read_numbers(Source(file, "start"))
     elif isinstance(start, str):
         if start == "zeros":
             return np.zeros(shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.problems.gradient import Gradient
+from addopt.problems.gradient import Gradient, Oracle
 from addopt.problems.shares import Field
 from addopt.running.setting import SCHEDULES, Setting
 
@@ -24,9 +24,10 @@ class Simulation:
         self._divisor = SCHEDULES[setting.schedule]
         self.network = setting.engine.open(setting.graph, setting.links, setting.seed)
         field = field or setting.shares.gradient(self.runs)
-        self.gradient = Gradient(
+        self.oracle = Oracle(
             setting.shares, field, self.network.agents, setting.graph.n, setting.seed
         )
+        self.gradient = Gradient(self.oracle, setting.estimator)
         X = np.repeat(setting.start[:, :, None], self.runs, axis=2)
         self.network.begin_round(0)
         self.state = setting.method.start(X, self.network, self.gradient)
@@ -52,19 +53,21 @@ class Simulation:
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """All that `restore` needs. Random numbers are addressed by these counters."""
-        counters = self.k, self.gradient.evaluations, self.gradient.draws, self.network.floats_sent
+        counters = self.k, self.oracle.evaluations, self.oracle.draws, self.network.floats_sent
         return {
             "counters": np.array(counters),
             "seconds": np.array(self.seconds),
             **{f"state.{name}": np.asarray(part) for name, part in self.state._asdict().items()},
             **{f"links.{name}": held for name, held in self.network.memory.items()},
+            **{f"gradient.{name}": held for name, held in self.oracle.memory.items()},
         }
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         counters = saved["counters"].tolist()
-        self.k, self.gradient.evaluations, self.gradient.draws, self.network.floats_sent = counters
+        self.k, self.oracle.evaluations, self.oracle.draws, self.network.floats_sent = counters
         self.seconds = float(saved["seconds"])
         self.state = self.state._make(saved[f"state.{name}"][()] for name in self.state._fields)
-        self.network.memory = {
-            key.removeprefix("links."): saved[key] for key in saved if key.startswith("links.")
-        }
+        self.network.memory, self.oracle.memory = (
+            {key.removeprefix(seam): saved[key] for key in saved if key.startswith(seam)}
+            for seam in ("links.", "gradient.")
+        )

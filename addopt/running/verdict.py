@@ -38,7 +38,7 @@ class Verdict(NamedTuple):
 def judge(
     trace: Trace, tolerance: float, setting: Setting, *, interrupted: bool = False
 ) -> Verdict:
-    exact, diminishing = setting.method.exact, setting.schedule != "constant"
+    exact, diminishing = setting.exact, setting.schedule != "constant"
     name = setting.error_name
     last = float(trace.error[-1])
     smaller = "Try a smaller alpha, or alpha=auto; addopt-analyze shows which steps are stable."

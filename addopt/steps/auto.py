@@ -11,6 +11,7 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.errors import InputError
 from addopt.methods import METHODS, AddOpt
+from addopt.problems.estimators import FULL
 from addopt.resources import serial_blas
 from addopt.running.plan import Plan
 from addopt.running.runner import Outcome
@@ -166,10 +167,12 @@ def _late_residual(outcome: Outcome) -> float:
 def _from_theory(setting: Setting) -> Choice:
     from addopt.theory.measure import constants_of
 
-    if not (type(setting.method) is AddOpt and setting.links.reliable):
+    if not (
+        type(setting.method) is AddOpt and setting.links.reliable and setting.estimator == FULL
+    ):
         raise InputError(
             "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
-            "network=ideal. Use alpha=auto."
+            "network=ideal with full gradients. Use alpha=auto."
         )
     alpha = constants_of(setting.graph, setting.shares).best_step()
     if not alpha > 0:

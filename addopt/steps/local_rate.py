@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.problems.optimum import Pooled
+from addopt.problems.pooled import Pooled
 from addopt.randomness import Stream, generator
 from addopt.running.rows import Rows
 from addopt.running.setting import Setting
@@ -29,9 +29,7 @@ class ProbedRate:
     def __init__(self, setting: Setting, trials: Trials) -> None:
         shares, z = setting.shares, setting.centre
         rng = generator(setting.seed, Stream.PROBE)
-        pooled = Pooled(
-            shares.features, shares.targets, shares.loss, shares.ridge * setting.graph.n
-        )
+        pooled = Pooled(shares, shares.ridge * (1 if shares.averaged else setting.graph.n))
         common = pooled.flattest_direction(z)
         if common is None:
             common = rng.standard_normal(len(z)) / math.sqrt(len(z))

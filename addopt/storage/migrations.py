@@ -1,22 +1,45 @@
 """Bringing what an earlier release stored up to the current format, in memory."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
 # Keys that format 2 added, with the values that give format 1's behaviour.
-_NEW_KEYS: dict[str, Any] = {"epochs": None, "record_every": None, "metrics": []}
+_NEW_KEYS: dict[str, Any] = {
+    "estimator": {"name": "full"},
+    "epochs": None,
+    "record_every": None,
+    "metrics": [],
+    "problem": {"reduction": "sum"},
+    "dataset": {"keep_classes": [], "test_fraction": None, "unit_rows": False},
+}
+_NEW_FILE_KEYS = dict.fromkeys(["labels_path", "test_path", "test_labels_path"])
 
 
 def upgraded_config(config: dict[str, Any], version: int) -> dict[str, Any]:
     if version >= 2:
         return config
-    return config | {key: value for key, value in _NEW_KEYS.items() if key not in config}
+    config = _filled(config, _NEW_KEYS)
+    if config["dataset"].get("name") == "file":
+        config["dataset"] = _filled(config["dataset"], _NEW_FILE_KEYS)
+    return config
+
+
+def _filled(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    values = dict(values)
+    for key, default in deepcopy(defaults).items():
+        if isinstance(values.setdefault(key, default), dict):
+            values[key] = _filled(values[key], default)
+    return values
 
 
 def upgraded_checkpoint(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:
     if version >= 2:
         return arrays
+    # Push-SAGA kept its table in its state. A user's method that does so still finds it there.
+    for name in ("table", "total") if "state.table" in arrays and "state.total" in arrays else ():
+        arrays[f"gradient.saga.{name}"] = arrays[f"state.{name}"].copy()
     # Format 1 recorded every iteration, and kept no time.
     k, values, stride = int(arrays["counters"][0]), arrays.pop("trail"), int(arrays.pop("stride"))
     return arrays | {

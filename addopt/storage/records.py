@@ -31,6 +31,8 @@ class Sizes:
     smallest_share: int
     largest_share: int
     empty_shares: int
+    held_out_rows: int = 0
+    reduction: str = "sum"
 
 
 @dataclass(frozen=True)

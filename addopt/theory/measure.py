@@ -90,10 +90,12 @@ def _curvature_bounds(shares: Shares) -> tuple[float, float]:
         for count in np.unique(counts[counts > 0]):
             rows = offsets[:-1][counts == count, None] + np.arange(count)
             values = np.linalg.svd(C[rows], compute_uv=False)
+            values *= np.sqrt(shares.weights[counts == count])[:, None]
             largest, smallest = max(largest, values.max()), min(smallest, values.min())
     else:
         blocks = (C[offsets[i] : offsets[i + 1]] for i in np.flatnonzero(counts))
-        largest = np.max([_norm(aslinearoperator(block)) for block in blocks])
+        norms = [_norm(aslinearoperator(block)) for block in blocks]
+        largest = np.max(norms * np.sqrt(shares.weights[counts > 0]))
     # Only least squares keeps its curvature far from the optimum.
     own = smallest**2 if type(shares.loss) is LeastSquares else 0.0
     bound = shares.loss.max_curvature or math.nan

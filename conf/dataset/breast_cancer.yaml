@@ -1,5 +1,8 @@
 name: breast_cancer
 partition: null  # random, sorted, dirichlet or column; null keeps the data's own shares, if any
 concentration: 0.5  # of the dirichlet partition; smaller is more skewed
+keep_classes: []  # keep only the rows with these labels
+test_fraction: null  # hold out this share of the rows, for test_accuracy and test_loss
 standardize: true
+unit_rows: false  # scale each row to length 1
 intercept: false

@@ -1,5 +1,8 @@
 name: file
 path: null
+labels_path: null  # labels in a file of their own; those of an IDX file are found beside it
+test_path: null  # held-out rows, read like the training rows
+test_labels_path: null
 label: null  # a column's name or position (from 0); null takes one named label, target, class or y, else the last
 agent_column: null  # a column of the graph's node names
 ignore: []  # columns to leave out
@@ -8,5 +11,8 @@ decimal: null  # point or comma, where a number could be read either way
 sheet: null  # of an xlsx file that has several
 partition: null  # random, sorted, dirichlet or column; null keeps the data's own shares, if any
 concentration: 0.5  # of the dirichlet partition; smaller is more skewed
+keep_classes: []  # keep only the rows with these labels
+test_fraction: null  # hold out this share of the rows, for test_accuracy and test_loss
 standardize: false
+unit_rows: false  # scale each row to length 1
 intercept: false

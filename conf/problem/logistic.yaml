@@ -1,2 +1,3 @@
 name: logistic
 beta: 1.0
+reduction: sum  # or mean: each agent averages its losses, and has the whole ridge term

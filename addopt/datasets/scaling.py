@@ -1,0 +1,40 @@
+"""Changes to the features. Each is fitted to the training rows, and then serves any rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from addopt.arrays import Matrix, dense
+
+
+def standardizer(training: Matrix) -> Callable[[Matrix], Matrix]:
+    if sparse.issparse(training):
+        spread = np.sqrt(np.maximum((training**2).mean(axis=0) - training.mean(axis=0) ** 2, 0))
+        factors = sparse.diags_array(1 / np.where(spread > 0, spread, 1))
+        return lambda C: sparse.csr_array(C @ factors)
+    constant = np.ptp(training, axis=0) == 0  # tested exactly: their mean may round
+    centre = np.where(constant, training[0], training.mean(axis=0))
+    spread = np.where(constant, 1, training.std(axis=0))
+
+    def standardized(C: Matrix) -> Matrix:
+        centred = dense(C) - centre
+        centred /= spread
+        return centred
+
+    return standardized
+
+
+def unit_rows(C: Matrix) -> Matrix:
+    """A row of zeros stays as it is."""
+    C = C.astype(float, copy=False)
+    squares = np.einsum("ij,ij->i", C, C) if isinstance(C, np.ndarray) else (C**2).sum(axis=1)
+    lengths = np.sqrt(np.where(squares > 0, squares, 1))
+    if isinstance(C, np.ndarray):
+        return C / lengths[:, None]
+    return sparse.csr_array(sparse.diags_array(1 / lengths) @ C)
+
+
+def intercept_added(C: Matrix) -> Matrix:
+    parts = [C, np.ones((C.shape[0], 1))]
+    return sparse.hstack(parts, "csr") if sparse.issparse(C) else np.hstack(parts)

@@ -1,0 +1,137 @@
+"""A pass over the agents' rows, by whichever kernel suits its shape."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from addopt.arrays import THREADED_WORK, Array, Indices, Matrix
+from addopt.kernels import rowwise, sliced, streamed, tiled
+from addopt.kernels.rules import RULES, SCORES_ONLY, SUM_ONLY
+
+_CHUNKS = 64
+_LONG_SHARE = 4  # rows per agent from which rearranging its point or its rows pays
+_SPARSE_COST = 8  # dense multiply-adds that take as long as a sparse one
+
+
+class Features:
+    """In the forms that the kernels take."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, self.width = matrix, matrix.shape[1]
+        self.dense = isinstance(matrix, np.ndarray)
+        # Of a product with one row, in dense multiply-adds.
+        self.cost = matrix.size / max(1, matrix.shape[0]) * (1 if self.dense else _SPARSE_COST)
+
+    @cached_property
+    def by_rows(self) -> Any:
+        C = self.matrix
+        if isinstance(C, np.ndarray):
+            return C
+        return np.ascontiguousarray(C.data), C.indices.astype(np.uint32), C.indptr.astype(np.int64)
+
+
+@dataclass(eq=False)
+class Sweep:
+    """Agent i has the rows `rows[offsets[i]:offsets[i + 1]]` of the features.
+
+    What belongs to each of those samples stands in other arrays from row `slots[i]` on. Points
+    have shape (agents, features * outputs, runs). Agent i's sums are multiplied by `weights[i]`.
+    """
+
+    features: Features
+    rows: Indices
+    offsets: Indices
+    slots: Indices
+    weights: Array
+    in_order: bool = False  # whether `rows` are all rows, as they stand
+
+    @classmethod
+    def over(cls, matrix: Matrix, offsets: Indices, slots: Indices, weights: Array) -> Self:
+        return cls(Features(matrix), np.arange(matrix.shape[0]), offsets, slots, weights, True)
+
+    def of_rows(self, rows: Indices, offsets: Indices) -> Self:
+        return type(self)(self.features, rows, offsets, offsets, self.weights)
+
+    def scores(self, Z: Array, slots: int) -> Array:
+        """(slots, outputs, runs), with zeros in the slots that no sample has."""
+        Z = np.ascontiguousarray(Z, float)
+        scores = np.zeros((slots, Z[0].size // self.features.width))
+        self._run(SCORES_ONLY, scores, 0.0, Z, Z)
+        return scores.reshape(slots, Z.shape[1] // self.features.width, Z.shape[2])
+
+    def sums(self, slopes: Array) -> Array:
+        slots, outputs, runs = slopes.shape
+        out = np.empty((len(self.weights), self.features.width * outputs, runs))
+        given = np.ascontiguousarray(slopes, float).reshape(slots, outputs * runs)
+        self._run(SUM_ONLY, given, 0.0, out, out)
+        return out
+
+    def both(self, rule: str, given: Array, ridge: float, Z: Array) -> Array:
+        """The sums of the slopes that a rule makes of the scores, plus ridge Z, in one pass."""
+        Z, out, features = np.ascontiguousarray(Z, float), np.empty(Z.shape), self.features
+        single = self.in_order and Z[0].size == features.width
+        parts = given.ravel(), self.offsets, self.weights, ridge, RULES[rule]
+        if single and features.dense:
+            streamed.run((features.matrix, *parts), self._chunks(1), Z, out)
+        elif single and features.matrix.size >= Z.size and self._long_shares:
+            sliced.run((*self._slices, *parts), self._chunks(1), Z, out)
+        else:
+            self._run(RULES[rule], given, ridge, Z, out)
+        return out
+
+    def corrected(
+        self, rule: str, targets: Array, old: Array, total: Array, keep: bool,
+        scale: Array, weights: Array, ridge: float, Z: Array,
+    ) -> tuple[Array, Array]:  # fmt: skip
+        """As `problems.batches.corrected`, in one pass over the rows and the state."""
+        Z, out, fresh = np.ascontiguousarray(Z, float), np.empty(Z.shape), np.empty(old.shape)
+        parts = self.features.by_rows, self.rows, self.offsets, weights, RULES[rule]
+        rowwise.corrected(*parts, targets, old, fresh, total, keep, scale, ridge, Z, out)
+        return out, fresh
+
+    def goes_by_row(self, columns: int) -> bool:
+        return columns == 1 or not (self.features.dense and self._long_shares)
+
+    def is_long(self, columns: int) -> bool:
+        """Whether threads would gain."""
+        return len(self.rows) * self.features.cost * columns >= THREADED_WORK
+
+    def _run(self, rule: int, given: Array, ridge: float, Z: Array, out: Array) -> None:
+        agents, runs, width = len(Z), Z.shape[2], self.features.width
+        shape = agents, width, Z.shape[1] // width * runs
+        kernel: Any = rowwise if self.goes_by_row(shape[2]) else tiled
+        where = self.features.by_rows, self.rows, self.offsets, self.slots
+        parts = *where, self.weights, ridge, rule, given, runs
+        if (chunks := self._chunks(shape[2])) is None:
+            kernel.sweep(*parts, 0, agents, Z.reshape(shape), out.reshape(shape))
+        else:
+            kernel.sweep_in_threads(*parts, chunks, Z.reshape(shape), out.reshape(shape))
+
+    @property
+    def _long_shares(self) -> bool:
+        return len(self.rows) >= _LONG_SHARE * len(self.weights)
+
+    @cached_property
+    def _slices(self) -> tuple[sliced.Slices, sliced.Slices]:
+        return sliced.both_ways(self.features.matrix, self.offsets)
+
+    def _chunks(self, columns: int) -> Indices | None:
+        if not self.is_long(columns):
+            return None
+        self._forth_and_back.rotate()
+        return self._forth_and_back[0]
+
+    @cached_property
+    def _forth_and_back(self) -> deque[Indices]:
+        """Ranges of agents that hold about equally many rows.
+
+        Every other pass goes backwards, and so starts on what is still in the cache.
+        """
+        offsets = self.offsets
+        cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], _CHUNKS + 1)[1:-1])
+        bounds = np.unique(np.concatenate([[0], cuts, [len(offsets) - 1]]))
+        chunks = np.column_stack([bounds[:-1], bounds[1:]])
+        return deque([chunks, chunks[::-1].copy()])

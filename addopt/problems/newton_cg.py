@@ -1,0 +1,145 @@
+"""Newton's equation for large problems, by preconditioned conjugate gradients."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from addopt.arrays import Array, Indices, Matrix, dense, even_counts, offsets_of
+from addopt.problems.losses import Softmax, curvature_rule
+from addopt.problems.pooled import CHUNK, Pooled
+from addopt.problems.shares import Shares
+from addopt.resources import serial_blas
+
+_BLOCK_WIDTH = 2500  # features up to which each output's block of the Hessian is factored
+_BLOCK_FLOATS = 2**26  # in all those factors
+_ROWS_PER_FEATURE = 4  # in the sample from which a block is estimated
+_BLOCK_WORK = 10**9  # multiply-adds that a block may take in any case
+_FEW_PRODUCTS = 6  # a preconditioner that needs no more than these is kept for the next step
+_MOST_PRODUCTS = 5000
+
+
+class LargePooled(Pooled):
+    """Kernels take the products, over the rows in the order in which they were given.
+
+    So the optimum has the same digits however the rows are shared out, and a sweep can reuse it.
+    """
+
+    exact_steps = False
+
+    def __init__(self, shares: Shares, beta: float, order: Indices | None) -> None:
+        from addopt.kernels.sweeps import Sweep
+
+        super().__init__(shares, beta)
+        count = len(self._targets)
+        self._order = np.arange(count) if order is None else np.argsort(order)
+        self._targets = self._targets[self._order]
+        self._weights = None if self._weights is None else self._weights[self._order]
+        # Each part has its own sum, which must cost little beside its rows.
+        self._parts = max(1, min(16, self._C.size // (4 * self._shape[0])))
+        offsets = offsets_of(even_counts(count, self._parts))
+        whole = Sweep.over(self._C, offsets, offsets, np.ones(self._parts))
+        self._sweep = whole.of_rows(self._order, offsets)
+        self._last: tuple[Array, Array] | None = None  # a point and its scores
+        self._first_gradient = 0.0
+        self._inverse: Callable[[Array], Array] | None = None
+
+    def newton_step(self, z: Array, gradient: Array) -> Array:
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        size = float(np.linalg.norm(gradient))
+        self._first_gradient = self._first_gradient or size
+        if size == 0:
+            return np.zeros_like(z)
+        # Far from the optimum a rough step will do, and at the end rounding allows no better.
+        left = size / self._first_gradient
+        tolerance = max(min(0.3, math.sqrt(left)), min(0.1, 1e-16 / left))
+        square, products = (self.dimension,) * 2, []
+        with serial_blas():  # SciPy's own may have loaded only now
+            inverse = self._inverse or self._preconditioner(z)
+            step, _ = cg(
+                LinearOperator(square, self._hessian_product(z), dtype=float),
+                -self._centred(gradient),
+                rtol=tolerance,
+                maxiter=_MOST_PRODUCTS,
+                M=LinearOperator(square, inverse, dtype=float),
+                callback=lambda _: products.append(1),
+            )
+        self._inverse = inverse if len(products) <= _FEW_PRODUCTS or left < 1e-5 else None
+        return step
+
+    def _centred(self, v: Array) -> Array:
+        """Softmax ignores a shift common to all classes, so z* has none, and no step needs one.
+
+        The preconditioner would see curvature in that direction, at many times the products.
+        """
+        V = v.reshape(self._shape)
+        return (V - V.mean(axis=1, keepdims=True) if type(self._loss) is Softmax else V).ravel()
+
+    def _everywhere(self, z: Array) -> Array:
+        return np.repeat(z[None, :, None], self._parts, axis=0)
+
+    def _scores(self, z: Array) -> Array:
+        if self._last is None or not np.array_equal(self._last[0], z):
+            self._last = z.copy(), self._sweep.scores(self._everywhere(z), len(self._targets))
+        return self._last[1]
+
+    def _sums(self, slopes: Array) -> Array:
+        return self._sweep.sums(slopes).sum(axis=0)[:, 0]
+
+    def _rows(self, rows: slice | Indices) -> Matrix:
+        return self._C[self._order[rows]]
+
+    def _hessian_product(self, z: Array) -> Callable[[Array], Array]:
+        scores, sweep = self._scores(z), self._sweep
+        if rule := curvature_rule(self._loss, scores, self._targets[:, :, 0]):
+            given = self._weighed(rule[1][:, :, None])[:, :, 0]
+            products = partial(sweep.both, rule[0], given, 0.0)
+            return lambda v: products(self._everywhere(v)).sum(axis=0)[:, 0] + self._beta * v
+        curvature = self._loss.curvature(scores, self._targets)
+        return lambda v: self._sums(self._weighed(curvature(self._scores(v)))) + self._beta * v
+
+    def _preconditioner(self, z: Array) -> Callable[[Array], Array]:
+        """Roughly the Hessian's inverse, leaving out what couples one output to another."""
+        from scipy.linalg import cho_solve
+
+        (width, outputs), scores = self._shape, self._scores(z)
+        curvature = self._loss.curvature(scores, self._targets)
+        units = (np.broadcast_to(unit[:, None], scores.shape) for unit in np.eye(outputs))
+        seconds = np.hstack([self._weighed(curvature(u))[:, k] for k, u in enumerate(units)])
+        seconds = np.maximum(seconds, 0)
+        diagonal: Any = sum((C**2).T @ seconds[rows] for rows, C in self._pieces()) + self._beta
+        factors = None
+        if width <= _BLOCK_WIDTH and outputs * width**2 <= _BLOCK_FLOATS:
+            with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
+                factors = list(threads.map(self._factor, seconds.T, diagonal.T))
+
+        def inverse(v: Array) -> Array:
+            V = self._centred(v).reshape(self._shape)
+            if factors is None:
+                return self._centred(V / np.maximum(diagonal, 1e-300))
+            pairs = zip(factors, V.T, strict=True)
+            solved = [cho_solve((L.T, False), part, check_finite=False) for L, part in pairs]
+            return self._centred(np.column_stack(solved))
+
+        return inverse
+
+    def _factor(self, second: Array, diagonal: Array) -> Array:
+        """Cholesky's factor of one output's block, estimated from the rows that curve most."""
+        width = len(diagonal)
+        wanted = max(_ROWS_PER_FEATURE * width, _BLOCK_WORK // width**2)
+        chance = (second > 0) * 1.0
+        if wanted < len(second):
+            chance = np.minimum(1, wanted * second / (second.sum() or 1))
+        taken = np.flatnonzero(np.diff(np.floor(np.cumsum(chance)), prepend=0))
+        block = np.zeros((width, width))
+        for rows in np.array_split(taken, 1 + len(taken) * width // CHUNK):
+            C = dense(self._rows(rows)) * np.sqrt(second[rows] / chance[rows])[:, None]
+            block += C.T @ C
+        # A rare feature may be missing from the sample, but never from the diagonal.
+        np.fill_diagonal(block, np.maximum(block.diagonal() + self._beta, diagonal) * (1 + 1e-11))
+        return np.linalg.cholesky(block + 1e-300 * np.eye(width))

@@ -1,0 +1,96 @@
+"""The objective with all samples in one place, and Newton's equation solved directly."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from addopt.arrays import Array, Matrix, dense
+from addopt.problems.shares import Shares
+
+DIRECT_DIMENSION = 1500  # beyond this, no Hessian is formed
+CHUNK = 2**20  # feature entries handled at once, so that no temporary copies the data
+
+
+class Pooled:
+    """The sum of the f_i, in plain NumPy: it shares no layout or kernel with the runs."""
+
+    exact_steps = True
+
+    def __init__(self, shares: Shares, beta: float) -> None:
+        self._C, self._targets, self._loss = (
+            shares.features,
+            shares.targets[:, :, None],
+            shares.loss,
+        )
+        self._beta = beta * len(shares.counts) if shares.averaged else beta
+        self._weights = (
+            np.repeat(shares.weights, shares.counts)[:, None, None] if shares.averaged else None
+        )
+        self._shape = (shares.features.shape[1], shares.targets.shape[1])
+        self.dimension = shares.dimension
+
+    def value(self, z: Array) -> float:
+        losses = self._weighed(self._loss.value(self._scores(z), self._targets))
+        return float(losses.sum() + self._beta / 2 * (z @ z))
+
+    def gradient(self, z: Array) -> Array:
+        slopes = self._weighed(self._loss.slope(self._scores(z), self._targets))
+        return self._sums(slopes) + self._beta * z
+
+    def newton_step(self, z: Array, gradient: Array) -> Array:
+        H = self._hessian(z)
+        # Equilibrated, because raw features can differ by many orders of magnitude.
+        scale = 1 / np.sqrt(np.maximum(H.diagonal(), 1e-300))
+        H = scale[:, None] * H * scale + 1e-14 * np.eye(self.dimension)
+        return -scale * np.linalg.solve(H, scale * gradient)
+
+    def flattest_direction(self, z: Array) -> Array | None:
+        """The Hessian's eigenvector of least curvature, unless the Hessian is too large."""
+        if self.dimension > DIRECT_DIMENSION:
+            return None
+        return np.linalg.eigh(self._hessian(z))[1][:, 0]
+
+    def contents(self) -> Iterator[Matrix]:
+        """All the numbers that the optimum's digits depend on, but for the loss's own."""
+        yield from (features for _, features in self._pieces())
+        yield self._targets
+        yield np.array([self._beta, *self._shape])
+        if self._weights is not None:
+            yield self._weights
+
+    def _scores(self, z: Array) -> Array:
+        return (self._C @ z.reshape(self._shape))[:, :, None]
+
+    def _sums(self, slopes: Array) -> Array:
+        return (self._C.T @ slopes[:, :, 0]).ravel()
+
+    def _rows(self, rows: slice) -> Matrix:
+        return self._C[rows]
+
+    def _pieces(self) -> Iterator[tuple[slice, Matrix]]:
+        length = max(1, CHUNK * len(self._targets) // max(1, self._C.size))
+        if self.dimension <= DIRECT_DIMENSION:  # its pieces may be made dense
+            length = max(1, CHUNK // self._shape[0])
+        for first in range(0, len(self._targets), length):
+            yield (rows := slice(first, first + length)), self._rows(rows)
+
+    def _weighed(self, values: Array, rows: slice = slice(None)) -> Array:
+        if self._weights is None:
+            return values
+        return values.reshape(len(values), -1, values.shape[-1]) * self._weights[rows]
+
+    def _hessian(self, z: Array) -> Array:
+        width, outputs = self._shape
+        scores = self._scores(z)
+        H = np.zeros((width, outputs, width, outputs))
+        for rows, features in self._pieces():
+            C = dense(features)
+            units = np.broadcast_to(np.eye(outputs), (len(C), outputs, outputs))
+            second = self._loss.curvature(scores[rows], self._targets[rows])(units)
+            second = self._weighed(second, rows)
+            for a, b in zip(*np.triu_indices(outputs), strict=True):
+                block = C.T @ (second[:, a, b, None] * C)
+                H[:, a, :, b] += block
+                if a != b:
+                    H[:, b, :, a] += block
+        return H.reshape(self.dimension, -1) + self._beta * np.eye(self.dimension)

@@ -1,0 +1,26 @@
+"""Keeping other processes out. A lock dies with its process, however that ends."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from addopt.errors import InputError
+from addopt.storage.files import writing
+
+
+@contextmanager
+def exclusive(path: Path, *, wait: bool) -> Iterator[None]:
+    """Hold the lock file `path`. Unless it is to `wait`, a lock that is held is an error."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(path, blocking=wait)
+    with writing(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"{path.parent} is in use by a run that is still going.") from None
+    try:
+        yield
+    finally:
+        lock.release()

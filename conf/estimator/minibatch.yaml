@@ -1,0 +1,2 @@
+name: minibatch
+batch_size: 1  # samples that each agent draws per iteration

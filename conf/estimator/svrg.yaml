@@ -1,0 +1,2 @@
+name: svrg
+batch_size: 1  # samples that each agent draws per iteration

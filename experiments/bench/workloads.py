@@ -1,0 +1,121 @@
+"""The field's usual workloads beside loops written by hand, and the cost of setting them up.
+
+python -m experiments.bench.workloads [CASE...]
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import addopt
+from addopt.randomness import Stream, generator
+from experiments.bench import workloads_by_hand as by_hand
+from experiments.bench.timing import publish, side_by_side
+
+GRAPH = addopt.graphs.exponential(by_hand.N)
+ALPHA = 1e-5
+
+
+class SamePicks:
+    """Makes the hand-written SAGA draw the samples that addopt draws, to compare their results."""
+
+    def __init__(self) -> None:
+        self._rng, self._started = generator(0, Stream.SAMPLING), False
+
+    def integers(self, high: int, size: int) -> np.ndarray:
+        # Its first call, at the start, changes nothing whichever sample it takes.
+        uniform = self._rng.random(size) if self._started else np.zeros(size)
+        self._started = True
+        return (uniform * high).astype(int)
+
+
+def problem_of(features: Any, labels: np.ndarray) -> addopt.Problem:
+    return addopt.Problem(features, labels, np.arange(len(labels)) * by_hand.N // len(labels))
+
+
+def iteration(
+    data: Callable[[], Any], gradient_of: Callable[..., by_hand.Field], count: int, **options: Any
+) -> tuple[float, float]:
+    """Our time is that of the whole call, with the residual; the optimum is known already."""
+    samples = data()
+    problem = problem_of(*samples)
+
+    def ours() -> addopt.Result:
+        return addopt.solve(GRAPH, problem, alpha=ALPHA, iterations=count, tolerance=0, **options)
+
+    def theirs(gradient: by_hand.Field) -> np.ndarray:
+        return by_hand.addopt(gradient, problem.dimension, ALPHA, count)
+
+    expected = theirs(gradient_of(*samples, *[SamePicks()] * bool(options)))
+    np.testing.assert_allclose(ours().estimates, expected, 0, 1e-10 * abs(expected).max())
+    baseline, own = side_by_side(partial(theirs, gradient_of(*samples)), ours)
+    return baseline / count, own / count
+
+
+def saga_by_rows() -> tuple[float, float]:
+    """An iteration at 12,000 rows and at 1,200,000, without the first filling of the table."""
+
+    def seconds(problem: addopt.Problem) -> float:
+        options: dict[str, Any] = {"iterations": 20_000, "record_every": 1000, "metrics": "seconds"}
+        return (
+            addopt.solve(GRAPH, problem, "push_saga", 1e-6, **options).metrics["seconds"] / 20_000
+        )
+
+    problems = [addopt.datasets.synthetic(16, rows).problem(GRAPH) for rows in (750, 75_000)]
+    few, many = np.median([[seconds(problem) for problem in problems] for _ in range(5)], axis=0)
+    return few, many
+
+
+def optimum() -> tuple[float, float]:
+    """300 iterations by hand, and the optimum of the ten classes."""
+    samples = by_hand.images(60_000, 10)
+    gradient = by_hand.ten_class(*samples)
+    z = problem_of(*samples).optimum
+    np.testing.assert_array_less(np.linalg.norm(gradient(np.tile(z, (by_hand.N, 1))).sum(0)), 1e-10)
+    plain, own = side_by_side(
+        lambda: by_hand.addopt(gradient, len(z), ALPHA, 30),
+        lambda: problem_of(*samples).optimum,
+        repeats=1,
+    )
+    return 10 * plain, own
+
+
+def choosing_a_step() -> tuple[float, float]:
+    """4,000 of our iterations on the two classes, and alpha=auto there."""
+    solve = partial(addopt.solve, GRAPH, problem_of(*by_hand.images(12_000, 2)), tolerance=0)
+    run, tuned = side_by_side(lambda: solve(alpha=ALPHA), solve, repeats=1)
+    return 4 * run, tuned - run
+
+
+CASES: dict[str, Callable[[], tuple[float, float]]] = {
+    "two_class": partial(iteration, partial(by_hand.images, 12_000, 2), by_hand.two_class, 300),
+    "saga": partial(
+        iteration,
+        partial(by_hand.images, 12_000, 2),
+        by_hand.saga,
+        15_000,
+        estimator="saga",
+        record_every="epoch",
+    ),
+    "sparse": partial(iteration, by_hand.census, by_hand.sparse, 1500),
+    "ten_class": partial(iteration, partial(by_hand.images, 60_000, 10), by_hand.ten_class, 30),
+    "saga_by_rows": saga_by_rows,
+    "optimum": optimum,
+    "auto": choosing_a_step,
+}
+
+
+def main() -> None:
+    rows = []
+    for name in sys.argv[1:] or CASES:
+        baseline, own = CASES[name]()
+        milliseconds = {"baseline_ms": 1e3 * baseline, "addopt_ms": 1e3 * own}
+        rows.append({"case": name, **milliseconds, "speed_up": baseline / own})
+    publish("workloads", rows)
+
+
+if __name__ == "__main__":
+    main()
