@@ -103,6 +103,8 @@ def _check_state(setting: Setting) -> None:
     saved = {name: part.copy() for name, part in live.items()}
     expected = _after(simulation, 3)
     for name, part in live.items():
+        if not name.startswith("state."):  # the seams change their own memory in place
+            continue
         _expect(part.dtype.kind in "biuf", f"{name} must be an array of numbers.")
         _expect(np.array_equal(part, saved[name]), f"step changes {name} in place.")
     resumed = Simulation(setting, [_SMALL_STEP])

@@ -36,6 +36,9 @@ for kind in METHODS.values():
 large = graphs.random(4000)
 compare(large, datasets.synthetic(4000).problem(large), "addopt", 5)
 
+wide = graphs.exponential(8)
+compare(wide, datasets.synthetic(8, 300, 220).problem(wide, partition="dirichlet"), "push_saga", 9)
+
 # On a ring, one row leaves each rank and one arrives, however many agents it holds.
 network = MpiNetwork(graphs.ring(40), engine)
 crossing = [len(rows) for rows in network._outgoing.values()], network._heard

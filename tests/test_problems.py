@@ -136,3 +136,29 @@ def test_beta_may_be_zero_where_the_classes_overlap():
     assert addopt.Problem([[1], [1], [1]], [1, 1, 0], [0, 0, 1], beta=0).optimum == pytest.approx(
         [np.log(2)]
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*[Ll]ine [Ss]earch", "ignore:.*ounding errors")
+def test_the_mean_weighs_each_agent_alike():
+    counts, data = np.array([30, 3, 12]), datasets.synthetic(1, 45, 4)
+    owners, graph = np.repeat(range(3), counts), graphs.ring(3)
+    problem = addopt.Problem(data.features, data.labels, owners, beta=0.01, reduction="mean")
+    model = LogisticRegression(C=100, fit_intercept=False, solver="newton-cg", tol=1e-14)
+    expected = model.fit(data.features, data.labels, sample_weight=1 / (3 * counts[owners])).coef_[
+        0
+    ]
+    np.testing.assert_allclose(problem.optimum, expected, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(addopt.solve(graph, problem).solution, expected, rtol=0, atol=1e-8)
+
+
+def test_with_equal_shares_the_mean_only_rescales_beta_and_the_step(paper):
+    graph, summed = paper
+    averaged = datasets.paper().problem(graph, beta=1 / 100, reduction="mean")
+    one, other = (
+        addopt.solve(*paper, alpha=0.3, iterations=50),
+        addopt.solve(graph, averaged, alpha=3, iterations=50),
+    )
+    np.testing.assert_allclose(other.residuals, one.residuals, rtol=1e-11)
+    ours, theirs = (addopt.theory.constants(graph, problem) for problem in (averaged, summed))
+    assert [ours.l, ours.s] == pytest.approx([theirs.l / 10, theirs.s / 10])
+    assert addopt.analyze(graph, averaged).stable_max == pytest.approx(11.05, abs=0.005)

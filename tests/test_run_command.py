@@ -51,10 +51,10 @@ def test_the_main_job(shell, here, paper):
     assert summary["versions"]["numpy"] == np.__version__
 
 
-@pytest.mark.parametrize("group", ["algo", "graph", "dataset", "problem", "network"])
+@pytest.mark.parametrize("group", ["algo", "graph", "dataset", "problem", "network", "estimator"])
 def test_every_choice_runs(cli, group):
     for file in (ROOT / "conf" / group).glob("*.yaml"):
-        if file.stem != "file":
+        if file.stem not in ("file", "openml"):
             needs = {"algo": ["graph.undirected=true"], "problem": ["dataset=synthetic"]}.get(
                 group, []
             )

@@ -8,8 +8,8 @@ import addopt
 from addopt import datasets, graphs, theory
 from addopt.running.setting import assemble
 from addopt.running.trail import Trace
-from addopt.steps.auto import _forecast
 from addopt.steps.local_rate import ProbedRate
+from addopt.steps.trial_curve import forecast as forecast_of
 from addopt.steps.trials import Trials
 
 
@@ -87,7 +87,7 @@ def test_auto_distrusts_a_falling_residual_while_agents_go_on_disagreeing():
 
     def forecast(consensus_error):
         trace = Trace(k, residual, consensus_error)
-        return _forecast(
+        return forecast_of(
             SimpleNamespace(error=residual[-1], rate=0.998, iterations=1000, trace=trace)
         )
 

@@ -16,13 +16,17 @@ def openml(id: str | int, version: int | None = None) -> Dataset:
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         found = _fetch(id, version)
-    details = found.details
-    notes = [f"OpenML's {details['name']}, number {details['id']}, version {details['version']}"]
+    about = [
+        f"{key} {value}"
+        for key in ("name", "id", "version")
+        if (value := found.get("details", {}).get(key))
+    ]
+    notes = [", ".join(["from OpenML", *about])]
     if any("Multiple active versions" in str(warning.message) for warning in heard):
         notes.append("several versions are active; dataset.version chooses one")
     if found.target is None or np.ndim(found.target) != 1:
-        raise InputError(f"OpenML's {details['name']} does not name one column as its label.")
-    return Dataset(_features(found.data), _labels(found.target), notes=tuple(notes))
+        raise InputError(f"dataset.id={id} does not name one column as its label.")
+    return Dataset(_features(found), _labels(found.target), notes=tuple(notes))
 
 
 def _fetch(id: str | int, version: int | None) -> Any:
@@ -33,7 +37,9 @@ def _fetch(id: str | int, version: int | None) -> Any:
     by_number = isinstance(id, int) or id.isdigit()
     which: dict[str, Any] = {"data_id": int(id)} if by_number else {"name": id}
     try:
-        return fetch_openml(**which, version=version or "active", n_retries=1)
+        # Its faster parser fails on classes that are digits, as MNIST's are, with pandas 3.1.
+        options = {"as_frame": False, "parser": "liac-arff", "n_retries": 1}
+        return fetch_openml(**which, version=version or "active", **options)
     except (HTTPError, ValueError) as error:
         raise InputError(f"dataset.id={id}: OpenML did not give this data set: {error}") from None
     except OSError as error:
@@ -44,14 +50,13 @@ def _fetch(id: str | int, version: int | None) -> Any:
         ) from None
 
 
-def _features(data: Any) -> Any:
-    if sparse.issparse(data):
-        return sparse.csr_array(data, dtype=float)
-    if nominal := [name for name, kind in data.dtypes.items() if kind.kind not in "biuf"]:
-        raise InputError(f"These features are not numbers: {some_of(nominal)}.")
-    if incomplete := data.columns[data.isna().any()].tolist():
-        raise InputError(f"These features have missing values: {some_of(incomplete)}.")
-    return np.ascontiguousarray(data, dtype=float)
+def _features(found: Any) -> Any:
+    nominal = [name for name in found.get("categories") or () if name in found.feature_names]
+    if nominal:
+        raise InputError(f"These features are categories, not numbers: {some_of(nominal)}.")
+    if sparse.issparse(found.data):
+        return sparse.csr_array(found.data, dtype=float)
+    return np.ascontiguousarray(found.data, dtype=float)
 
 
 def _labels(target: Any) -> np.ndarray:

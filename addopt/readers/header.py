@@ -19,7 +19,12 @@ def split_header(
             "commas, semicolons, tabs or spaces.",
             rows[-1].line,
         )
-    full = (i for i, row in enumerate(rows) if len(row.cells) >= width and not _is_title(row))
+    # ",name" may be a title, but directly above numbers it is pandas' header for one column.
+    full = (
+        i
+        for i, (row, below) in enumerate(zip(rows, [*rows[1:], rows[-1]], strict=True))
+        if len(row.cells) >= width and (not _is_title(row) or is_number(below.cells[0]))
+    )
     first = next(full, 0)
     top, rest = rows[first], rows[first + 1 :]
     has_header = _is_header(source, top, rest) if stated is None else stated

@@ -80,6 +80,12 @@ class Pacer:
 
 
 def batches(setting: Setting, alphas: Array) -> list[Array]:
-    """Cut step sizes into groups that gain from advancing together, by staying in cache."""
-    width = max(1, 2**17 // setting.work)
+    """Cut step sizes into groups that gain from advancing together, and stay in cache."""
+    width, shares = max(1, 2**17 // setting.work), setting.shares
+    # One pass over large dense data serves five runs in little more than the time of one.
+    reads_all = setting.work * 16 >= shares.work and isinstance(shares.features, np.ndarray)
+    if shares.is_large and reads_all and shares.targets.shape[1] == 1:
+        width = max(width, 5 if shares.work >= 20 * setting.start.size else 1)
+    elif shares.is_large:
+        width = 1  # the kernels for one run are the fastest
     return np.array_split(alphas, -(-len(alphas) // width)) if len(alphas) else []

@@ -11,8 +11,9 @@ from addopt.resources import serial_blas
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
 from addopt.search import merge, refine
-from addopt.steps.auto import no_stable_step, trial_curve
+from addopt.steps.auto import no_stable_step
 from addopt.steps.local_rate import local_rate
+from addopt.steps.trial_curve import trial_curve
 from addopt.steps.trials import Trial, Trials, climb, horizon
 from addopt.theory.eigenvalues import ExactRate
 
@@ -41,7 +42,7 @@ def analyse(setting: Setting, plan: Plan, tell: Callable[[Trial], None] | None =
     trials = Trials(setting, tell)
     rate = local_rate(setting, trials, _EXACT_UNKNOWNS)
     if rate is None:
-        return _from_trials(trials, horizon(setting, plan))
+        return _from_trials(trials, horizon(trials, plan))
     exact = isinstance(rate, ExactRate)
     steps, rates = climb(rate, setting)
     for _ in range(14 if exact else 5):

@@ -14,17 +14,14 @@ from addopt.methods import METHODS, AddOpt
 from addopt.problems.estimators import FULL
 from addopt.resources import serial_blas
 from addopt.running.plan import Plan
-from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
-from addopt.running.verdict import decay_rate, trend
 from addopt.search import refine
 from addopt.steps.local_rate import ProbedRate, local_rate
+from addopt.steps.trial_curve import TARGET, best_step, forecast, trial_curve, trial_length
 from addopt.steps.trials import Trial, Trials, climb, horizon
 from addopt.theory.eigenvalues import ExactRate
 
 _EXACT_UNKNOWNS = 100  # beyond this, eigenvalues cost more than power iteration
-_TARGET = 1e-10  # a trial that gets here has converged; rounding can forbid less
-_SHORTEST_TRIAL = 1000
 _AS_PREDICTED = 1.1
 _HEADROOM = 1.03
 _HOPELESS = 2  # a rival whose local rate needs this many times the leader's iterations is not run
@@ -54,13 +51,14 @@ def choose(
         return Choice(float(alpha), "given")
     if alpha == "theory":
         return _from_theory(setting)
-    trials, iterations = Trials(setting, tell), horizon(setting, plan)
-    rate = local_rate(setting, trials, _EXACT_UNKNOWNS)
+    trials = Trials(setting, tell)
+    iterations, rate = horizon(trials, plan), local_rate(setting, trials, _EXACT_UNKNOWNS)
     if rate is None:
         steps, scores = trial_curve(trials, iterations)
-        best, basis = _best(steps, scores, setting), "trial runs"
+        _require_stable(scores, setting)
+        best, basis = best_step(trials, steps, scores, iterations), "trial runs"
     else:
-        best = _confirmed(rate, trials, _trial_length(trials, iterations))
+        best = _confirmed(rate, trials, trial_length(trials, iterations))
         basis = f"{rate.basis}, and trial runs"
     return Choice(float(best), basis, trials.iterations)
 
@@ -80,20 +78,6 @@ def no_stable_step(setting: Setting) -> str:
         + " A method that only nears the optimum must set exact = False."
         * maybe_inexact
     )
-
-
-def trial_curve(trials: Trials, iterations: int) -> tuple[Array, Array]:
-    """Steps and their scores from trial runs alone: iterations needed, else the last residual."""
-    linear = trials.setting.converges_linearly
-
-    def score(alphas: Array) -> Array:
-        if linear:
-            outcomes = trials.race(alphas, _trial_length(trials, iterations), _TARGET)
-            return np.array([_forecast(outcome) for outcome in outcomes])
-        outcomes = trials.run(alphas, min(trials.affordable, max(iterations, 10)), 0)
-        return np.array([_late_residual(outcome) for outcome in outcomes])
-
-    return refine(score, *climb(score, trials.setting), points=6)
 
 
 def _confirmed(rate: ExactRate | ProbedRate, trials: Trials, length: int) -> float:
@@ -116,14 +100,14 @@ def _confirmed(rate: ExactRate | ProbedRate, trials: Trials, length: int) -> flo
 
     def score(alphas: Array, to_beat: float = math.inf) -> Array:
         local = rate_at(alphas)
-        hopeful = (alphas <= limit) & (local < _TARGET ** (1 / (_HOPELESS * to_beat)))
+        hopeful = (alphas <= limit) & (local < TARGET ** (1 / (_HOPELESS * to_beat)))
         scores = np.full(len(alphas), np.inf)
-        outcomes = trials.race(alphas[hopeful], length, _TARGET)
-        scores[hopeful] = list(map(_forecast, outcomes, local[hopeful]))
+        outcomes = trials.race(alphas[hopeful], length, TARGET)
+        scores[hopeful] = list(map(forecast, outcomes, local[hopeful]))
         return scores
 
     (needed,) = score(np.array([best]))
-    predicted = math.log(_TARGET) / math.log(rate_at(best))
+    predicted = math.log(TARGET) / math.log(rate_at(best))
     # Rivals can win even so, if the start lacks the slowest mode; they run where that is cheap.
     if needed == 0 or trials.affordable / 20 < needed <= _AS_PREDICTED * predicted:
         return best
@@ -133,35 +117,13 @@ def _confirmed(rate: ExactRate | ProbedRate, trials: Trials, length: int) -> flo
 
 
 def _best(steps: Array, scores: Array, setting: Setting) -> float:
-    if not np.isfinite(scores.min()):
-        raise InputError(f"alpha=auto: {no_stable_step(setting)}")
+    _require_stable(scores, setting)
     return float(steps[np.argmin(scores)])
 
 
-def _trial_length(trials: Trials, iterations: int) -> int:
-    return min(trials.affordable, max(iterations, _SHORTEST_TRIAL))
-
-
-def _forecast(outcome: Outcome, local_rate: float = 0) -> float:
-    """Iterations to the target, if the run goes on no faster than now or than `local_rate`."""
-    if outcome.error <= _TARGET:
-        return outcome.iterations
-    trace, rate = outcome.trace, max(outcome.rate or 1, local_rate)
-    if not (outcome.error < 1 and rate < 1 and trend(trace) < 0):
-        return math.inf
-    # Lasting disagreement under a falling residual is an oscillation that may never die away.
-    if trace.consensus_error[-1] > 0.01 * outcome.error:
-        settling = decay_rate(trace.iteration[1:], trace.consensus_error[1:]) or 1  # it starts at 0
-        if settling > rate ** (1 / 2):
-            rate = min(settling, rate ** (1 / 20))
-    return outcome.iterations + math.log(_TARGET / outcome.error) / math.log(rate)
-
-
-def _late_residual(outcome: Outcome) -> float:
-    """The root mean square over the last tenth of a run, which evens out noise."""
-    residual = outcome.trace.error
-    late = residual[-max(1, len(residual) // 10) :]
-    return math.sqrt(np.mean(late**2)) if outcome.error < 1 else math.inf
+def _require_stable(scores: Array, setting: Setting) -> None:
+    if not np.isfinite(scores.min()):
+        raise InputError(f"alpha=auto: {no_stable_step(setting)}")
 
 
 def _from_theory(setting: Setting) -> Choice:

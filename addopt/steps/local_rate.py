@@ -10,7 +10,6 @@ from addopt.problems.pooled import Pooled
 from addopt.randomness import Stream, generator
 from addopt.running.rows import Rows
 from addopt.running.setting import Setting
-from addopt.running.simulation import Simulation
 from addopt.running.trail import Trace
 from addopt.running.verdict import measured_rate, slope
 from addopt.steps.trials import Trials
@@ -67,14 +66,8 @@ def _growth(trace: Trace) -> float:
     return rate
 
 
-def _draws_samples(setting: Setting) -> bool:
-    simulation = Simulation(setting, [0.0])
-    simulation.step()
-    return simulation.gradient.draws > 0
-
-
 def local_rate(setting: Setting, trials: Trials, largest: int) -> ExactRate | ProbedRate | None:
     """None unless the optimum is known, and the method is a linear recurrence near it."""
-    if setting.optimum is None or not setting.converges_linearly or _draws_samples(setting):
+    if setting.optimum is None or not setting.converges_linearly or trials.stochastic:
         return None
     return exact_rate_of(setting, largest) or ProbedRate(setting, trials)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.problems.estimators import Svrg, samples_per_call
 from addopt.problems.shares import Field
 from addopt.randomness import Stream, generator
 from addopt.running.pacing import batches
@@ -15,14 +17,14 @@ from addopt.running.rows import Rows
 from addopt.running.runner import Outcome, Runner
 from addopt.running.setting import Setting
 from addopt.running.simulation import Simulation
-from addopt.search import merge
+from addopt.search import widen
 
 # The length of a trial is limited by a count of work, never by the clock, so that the step that
 # is chosen does not depend on the machine or its load.
 _TRIAL_WORK = 2 * 10**8
 _ITERATION_OVERHEAD = 1000
 _SHORTEST_LIMIT = 300
-_RUNGS = np.geomspace(2, 256, 8)
+_SPARSE_RECORD = 9  # iterations; odd, to keep an oscillation of period two in view
 
 
 class Trial(NamedTuple):
@@ -44,6 +46,27 @@ class Trials:
         self.iterations = 0
         self._tell, self._tried = tell, 0
 
+    @property
+    def stochastic(self) -> bool:
+        return self._sampling[0]
+
+    @property
+    def epoch(self) -> float:
+        """Iterations in one."""
+        return self.setting.rows / max(1, self._sampling[1])
+
+    @cached_property
+    def _sampling(self) -> tuple[bool, float]:
+        """Whether the method draws samples, and its gradients per iteration. It may be a user's."""
+        setting, simulation = self.setting, Simulation(self.setting, [0.0])
+        for _ in range(2):  # a table may be filled in the first step
+            before = simulation.oracle.evaluations
+            simulation.step()
+        used: float = simulation.oracle.evaluations - before
+        if isinstance(setting.estimator, Svrg):  # some of its calls cost far more than others
+            used = samples_per_call(setting.estimator, setting.shares.counts)
+        return simulation.oracle.draws > 0, used
+
     def run(
         self,
         alphas: Array,
@@ -53,7 +76,10 @@ class Trials:
         field: Field | None = None,
         enough: Callable[[Rows], bool] | None = None,
     ) -> list[Outcome]:
-        setting, plan = setting or self.setting, Plan(length, tolerance)
+        setting = setting or self.setting
+        # Measuring would add a quarter to the cost of such an iteration.
+        every = _SPARSE_RECORD if setting.shares.is_large and self.stochastic else 1
+        plan = Plan(length, tolerance, record_every=every)
         return [
             outcome
             for batch in batches(setting, alphas)
@@ -94,34 +120,24 @@ class Trials:
         return outcomes
 
 
-def horizon(setting: Setting, plan: Plan) -> int:
+def horizon(trials: Trials, plan: Plan) -> int:
     """The iterations for which a step is to be chosen."""
-    if plan.open_ended and setting.converges_linearly and plan.epochs is None:
+    steady = trials.setting.converges_linearly and not trials.stochastic
+    if plan.open_ended and steady and plan.epochs is None:
         return DEFAULT_ITERATIONS  # a rate holds for any length, so the step is the default run's
     limits = [] if plan.most_iterations is None else [plan.most_iterations]
     if plan.epochs is not None:
-        limits.append(math.ceil(plan.epochs * setting.rows / evaluations_per_iteration(setting)))
+        limits.append(math.ceil(plan.epochs * trials.epoch))
     return min(limits)
-
-
-def evaluations_per_iteration(setting: Setting) -> int:
-    simulation = Simulation(setting, [0.0])
-    before = simulation.gradient.evaluations
-    simulation.step()
-    return max(1, simulation.gradient.evaluations - before)
 
 
 def climb(score: Callable[[Array], Array], setting: Setting) -> tuple[Array, Array]:
     """Score steps a factor of two apart around 1 / curvature, until the best is not at an end."""
-    steps = np.geomspace(1 / 128, 4, 10) / _largest_curvature(setting)
-    scores = score(steps)
-    for _ in range(4):
-        best = int(np.argmin(scores))
-        if 0 < best < len(steps) - 1:
-            break
-        more = steps[0] / _RUNGS[::-1] if best == 0 else steps[-1] * _RUNGS
-        steps, scores = merge(steps, scores, more, score(more))
-    return steps, scores
+    # Where trials are dear, the small steps wait until they are needed.
+    costly = setting.shares.is_large
+    first = np.geomspace(1 / 8, 2, 5) if costly else np.geomspace(1 / 128, 4, 10)
+    rungs = np.geomspace(2, 32, 5) if costly else np.geomspace(2, 256, 8)
+    return widen(score, first / _largest_curvature(setting), rungs, 7 if costly else 4)
 
 
 def _largest_curvature(setting: Setting) -> float:

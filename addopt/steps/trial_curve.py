@@ -1,0 +1,102 @@
+"""Judging step sizes by trial runs alone."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.running.runner import Outcome
+from addopt.running.verdict import decay_rate, trend
+from addopt.search import refine, widen
+from addopt.steps.trials import Trials, climb
+
+TARGET = 1e-10  # a trial that gets here has converged; rounding can forbid less
+_SHORTEST_TRIAL = 1000
+_EPOCHS = 8  # of a stochastic trial, however large the data, unless the run itself is shorter
+_BURST = 2  # a rise by this factor above the least error so far, if it also undoes
+_SETBACK = 0.15  # this share of the digits that the trial has gained
+_SLOWER = 1.15  # a larger step that needs this many times the iterations is past the edge
+_CLEARANCE = 1.6  # below the first step past the edge; the steps tried are 1.19 apart
+
+
+def trial_curve(trials: Trials, iterations: int) -> tuple[Array, Array]:
+    """Steps and their scores: the iterations needed, or else the error at the end."""
+    setting = trials.setting
+    linear, score = setting.converges_linearly, partial(_scores, trials)
+    length = trial_length(trials, iterations)
+    if not _in_two_stages(trials):
+        return refine(partial(score, length), *climb(partial(score, length), setting), points=6)
+    steps, scores = climb(partial(score, max(length // 4, min(length, 250))), setting)
+    if not np.isfinite(scores.min()):
+        return steps, scores
+    # A longer run favours a smaller step: instability has time to show, and noise to matter.
+    near = 2 ** (np.arange(-3, 2) / 4 if linear else np.arange(-3, 2) / 2)
+    around = steps[np.argmin(scores)] * near
+    return widen(partial(score, length), around, near[1:3] / near[0], rounds=8)
+
+
+def best_step(trials: Trials, steps: Array, scores: Array, iterations: int) -> float:
+    best, setting = float(steps[np.argmin(scores)]), trials.setting
+    if trials.stochastic and not setting.exact and setting.schedule == "constant":
+        # The step that balances progress and noise falls as the root of the length of the run.
+        return best * math.sqrt(min(1, trial_length(trials, iterations) / max(iterations, 1)))
+    # With random gradients the fastest step lies at an edge, where rare draws cause bursts.
+    past_edge = steps[(steps > best) & (scores > _SLOWER * scores.min())]
+    if not (trials.stochastic and trials.setting.converges_linearly and len(past_edge)):
+        return best
+    return min(best, float(past_edge[0]) / _CLEARANCE)
+
+
+def _in_two_stages(trials: Trials) -> bool:
+    """Whether short trials find the range of good steps first."""
+    setting = trials.setting
+    return trials.stochastic and (setting.converges_linearly or setting.shares.is_large)
+
+
+def trial_length(trials: Trials, iterations: int) -> int:
+    longest = trials.affordable
+    if _in_two_stages(trials):
+        longest = max(longest // 2, math.ceil(_EPOCHS * trials.epoch))
+    return min(
+        longest, max(iterations, _SHORTEST_TRIAL if trials.setting.converges_linearly else 10)
+    )
+
+
+def _scores(trials: Trials, length: int, alphas: Array) -> Array:
+    if not trials.setting.converges_linearly:
+        return np.array([_late_residual(outcome) for outcome in trials.run(alphas, length, 0)])
+    return np.array(
+        [
+            math.inf if trials.stochastic and _has_bursts(outcome) else forecast(outcome)
+            for outcome in trials.race(alphas, length, TARGET)
+        ]
+    )
+
+
+def _has_bursts(outcome: Outcome) -> bool:
+    error = outcome.trace.error
+    least = np.minimum.accumulate(np.maximum(error, TARGET))
+    return bool(np.any((error > max(_BURST, least[-1] ** -_SETBACK) * least)[len(error) // 4 :]))
+
+
+def forecast(outcome: Outcome, local_rate: float = 0) -> float:
+    """Iterations to the target, if the run goes on no faster than now or than `local_rate`."""
+    if outcome.error <= TARGET:
+        return outcome.iterations
+    trace, rate = outcome.trace, max(outcome.rate or 1, local_rate)
+    if not (outcome.error < 1 and rate < 1 and trend(trace) < 0):
+        return math.inf
+    # Lasting disagreement under a falling residual is an oscillation that may never die away.
+    if trace.consensus_error[-1] > 0.01 * outcome.error:
+        settling = decay_rate(trace.iteration[1:], trace.consensus_error[1:]) or 1  # it starts at 0
+        if settling > rate ** (1 / 2):
+            rate = min(settling, rate ** (1 / 20))
+    return outcome.iterations + math.log(TARGET / outcome.error) / math.log(rate)
+
+
+def _late_residual(outcome: Outcome) -> float:
+    """The root mean square over the last tenth of a run, which evens out noise."""
+    residual = outcome.trace.error
+    late = residual[-max(1, len(residual) // 10) :]
+    return math.sqrt(np.mean(late**2)) if outcome.error < 1 else math.inf
