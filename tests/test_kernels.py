@@ -16,6 +16,10 @@ from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 from experiments.bench.baseline import plain_loop, random_instance
 
+# Agents, rows and features.
+SIZES = [(1, 3, 1), (40, 30, 3), (9, 700, 8), (300, 2000, 13), (7, 900, 17), (50, 6000, 100)]
+SIZES += [(3, 41, 2103)]
+
 
 class Tilted(LeastSquares):
     """A user's loss with three outputs, for which the kernels have no rule."""
@@ -51,11 +55,7 @@ def uneven_problem(n, rows, p, loss, density=1, **options):
 
 @pytest.mark.parametrize("density", [1, 0.3])
 @pytest.mark.parametrize("loss", ["logistic", "least_squares", "softmax", "own"])
-@pytest.mark.parametrize(
-    "size",
-    [(1, 3, 1), (40, 30, 3), (9, 700, 8), (300, 2000, 13), (7, 900, 17), (50, 6000, 100), (3, 41, 2103)],
-    ids=str,
-)  # fmt: skip
+@pytest.mark.parametrize("size", SIZES, ids=str)
 def test_the_kernels_equal_numpy(monkeypatch, size, loss, density):
     def products():
         shares = uneven_problem(*size, loss, density, reduction="mean")._shares

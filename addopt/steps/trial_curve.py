@@ -17,7 +17,9 @@ _EPOCHS = 8  # of a stochastic trial, however large the data, unless the run its
 _BURST = 2  # a rise by this factor above the least error so far, if it also undoes
 _SETBACK = 0.15  # this share of the digits that the trial has gained
 _SLOWER = 1.15  # a larger step that needs this many times the iterations is past the edge
-_CLEARANCE = 1.6  # below the first step past the edge; the steps tried are 1.19 apart
+# Below the first step past the edge; the steps tried are 1.19 apart. A trial that ended before it
+# converged has not seen the rarer bursts, so it leaves more room.
+_CLEARANCE, _CLEARANCE_IF_FORECAST = 1.4, 1.6
 
 
 def trial_curve(trials: Trials, iterations: int) -> tuple[Array, Array]:
@@ -45,7 +47,8 @@ def best_step(trials: Trials, steps: Array, scores: Array, iterations: int) -> f
     past_edge = steps[(steps > best) & (scores > _SLOWER * scores.min())]
     if not (trials.stochastic and trials.setting.converges_linearly and len(past_edge)):
         return best
-    return min(best, float(past_edge[0]) / _CLEARANCE)
+    converged = scores.min() <= trial_length(trials, iterations)
+    return min(best, float(past_edge[0]) / (_CLEARANCE if converged else _CLEARANCE_IF_FORECAST))
 
 
 def _in_two_stages(trials: Trials) -> bool:

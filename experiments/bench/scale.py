@@ -21,6 +21,9 @@ CASES = {
     "50,000 x 50,000, sparse": "dataset=synthetic dataset.samples=5000 dataset.features=50000 "
     "dataset.density=0.001 alpha=0.1 iterations=200",
     "alpha=auto, 10,000 agents": "graph=random dataset=synthetic graph.n=10000",
+    "ten classes, 60,000 x 784": "graph=exponential graph.n=16 dataset=synthetic problem=softmax "
+    "dataset.samples=3750 dataset.features=784 dataset.classes=10 dataset.unit_rows=true "
+    "dataset.partition=random alpha=0.01 iterations=30",
 }
 
 
@@ -55,6 +58,11 @@ def main() -> None:
             15,
         ),
         ("a hundred times the iterations: memory", long["peak_gb"] / short["peak_gb"], 1.05),
+        (
+            "ten classes: memory over features",
+            rows["ten classes, 60,000 x 784"]["peak_gb"] / (8 * 60_000 * 784 / 1e9),
+            3,
+        ),
     ]
     publish(
         "scale_targets",
