@@ -31,3 +31,11 @@ def even_counts(rows: int, parts: int = 16) -> Indices:
 
 def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def require_sound(matrix: Any) -> None:
+    """Raise a ValueError if a sparse matrix points outside itself; compiled code would not."""
+    if matrix.format in ("csr", "csc", "bsr"):
+        if np.any(np.diff(matrix.indptr) < 0):
+            raise ValueError("the sparse matrix's index pointers must not fall")
+        matrix.check_format(full_check=True)

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,28 +11,46 @@ from threadpoolctl import ThreadpoolController
 
 from addopt.errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 @cache
 def memory_limit() -> float:
-    """Bytes of physical memory, or the container's limit if that is lower."""
-    if not hasattr(os, "sysconf"):
-        return float("inf")
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
+    """Bytes of physical memory, or the limit of the container or batch job if that is lower."""
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # as on Windows
+        import psutil
+
+        physical = psutil.virtual_memory().total
+    return min([physical, *_group_limits()])
+
+
+def _group_limits() -> Iterator[int]:
+    """Of this process's control group and of every one above it: SLURM nests job, step and task."""
+    places = {"": "/", "memory": "/"}  # in version 2, and in version 1
+    with suppress(OSError, ValueError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            places |= {name: place for name in controllers.split(",") if name in places}
+    for controller, place in places.items():
+        name, own = "memory.limit_in_bytes" if controller else "memory.max", Path(place.lstrip("/"))
+        for group in (own, *own.parents):
+            with suppress(OSError, ValueError):  # no such file, or "max"
+                yield int((_GROUPS / controller / group / name).read_text())
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse, before anything is allocated, a job that needs `size` bytes and cannot have them."""
     if size > memory_limit():
         raise InputError(
-            f"{what} would need about {size / 1e9:,.0f} GB of memory; "
-            f"this machine has {memory_limit() / 1e9:,.0f} GB. {remedy}"
+            f"{what} would need about {_amount(size)} of memory; "
+            f"this machine allows {_amount(memory_limit())}. {remedy}"
         )
+
+
+def _amount(size: float) -> str:
+    return f"{size / 1e9:,.0f} GB" if size >= 1e10 else f"{size / 1e6:,.0f} MB"
 
 
 def require_state_memory(n: int, dimension: int, where: str = "") -> None:

@@ -167,12 +167,13 @@ def test_named_arrays(tmp_path, name, save):
 
     assert_holds(load({"X": FEATURES, "y": LABELS}))
     assert_holds(load({"A": FEATURES, "b": LABELS}))
+    assert_holds(load({"X": FEATURES.T, "y": LABELS}))
     assert_holds(load({"table": FRAME.to_numpy()}))
     assert_holds(load({"X": FEATURES, "y": ["no", "yes", "no"]}), labels=["no", "yes", "no"])
     assert_holds(load({"X": FEATURES, "u": LABELS, "v": [7, 8, 9]}, label="u", agent_column="v"))
     for variables, message in [
         ({"X": FEATURES, "u": LABELS, "v": LABELS}, "dataset.label"),
-        ({"X": FEATURES.T, "y": LABELS}, "transpose"),
+        ({"X": FEATURES, "y": [1, 0, 1, 1]}, "no two arrays fit"),
         ({"X": FEATURES * [1, np.inf], "y": LABELS}, "infinite.*row 0, column 1"),
     ]:
         with pytest.raises(addopt.InputError, match=message):

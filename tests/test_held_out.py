@@ -127,7 +127,7 @@ def test_keras_files(here, names, shaped):
 
 def test_several_labels_per_row_are_refused(here):
     np.savez("d.npz", x_train=FLAT[:3], y_train=[[1, 0], [0, 1], [1, 1]])
-    with pytest.raises(addopt.InputError, match="not one-hot"):
+    with pytest.raises(addopt.InputError, match="a vector, or one-hot rows"):
         read("d.npz")
 
 

@@ -18,12 +18,13 @@ _NAMES = (
     "dataset.path",
     "graph.variable",
     "dataset.sheet",
+    "dataset.variable",
     "start",
     "dataset.labels_path",
     "dataset.test_path",
     "dataset.test_labels_path",
 )
-_LISTS = ("dataset.ignore", "dataset.keep_classes", "metrics")
+_LISTS = ("graph.columns", "dataset.ignore", "dataset.keep_classes", "metrics")
 _COLUMNS = ("dataset.label", "dataset.agent_column")
 _SWEEP_FLAGS = ("-m", "--multirun")
 

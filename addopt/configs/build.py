@@ -120,6 +120,8 @@ def _graph(config: GraphConfig, seed: int) -> graphs.Graph:
                 largest_component=config.largest_component,
                 use_weights=config.use_weights,
                 variable=config.variable,
+                columns=config.columns,
+                header=config.header,
             )
         case "random":
             graph = graphs.random(config.n, config.edges, seed)
@@ -147,11 +149,17 @@ def _dataset(config: DatasetConfig, n: int, loss: str, seed: int) -> datasets.Da
                 labels_path=config.labels_path,
                 test_path=config.test_path,
                 test_labels_path=config.test_labels_path,
+                variable=config.variable,
+                transpose=config.transpose,
+                categorical=config.categorical,
+                missing=config.missing,
             )
         case "openml":
             if config.id is None:
                 raise InputError("dataset=openml needs dataset.id, such as dataset.id=mnist_784.")
-            return datasets.openml(config.id, config.version)
+            return datasets.openml(
+                config.id, config.version, categorical=config.categorical, missing=config.missing
+            )
         case "synthetic":
             return datasets.synthetic(
                 n,

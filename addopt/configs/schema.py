@@ -35,6 +35,8 @@ class GraphConfig:
     largest_component: bool = False
     use_weights: bool = False
     variable: str | None = None
+    columns: list[int | str] = field(default_factory=list)
+    header: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,10 @@ class DatasetConfig:
     test_fraction: float | None = None
     keep_classes: list[int | float | str] = field(default_factory=list)
     unit_rows: bool = False
+    variable: str | None = None
+    transpose: bool | None = None
+    categorical: str | None = None
+    missing: str | None = None
     id: int | str | None = None
     version: int | None = None
 

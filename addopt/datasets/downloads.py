@@ -8,11 +8,20 @@ import numpy as np
 from scipy import sparse
 
 from addopt.datasets.dataset import Dataset
-from addopt.errors import InputError, some_of
+from addopt.datasets.files import with_cleaning
+from addopt.errors import InputError
+from addopt.readers.records import DataKeys
 
 
-def openml(id: str | int, version: int | None = None) -> Dataset:
+def openml(
+    id: str | int,
+    version: int | None = None,
+    *,
+    categorical: str | None = None,
+    missing: str | None = None,
+) -> Dataset:
     """The data set of this name or number. It is downloaded once; see sklearn's `get_data_home`."""
+    keys = with_cleaning(DataKeys(), categorical, missing)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         found = _fetch(id, version)
@@ -26,7 +35,10 @@ def openml(id: str | int, version: int | None = None) -> Dataset:
         notes.append("several versions are active; dataset.version chooses one")
     if found.target is None or np.ndim(found.target) != 1:
         raise InputError(f"dataset.id={id} does not name one column as its label.")
-    return Dataset(_features(found), _labels(found.target), notes=tuple(notes))
+    if sparse.issparse(found.data):
+        features = sparse.csr_array(found.data, dtype=float)
+        return Dataset(features, _labels(found.target), notes=tuple(notes))
+    return _cleaned(found, keys, f"dataset.id={id}", notes)
 
 
 def _fetch(id: str | int, version: int | None) -> Any:
@@ -50,13 +62,28 @@ def _fetch(id: str | int, version: int | None) -> Any:
         ) from None
 
 
-def _features(found: Any) -> Any:
-    nominal = [name for name in found.get("categories") or () if name in found.feature_names]
-    if nominal:
-        raise InputError(f"These features are categories, not numbers: {some_of(nominal)}.")
-    if sparse.issparse(found.data):
-        return sparse.csr_array(found.data, dtype=float)
-    return np.ascontiguousarray(found.data, dtype=float)
+def _cleaned(found: Any, keys: DataKeys, name: str, notes: list[str]) -> Dataset:
+    """As a file's table would be. scikit-learn gives a category as its number in a list."""
+    from addopt.readers.numbers import Column
+    from addopt.readers.sheets import Sheet
+    from addopt.readers.source import Source
+    from addopt.readers.tables import table_dataset
+
+    data, target = np.asarray(found.data, dtype=float), _labels(found.target)
+    titles = [*(found.get("feature_names") or map(str, range(data.shape[1]))), "label"]
+    columns, lines = [], [0] * len(data)
+    for title, values in zip(titles, [*data.T, target], strict=True):
+        words = (found.get("categories") or {}).get(title) if values is not target else None
+        if words:
+            values = ["" if np.isnan(code) else words[int(code)] for code in values]
+        elif values.dtype == object:
+            values = [word or "" for word in values]
+        columns.append(Column(f"column {title!r}", values, lines, bool(words)))
+    source = Source.in_memory(name)
+    table = table_dataset(source, Sheet(titles, columns), keys._replace(label=-1), None)
+    assert table.labels is not None
+    remarks = (note for note in source.notes if not note.startswith("labels from"))
+    return Dataset(table.features, table.labels, notes=(*notes, *remarks))
 
 
 def _labels(target: Any) -> np.ndarray:

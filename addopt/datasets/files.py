@@ -7,8 +7,8 @@ from os import PathLike
 import numpy as np
 
 from addopt.datasets.dataset import Dataset
-from addopt.errors import InputError
-from addopt.readers.records import Table
+from addopt.errors import InputError, require_choice
+from addopt.readers.records import DataKeys, Table
 
 
 def read(
@@ -23,15 +23,19 @@ def read(
     labels_path: str | PathLike[str] | None = None,
     test_path: str | PathLike[str] | None = None,
     test_labels_path: str | PathLike[str] | None = None,
+    variable: str | None = None,
+    transpose: bool | None = None,
+    categorical: str | None = None,
+    missing: str | None = None,
 ) -> Dataset:
     """Read a data file, and perhaps one of held-out rows. The arguments are the dataset.* keys."""
-    from addopt.readers.data_files import Dialect, load  # a run without files does without these
+    from addopt.readers.data_files import load  # a run without files does without these
     from addopt.readers.source import Source
-    from addopt.readers.tables import Columns
 
-    source, choices = Source(path, "dataset.path"), Columns(label, agent_column, ignore)
-    dialect = Dialect(header, decimal, sheet)
-    table = load(source, labels_path, choices, dialect)
+    keys = DataKeys(label, agent_column, ignore, header, decimal, sheet, variable, transpose)
+    keys = with_cleaning(keys, categorical, missing)
+    source = Source(path, "dataset.path")
+    table = load(source, labels_path, keys)
     data = _dataset(table, source.notes)
     if len(classes := np.unique(data.labels)) == 1:
         raise source.error(
@@ -41,7 +45,7 @@ def read(
     test = table.test
     if test_path is not None:
         source = Source(test_path, "dataset.test_path")
-        test = load(source, test_labels_path, choices, dialect, like=table)
+        test = load(source, test_labels_path, keys, like=table)
         test = test.test or test
         notes = [f"held-out rows from {source.path.name}", *source.notes]
         data = replace(data, notes=tuple(dict.fromkeys([*data.notes, *notes])))
@@ -55,7 +59,15 @@ def read(
     return replace(data, test=_dataset(test, []) if test else None)
 
 
+def with_cleaning(keys: DataKeys, categorical: str | None, missing: str | None) -> DataKeys:
+    if categorical is not None:
+        require_choice("dataset.categorical", categorical, ["one_hot"])
+    if missing is not None:
+        require_choice("dataset.missing", missing, ["drop"])
+    return keys._replace(one_hot=bool(categorical), drop_missing=bool(missing))
+
+
 def _dataset(table: Table, notes: list[str]) -> Dataset:
     assert table.labels is not None
     unique = tuple(dict.fromkeys(notes))
-    return Dataset(table.features, table.labels, agent_names=table.agent_names, notes=unique)
+    return Dataset(table.features, table.labels, table.owners, table.agent_names, notes=unique)

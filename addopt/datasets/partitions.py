@@ -56,6 +56,11 @@ def _stated_owners(owners: Indices | None, agent_names: np.ndarray | None, graph
     if agent_names is None:
         if owners is None:
             raise InputError("dataset.partition=column needs dataset.agent_column.")
+        if np.max(owners) >= graph.n:
+            raise InputError(
+                f"The data are shared among {np.max(owners) + 1:,} agents, but the graph has "
+                f"{graph.n:,}. Choose another graph, or set dataset.partition=random."
+            )
         return owners
     from addopt.readers.cells import node_name
 

@@ -31,6 +31,7 @@ class Graph:
     names: Sequence[Hashable] = field(repr=False)
     notes: tuple[str, ...] = ()  # what was dropped or assumed on the way in
     given_weights: sparse.csr_array | None = field(default=None, repr=False)  # [receiver, sender]
+    rounding: float = field(default=0.0, repr=False)  # the most by which a given weight may be off
 
     @staticmethod
     def from_networkx(
@@ -105,8 +106,9 @@ def checked_graph(
     receivers: Indices,
     weights: Array | None,
     largest_component: bool,
+    digits: int | None = None,
 ) -> Graph:
-    """Build a graph from a user's edges, noting what is dropped."""
+    """Build a graph from a user's edges, noting what is dropped. The weights show `digits`."""
     n = len(names)
     if n == 0:
         raise InputError("The graph has no nodes.")
@@ -124,7 +126,7 @@ def checked_graph(
     elif loops:
         notes.append(f"dropped {counted(loops, 'self-loop')} (every agent hears itself anyway)")
 
-    keep = _largest_component(graph, largest_component)
+    keep = _largest_component(replace(graph, names=names), largest_component)
     if len(keep) < n:
         position = np.full(n, -1)
         position[keep] = np.arange(len(keep))
@@ -133,12 +135,33 @@ def checked_graph(
         notes.append(
             f"kept the largest strongly connected component of {n:,} nodes and {graph.edges:,} "
             f"edges, dropping {counted(n - len(keep), 'node')} and "
-            f"{counted(int(np.sum(~inside)), 'edge')}"
+            f"{counted(int(np.sum(~inside)), 'edge')}; the nodes are "
+            f"{some_of([names[i] for i in np.flatnonzero(position < 0)], 4)}"
         )
         graph = simple_graph(len(keep), ends[0][inside], ends[1][inside])
         names = [names[i] for i in keep]
         matrix = None if matrix is None else matrix[keep][:, keep]
-    return replace(graph, names=names, notes=tuple(notes), given_weights=matrix)
+    rounding = 0.0 if matrix is None else _rounding(matrix, digits, notes)
+    return replace(graph, names=names, notes=tuple(notes), given_weights=matrix, rounding=rounding)
+
+
+def _rounding(matrix: sparse.csr_array, digits: int | None, notes: list[str]) -> float:
+    """Half a unit of the last digit, if only that keeps the weights from summing to 1."""
+    if digits is None:  # a binary file shows its digits by its values
+        exact = (d for d in range(7) if np.allclose(matrix.data.round(d), matrix.data, 1e-7, 0))
+        digits = next(exact, 16)
+    rounding = 0.5 * 10.0**-digits if digits >= 2 else 0.0
+    for axis in (0, 1):
+        excess = abs(matrix.sum(axis=axis) - 1)
+        if excess.max() > 1e-9 and np.all(
+            excess <= rounding * (matrix != 0).sum(axis=axis) + 1e-12
+        ):
+            notes.append(
+                f"weights rounded to {digits} digits were renormalised: the diagonal takes up the "
+                f"difference, at most {excess.max():.0e}"
+            )
+            break
+    return rounding
 
 
 def strong_components(graph: Graph) -> Indices:
@@ -154,16 +177,33 @@ def strong_components(graph: Graph) -> Indices:
 def _largest_component(graph: Graph, may_drop: bool) -> Indices:
     component = strong_components(graph)
     sizes = np.bincount(component)
-    if len(sizes) > 1 and not may_drop:
-        raise InputError(
-            f"The graph is not strongly connected: its {len(sizes):,} components have sizes "
-            f"{some_of(sorted(sizes, reverse=True))}. Set graph.largest_component=true to keep the "
-            "largest, or graph.undirected=true if every edge works both ways."
-        )
-    if sizes.max() == 1 < graph.n:
-        raise InputError(
-            "The graph has no cycle, so its largest strongly connected component is a single "
-            "node. Set graph.undirected=true if every edge works both ways."
-        )
     # A tie goes to the component of the earliest node.
-    return np.flatnonzero(component == component[np.argmax(sizes[component])])
+    inside = component == component[np.argmax(sizes[component])]
+    if len(sizes) == 1 or (may_drop and sizes.max() > 1):
+        return np.flatnonzero(inside)
+    listed = some_of(sorted(sizes.tolist(), reverse=True))
+    fault = f"is not strongly connected: its {len(sizes):,} components have sizes {listed}"
+    if sizes.max() == 1:
+        fault = "is not strongly connected: it has no cycle"
+    # Nodes with the fewest edges best show a line that was misread.
+    outside = np.flatnonzero(~inside)
+    strays = outside[np.argsort((graph.in_degree + graph.out_degree)[outside], kind="stable")]
+    raise InputError(
+        f"The graph {fault}. {_remedies(graph, int(sizes.max()))} The nodes that are cut off are "
+        f"{some_of([repr(graph.names[i]) for i in strays], 5)}."
+    )
+
+
+def _remedies(graph: Graph, largest: int) -> str:
+    """Only keys that would leave a sensible graph."""
+    both, found = graph.undirected(), []
+    joined = int(np.bincount(strong_components(both)).max())
+    if largest > 1 and largest >= min(graph.n / 2, max(3, graph.n / 20)):
+        found.append(f"graph.largest_component=true to keep {largest:,} of the {graph.n:,} nodes")
+    # A file that lists some edge in both directions means its directions.
+    if both.edges == 2 * graph.edges and 2 * joined > graph.n:
+        also = "" if joined == graph.n else f" (graph.largest_component=true then keeps {joined:,})"
+        found.append(f"graph.undirected=true if every edge works both ways{also}")
+    return (
+        f"Set {', or '.join(found)}." if found else "Check that the file is whole and is a graph."
+    )

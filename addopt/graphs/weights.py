@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from addopt.arrays import Array
+from addopt.arrays import Array, Indices
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 
@@ -69,17 +69,20 @@ def _given(graph: Graph, matrix: sparse.csr_array, mixing: Mixing) -> Weights:
     own, own_if_transposed = (1 - np.bincount(end, edge, graph.n).astype(float) for end in ends)
     stated = matrix.diagonal()
 
-    def misfits(rest: Array) -> Array:
-        return (rest <= 1e-12) | (stated.any() & (abs(rest - stated) > _SUM_TOLERANCE))
+    def misfits(rest: Array, end: Indices) -> Array:
+        slack = np.maximum(
+            _SUM_TOLERANCE, graph.rounding * (1.000001 + np.bincount(end, None, graph.n))
+        )
+        return (rest <= 1e-12) | (stated.any() & (abs(rest - stated) > slack))
 
-    if misfits(own).any():
-        i = int(np.argmax(misfits(own)))
+    if misfits(own, ends[0]).any():
+        i = int(np.argmax(misfits(own, ends[0])))
         need, verb = ("column", "sends with") if mixing == "push" else ("row", "receives with")
         hint = " The transposed matrix would do: see graph.transpose."
         raise InputError(
             f"graph.use_weights: this method needs {need}-stochastic weights, so those that a node "
             f"{verb} must sum to 1, with a positive share for itself. Node {graph.names[i]} has "
             f"{1 - own[i]:.6g} on its edges and {stated[i]:.6g} for itself."
-            + ("" if misfits(own_if_transposed).any() else hint)
+            + ("" if misfits(own_if_transposed, ends[1]).any() else hint)
         )
     return Weights(edge, own)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from addopt.arrays import Array, Matrix, even_counts
+from addopt.arrays import Array, Matrix, even_counts, require_sound
 from addopt.errors import InputError, some_of
 from addopt.problems.losses import Loss
 from addopt.problems.shares import Shares
@@ -18,6 +18,7 @@ LARGEST_VALUE = 1e100  # sums of squares of anything larger could overflow
 def checked_features(features: Any) -> Matrix:
     try:
         if sparse.issparse(features):
+            require_sound(features)
             matrix = sparse.csr_array(features, dtype=float)
         else:
             matrix = np.ascontiguousarray(features, dtype=float)

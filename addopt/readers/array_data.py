@@ -1,171 +1,206 @@
-"""Named arrays as a data set."""
+"""Named arrays as a data set. Their shapes together say which is which; names settle a tie."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from addopt.readers.records import Table
+from addopt.arrays import dense
+from addopt.errors import some_of
+from addopt.readers.array_values import feature_matrix, is_stack, label_vector, samples_in, vector
+from addopt.readers.records import DataKeys, Table
+from addopt.readers.roles import LABEL_NAMES, assign_roles
 from addopt.readers.source import Source
-from addopt.readers.tables import LABEL_NAMES, Columns, assign_roles
-from addopt.readers.variables import inventory
-from addopt.resources import require_memory, require_state_memory
+from addopt.readers.tables import complete_rows, doubt_first_column
+from addopt.readers.variables import Cell, inventory, is_numeric
 
 _FEATURE_NAMES = ("x", "features", "data", "images")
+_SOLUTION = re.compile(r"(?i)(x|w|z|theta|beta)(_?(0|true|opt|star|truth|sol|hat))?|solution|truth")
 
 
-def variables_dataset(source: Source, variables: dict[str, Any], choices: Columns) -> Table:
-    if len(variables) == 1 and _is_matrix(only := next(iter(variables.values()))):
-        return _from_one_matrix(source, next(iter(variables)), only, choices)
-    rest = {k: v for k, v in variables.items() if k not in choices.ignore}
-    if choices.labelled and choices.label is None and (train := _split(rest, "train")):
-        agents = _agents(source, rest, choices)
-        table = _table(source, train[0], train[1], agents)
-        if test := _split(rest, "test"):
-            held_out = _table(source, test[0], test[1], None, "held-out ")
-            table = table._replace(test=held_out)
+class Pair(NamedTuple):
+    features: str
+    labels: str | None
+    by_columns: bool = False
+
+
+def variables_dataset(source: Source, variables: dict[str, Any], keys: DataKeys) -> Table:
+    rest = {name: value for name, value in variables.items() if name not in keys.ignore}
+    if table := _only_table(source, rest, keys):
+        data = _from_table(source, rest.pop(table), table, keys)
     else:
-        agents, labels = _agents(source, rest, choices), _labels(source, rest, choices)
-        matrices = [k for k, v in rest.items() if _is_matrix(v) and v.shape[0] > 1]
-        features = _take(source, rest, list(_FEATURE_NAMES), matrices, "the features; name it X")
-        table = _table(source, features, labels, agents)
+        agents = None
+        if keys.agent is not None:
+            agents = rest.pop(_named(source, rest, str(keys.agent), "dataset.agent_column"))
+        train = _split(rest, "train", keys)
+        data = _from_pair(source, rest, _pair(source, train or rest, keys), agents, keys)
+        if train and (test := _split(rest, "test", keys)):
+            held_out = _from_pair(source, rest, _pair(source, test, keys), None, keys, "held-out ")
+            data = data._replace(test=held_out)
     if rest:
         source.notes.append(f"dropped {inventory(rest)}")
-    return table
+    return data
 
 
-def label_vector(source: Source, name: str, values: Any, rows: int) -> np.ndarray:
-    """One-hot rows become the number of their column."""
-    if values.ndim == 2 and values.shape[0] == rows and values.shape[1] > 1 and _is_matrix(values):
-        values = values.toarray() if sparse.issparse(values) else values
-        if not np.all((np.sum(values == 1, axis=1) == 1) & (np.sum(values != 0, axis=1) == 1)):
-            raise source.error(
-                f"{name} has {values.shape[1]} columns, but its rows are not one-hot. "
-                "Each sample needs one label."
-            )
-        source.notes.append("one-hot labels, read as classes from 0")
-        return values.argmax(axis=1).astype(float)
-    return _vector(source, name, values, rows)
+def _short(name: str) -> str:
+    return name.rpartition(".")[2].lower()
 
 
-def _is_matrix(values: Any) -> bool:
-    return values.ndim >= 2 and values.dtype.kind in "biuf"
+def _named(source: Source, variables: dict[str, Any], wanted: str, key: str) -> str:
+    found = (
+        [wanted] if wanted in variables else [k for k in variables if _short(k) == wanted.lower()]
+    )
+    if len(found) != 1:
+        raise source.error(f"{key}={wanted}, but the file holds {inventory(variables)}.")
+    return found[0]
 
 
-def _split(variables: dict[str, Any], part: str) -> list[tuple[str, Any]]:
-    """Remove a pair such as x_train and y_train, or train_images and train_labels."""
+def _split(variables: dict[str, Any], part: str, keys: DataKeys) -> dict[str, Any]:
+    """A pair such as x_train and y_train, or train_images and train_labels."""
 
     def named(words: tuple[str, ...]) -> list[str]:
         word = "|".join(words)
-        pattern = rf"({word})_?{part}|{part}_?({word})"
+        pattern = rf"(.*\.)?(({word})_?{part}|{part}[_.]?({word}))"
         return [name for name in variables if re.fullmatch(pattern, name, re.IGNORECASE)]
 
-    features, labels = named(_FEATURE_NAMES), named(LABEL_NAMES)
-    found = features + labels if len(features) == len(labels) == 1 else []
-    return [(name, variables.pop(name)) for name in found]
+    found = named(_FEATURE_NAMES), named(LABEL_NAMES)
+    if not keys.labelled or keys.label or keys.variable or [*map(len, found)] != [1, 1]:
+        return {}
+    return {name: variables[name] for (name,) in found}
 
 
-def _agents(source: Source, rest: dict[str, Any], choices: Columns) -> tuple[str, Any] | None:
-    if choices.agent is None:
+def _is_matrix(values: Any) -> bool:
+    if isinstance(values, Cell):
+        return all(map(is_numeric, values))
+    return is_numeric(values) and sum(size > 1 for size in values.shape) > 1
+
+
+def _only_table(source: Source, variables: dict[str, Any], keys: DataKeys) -> str | None:
+    """The name of the matrix that holds features and labels both, if there is one."""
+    if isinstance(keys.label, str) and len(variables) > 1:
         return None
-    return _take(source, rest, [str(choices.agent)], [], "dataset.agent_column")
-
-
-def _labels(source: Source, rest: dict[str, Any], choices: Columns) -> tuple[str, Any] | None:
-    if not choices.labelled:
-        return None
-    if choices.label is not None:
-        return _take(source, rest, [str(choices.label)], [], "dataset.label")
-    vectors = [k for k, v in rest.items() if max(v.shape, default=0) == v.size > 1]
-    return _take(source, rest, list(LABEL_NAMES), vectors, "the labels; set dataset.label")
-
-
-def _table(
-    source: Source,
-    features: tuple[str, Any],
-    labels: tuple[str, Any] | None,
-    agents: tuple[str, Any] | None,
-    kind: str = "",
-) -> Table:
-    source.notes.append(
-        f"{kind}features from {features[0]}" + (f", labels from {labels[0]}" if labels else "")
+    if keys.variable is None:
+        others = [
+            v for v in variables.values() if isinstance(v, Cell) or max(v.shape, default=1) > 1
+        ]
+        matrices = [name for name, values in variables.items() if _is_matrix(values)]
+        return matrices[0] if len(matrices) == len(others) == 1 else None
+    name = _named(source, variables, keys.variable, "dataset.variable")
+    apart = any(_short(other) in LABEL_NAMES for other in variables) or _pairs(
+        variables, name, keys
     )
-    matrix = _matrix(source, *features)
-    rows = matrix.shape[0]
-    return Table(
-        matrix,
-        label_vector(source, *labels, rows) if labels else None,
-        _vector(source, *agents, rows) if agents else None,
-    )
+    return name if isinstance(keys.label, int) or not (apart and keys.labelled) else None
 
 
-def _matrix(source: Source, name: str, values: Any) -> Any:
-    if values.ndim == 1:
-        values = values[:, None]
-    if not _is_matrix(values) or 0 in values.shape:
-        raise source.error(f"{name} must be a matrix of real numbers.")
-    if values.ndim > 2:
-        source.notes.append(f"each {' x '.join(map(str, values.shape[1:]))} image is one row")
-        values = values.reshape(len(values), -1)
-    require_state_memory(1, values.shape[1], f"{source.path}: ")
-    require_memory(16.0 * values.size, f"Reading {source.path}", "Use a part of it.")
-    return _finite(source, name, values)
-
-
-def _from_one_matrix(source: Source, name: str, values: Any, choices: Columns) -> Table:
-    if values.ndim > 2 and choices.labelled:
-        raise source.error("it holds images but no labels. Name their file in dataset.labels_path.")
-    matrix = _matrix(source, name, values)
-    roles = assign_roles(source, None, matrix.shape[1], choices)
-
-    def column(j: int | None) -> np.ndarray | None:
-        return None if j is None else _vector(source, name, matrix[:, [j]], matrix.shape[0])
-
-    whole = len(roles.features) == matrix.shape[1]
-    return Table(
-        matrix if whole else matrix[:, roles.features], column(roles.label), column(roles.agent)
-    )
-
-
-def _take(
-    source: Source, rest: dict[str, Any], usual: list[str], plausible: list[str], purpose: str
-) -> tuple[str, Any]:
-    """Remove the one variable that has a usual name or, failing that, a plausible shape."""
-    found = [name for name in rest if name in usual]
-    found = found or [name for name in rest if name.lower() in map(str.lower, usual)] or plausible
-    if len(found) != 1:
-        raise source.error(f"of {inventory(rest) or 'nothing'}, no single variable fits {purpose}.")
-    return found[0], rest.pop(found[0])
-
-
-def _vector(source: Source, name: str, values: Any, rows: int) -> np.ndarray:
-    values = values.toarray() if sparse.issparse(values) else values
-    if values.size != rows or max(values.shape, default=0) != rows:
-        raise source.error(
-            f"{name} has shape {values.shape}, but the features have {rows:,} rows. "
-            "They need a row per sample; transpose them if need be."
+def _pairs(variables: dict[str, Any], name: str, keys: DataKeys) -> list[Pair]:
+    """The arrays whose length fits the rows, or else the columns, of this one."""
+    found = []
+    for other, labels in variables.items():
+        ways = [False, True] if keys.transpose is None else [keys.transpose]
+        fitting = (
+            way for way in ways if other != name and samples_in(variables[name], way, labels)
         )
-    if values.dtype.kind in "biuf":
-        return _finite(source, name, values.reshape(-1, 1))[:, 0]
-    if values.dtype.kind == "O" and all(np.size(cell) == 1 for cell in values.flat):  # a cell array
-        return _vector(source, name, np.array([np.ravel(cell)[0] for cell in values.flat]), rows)
-    if values.dtype.kind not in "SU":
-        raise source.error(f"{name} must hold real numbers or words, none of them missing.")
-    return np.char.strip(values.ravel().astype(str))
+        found += [Pair(name, other, way) for way in fitting][:1]
+    return found
 
 
-def _finite(source: Source, name: str, matrix: Any) -> Any:
-    if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix, dtype=float)
+def _pair(source: Source, variables: dict[str, Any], keys: DataKeys) -> Pair:
+    candidates = [k for k, v in variables.items() if isinstance(v, Cell) or is_numeric(v)]
+    if keys.variable is not None:
+        candidates = [_named(source, variables, keys.variable, "dataset.variable")]
+    if not keys.labelled:
+        pairs = [Pair(name, None, bool(keys.transpose)) for name in candidates]
     else:
-        matrix = np.asarray(matrix, dtype=float)
-    if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
-        entries = sparse.coo_array(matrix)
-        bad = np.argmin(np.isfinite(entries.data))
+        pairs = [pair for name in candidates for pair in _pairs(variables, name, keys)]
+        named = [name for name in variables if _short(name) in LABEL_NAMES]
+        if keys.label is not None:
+            named = [_named(source, variables, str(keys.label), "dataset.label")]
+        pairs = [pair for pair in pairs if pair.labels in named or not named]
+    for preferred in (
+        lambda pair: _is_matrix(variables[pair.features]),
+        lambda pair: not _SOLUTION.fullmatch(_short(pair.labels or "")),
+        lambda pair: _short(pair.features) in _FEATURE_NAMES,
+        lambda pair: pair.labels in LABEL_NAMES or pair.features in _FEATURE_NAMES,
+    ):
+        pairs = list(filter(preferred, pairs)) or pairs
+    if len(pairs) == 1:
+        return pairs[0]
+    if pairs:
+        ways = some_of([f"{pair.features} with {pair.labels}" for pair in pairs], 4)
         raise source.error(
-            f"{name} has a missing or infinite value ({entries.data[bad]}) in row "
-            f"{entries.row[bad]}, column {entries.col[bad]} (both from 0). Fill it in, or remove "
-            "the row."
+            f"the features and labels could be {ways}. Choose with dataset.variable and "
+            "dataset.label."
         )
-    return matrix
+    raise source.error(
+        f"of {inventory(variables)}, no two arrays fit as features and labels (a vector, or "
+        "one-hot rows). If one of them is a table with a column of labels, name it in "
+        "dataset.variable, and the column in dataset.label."
+    )
+
+
+def _from_pair(
+    source: Source, rest: dict[str, Any], pair: Pair, agents: Any, keys: DataKeys, kind: str = ""
+) -> Table:
+    features, labels = rest.pop(pair.features), rest.pop(pair.labels) if pair.labels else None
+    source.notes.append(
+        f"{kind}features from {pair.features}" + f", labels from {pair.labels}" * bool(pair.labels)
+    )
+    if is_stack(features, labels):
+        features, labels = Cell(features), Cell(labels)
+    if isinstance(features, Cell) and isinstance(labels, Cell):
+        counts = [
+            samples_in(C, pair.by_columns, y) or 0 for C, y in zip(features, labels, strict=True)
+        ]
+        parts = [
+            label_vector(source, "labels", y, m) for y, m in zip(labels, counts, strict=True) if m
+        ]
+        labels = np.concatenate(parts)
+    matrix, owners = feature_matrix(source, pair.features, features, pair.by_columns)
+    rows = matrix.shape[0]
+    table = Table(
+        matrix,
+        None if labels is None else label_vector(source, str(pair.labels), labels, rows),
+        None if agents is None else vector(source, str(keys.agent), agents, rows),
+        owners,
+    )
+    return _complete(source, table, pair, keys.drop_missing)
+
+
+def _from_table(source: Source, values: Any, name: str, keys: DataKeys) -> Table:
+    if not isinstance(values, Cell) and values.ndim > 2 and keys.labelled:
+        raise source.error("it holds images but no labels. Name their file in dataset.labels_path.")
+    matrix, owners = feature_matrix(source, name, values, bool(keys.transpose))
+    roles = assign_roles(source, None, matrix.shape[1], keys)
+    labels, agents = (None if j is None else dense(matrix[:, [j]])[:, 0] for j in roles[1:])
+    features = matrix if len(roles.features) == matrix.shape[1] else matrix[:, roles.features]
+    table = Table(features, labels, agents, owners)
+    table = _complete(source, table, Pair(name, name), keys.drop_missing)
+    if roles.features[0] == 0 and isinstance(features, np.ndarray):
+        doubt_first_column(source, table, keys._replace(header=False))
+    return table
+
+
+def _complete(source: Source, table: Table, pair: Pair, drop: bool) -> Table:
+    """Refuse values that are missing or infinite, or drop the rows with missing ones."""
+    kept = np.ones(table.features.shape[0], dtype=bool)
+    for name, values in ((pair.features, table.features), (pair.labels, table.labels)):
+        if values is None or values.dtype.kind != "f":
+            continue
+        if np.isfinite(values.data if sparse.issparse(values) else values).all():
+            continue
+        entries = sparse.coo_array(values if values.ndim == 2 else values[:, None])
+        kept[entries.row[np.isnan(entries.data)]] = False
+        for bad in np.flatnonzero(np.isinf(entries.data) if drop else ~np.isfinite(entries.data))[
+            :1
+        ]:
+            remedy = source.gap_remedy if np.isnan(entries.data[bad]) else "remove the row"
+            raise source.error(
+                f"{name} has a missing or infinite value ({entries.data[bad]}) in row "
+                f"{entries.row[bad]}, column {entries.col[bad]} (both from 0). Fill it in, or "
+                f"{remedy}."
+            )
+    if complete_rows(source, kept).all():
+        return table
+    labels, names, owners = (None if part is None else part[kept] for part in table[1:4])
+    return Table(table.features[kept], labels, names, owners, kept)

@@ -9,6 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+
+from addopt.arrays import Array
 from addopt.errors import some_of
 from addopt.readers.source import Source
 
@@ -17,6 +20,7 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # commas come late: they may be dec
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", "--", "."}
+TRUTH = {"true": "1", "false": "0"}
 _INFINITE = {"inf", "infinity", "\u221e"}
 
 
@@ -27,6 +31,11 @@ class Row(NamedTuple):
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """A number, or True or False."""
+    return is_number(cell) or cell.lower() in TRUTH
 
 
 def is_missing(cell: str) -> bool:
@@ -58,8 +67,10 @@ def split_rows(source: Source, lines: Sequence[str]) -> tuple[list[Row], str]:
         delimiter, lines = stated[1], ["", *lines[1:]]
     else:
         delimiter = _delimiter(lines)
+    marks = sum(line.count(delimiter) + line.count("\t") for line in lines)
+    require_room_for_cells(source, len(lines), len(lines) + marks)
     rows = []
-    reader = _reader(lines, delimiter, strict=True)
+    reader = _reader(lines, delimiter)
     line = 1
     try:
         for end, cells in reader:
@@ -73,20 +84,27 @@ def split_rows(source: Source, lines: Sequence[str]) -> tuple[list[Row], str]:
     return rows, delimiter
 
 
-def without_comments(lines: list[str]) -> list[str]:
-    """Blank the comments, but keep a header that numpy.savetxt has marked as one."""
-    comment = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # not Excel's errors, nor a column "#"
-    kept = ["" if comment.match(line) else line for line in lines]
-    first = next((i for i, line in enumerate(kept) if line.strip()), 0)
-    if first and comment.match(lines[first - 1]):
-        above, below = lines[first - 1].lstrip("# "), kept[first]
-        for delimiter in "\t;,":
-            cells = below.split(delimiter)
-            fits = len(above.split(delimiter)) == len(cells) > 1
-            if fits and any(is_number(cell.strip()) for cell in cells):
-                kept[first - 1] = above
-                break
-    return kept
+def require_room_for_cells(source: Source, rows: int, cells: int) -> None:
+    """Each cell is a Python string, in lists by row and by column, and then a number."""
+    size = len(source.content) * (6 if source.content.isascii() else 14)
+    source.require_room(size + 420.0 * rows + 90.0 * cells)
+
+
+def numbers_from(source: Source, line: int, delimiter: str) -> Array | None:
+    """The rest of a file that holds only finite numbers, in a tenth of the memory and the time."""
+    if delimiter not in (",", "\t", SPACES):  # others come with decimal commas
+        return None
+    text = source.text
+    cells = text.count("\n") + text.count(delimiter) + (delimiter == SPACES) * text.count("\t")
+    source.require_room(
+        4 * len(source.content) + 24 * min(cells, len(text) // 2) + 100 * text.count("\n")
+    )
+    try:
+        stream, mark = io.BytesIO(text.encode()), delimiter.strip(" ") or None
+        table = np.loadtxt(stream, delimiter=mark, comments=None, skiprows=line - 1, ndmin=2)
+    except ValueError:
+        return None
+    return table if max(table.max(), -table.min()) < 2**53 else None
 
 
 def trimmed_row(line: int, cells: Iterable[str]) -> Row | None:
@@ -99,6 +117,7 @@ def trimmed_row(line: int, cells: Iterable[str]) -> Row | None:
 def sheet_rows(source: Source, sheet: str | None) -> list[Row]:
     import openpyxl
 
+    source.require_room(8 * sum(member.file_size for member in source.members))
     with source.parsing("an xlsx file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
@@ -120,23 +139,23 @@ def sheet_rows(source: Source, sheet: str | None) -> list[Row]:
     return sheets[chosen[0]]
 
 
-def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+def _reader(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each record, with the number of its last line."""
     if delimiter == SPACES:
         lines = (" ".join(line.split()) for line in lines)
     else:  # csv allows nothing between a closing quote and the delimiter
         padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
         lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     return ((reader.line_num, cells) for cells in reader)
 
 
 def _delimiter(lines: Sequence[str]) -> str:
     """The first candidate that splits most of the later lines, which titles do not disturb."""
     filled = [line for line in lines if line.strip(" \t,;|")]
-    sample = [line[:100_000] for line in filled[-50:]]
+    sample = [re.sub(r'"[^"]*"', "x", line[:100_000]) for line in filled[-50:]]
     for delimiter in _DELIMITERS:
-        records = (next(_reader([line], delimiter, strict=False))[1] for line in sample)
-        if 2 * sum(sum(map(bool, cells)) > 1 for cells in records) > len(sample):
+        records = (line.split(delimiter.strip(" ") or None) for line in sample)
+        if 2 * sum(sum(bool(c.strip()) for c in cells) > 1 for cells in records) > len(sample):
             return delimiter
     return ","

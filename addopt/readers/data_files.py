@@ -1,70 +1,77 @@
-"""Recognising a data file's format, by its content where that tells."""
+"""A data file of any format, with its labels."""
 
 from os import PathLike
-from typing import NamedTuple
 
 import numpy as np
 
-from addopt.readers.array_data import label_vector, variables_dataset
-from addopt.readers.cells import sheet_rows, split_rows, without_comments
-from addopt.readers.idx import labels_beside, looks_like_idx
-from addopt.readers.libsvm import libsvm_dataset, looks_like_libsvm
+from addopt.readers.array_data import variables_dataset
+from addopt.readers.array_values import label_vector
+from addopt.readers.cells import split_rows
+from addopt.readers.formats import Format, format_of, misplaced
+from addopt.readers.header import without_comments
+from addopt.readers.idx import labels_beside
+from addopt.readers.libsvm import libsvm_dataset
 from addopt.readers.numbers import Column, labels
 from addopt.readers.points import only_array, read_numbers
-from addopt.readers.records import Table
+from addopt.readers.records import DataKeys, Table
+from addopt.readers.sheets import read_sheet
 from addopt.readers.source import Source
-from addopt.readers.tables import Columns, table_dataset
-from addopt.readers.variables import read_variables
+from addopt.readers.tables import table_dataset
+from addopt.readers.variables import READERS, read_variables
 
-
-class Dialect(NamedTuple):
-    """What the user has said about the text."""
-
-    header: bool | None
-    decimal: str | None
-    sheet: str | None
+_TABLES = (Format.TEXT, Format.XLSX, Format.ARFF, Format.PARQUET)
 
 
 def load(
     source: Source,
     labels_path: str | PathLike[str] | None,
-    choices: Columns,
-    dialect: Dialect,
+    keys: DataKeys,
     like: Table | None = None,
 ) -> Table:
     """With `like`, these are held-out rows, and `like` are the training rows."""
-    key = "dataset.test_labels_path" if like else "dataset.labels_path"
-    if labels_path is None and looks_like_idx(source):
+    kind, key = format_of(source), "dataset.test_labels_path" if like else "dataset.labels_path"
+    if labels_path is None and kind is Format.IDX:
         labels_path = _idx_labels(source, key)
     if labels_path is None:
-        table = _table(source, choices, dialect, like)
+        table = _table(source, kind, keys, like)
         if table.labels is None:
             raise source.error(f"the training labels have a file of their own, so set {key} too.")
         return table
-    if choices.label is not None:
+    if keys.label is not None:
         raise source.error(f"dataset.label contradicts {key}. Drop one of them.")
-    table = _table(source, choices._replace(labelled=False), dialect, like)
-    other = Source(labels_path, key)
-    table = table._replace(labels=_read_labels(other, table.features.shape[0]))
-    source.notes += [f"labels from {other.path.name}", *other.notes]
-    return table
-
-
-def _table(source: Source, choices: Columns, dialect: Dialect, like: Table | None) -> Table:
-    if (variables := read_variables(source)) is not None:
-        return variables_dataset(source, variables, choices)
-    if source.members:
-        rows, delimiter = sheet_rows(source, dialect.sheet), None
-    elif looks_like_libsvm(source):
-        if choices != Columns(None, None, choices.ignore) or choices.ignore:
-            raise source.error(
-                "a LIBSVM file has its labels first, and no columns to choose; drop dataset.label, "
-                "dataset.labels_path, dataset.agent_column and dataset.ignore."
-            )
-        return libsvm_dataset(source, like)
+    table, other = (
+        _table(source, kind, keys._replace(labelled=False), like),
+        Source(labels_path, key),
+    )
+    if table.kept is None:
+        found = _read_labels(other, table.features.shape[0])
     else:
-        rows, delimiter = split_rows(source, without_comments(source.lines))
-    return table_dataset(source, rows, delimiter, choices, dialect.header, dialect.decimal, like)
+        found = _read_labels(other, len(table.kept))[table.kept]
+    source.notes += [f"labels from {other.path.name}", *other.notes]
+    return table._replace(labels=found)
+
+
+def _table(source: Source, kind: Format, keys: DataKeys, like: Table | None) -> Table:
+    if kind in READERS:
+        return variables_dataset(source, read_variables(source, kind), keys)
+    if keys.variable is not None and not like:
+        raise source.error(f"{kind.value} has no named arrays. Drop dataset.variable.")
+    if kind in _TABLES:
+        return table_dataset(source, read_sheet(source, kind, keys), keys, like)
+    if kind is not Format.LIBSVM:
+        raise misplaced(source, kind, "a data set")
+    if (
+        keys.label is not None
+        or keys.agent is not None
+        or keys.ignore
+        or keys.transpose
+        or not keys.labelled
+    ):
+        raise source.error(
+            "a LIBSVM file has its labels first, and no columns to choose; drop dataset.label, "
+            "dataset.labels_path, dataset.agent_column, dataset.ignore and dataset.transpose."
+        )
+    return libsvm_dataset(source, like)
 
 
 def _idx_labels(source: Source, key: str) -> PathLike[str]:
@@ -78,10 +85,10 @@ def _idx_labels(source: Source, key: str) -> PathLike[str]:
 
 
 def _read_labels(source: Source, rows: int) -> np.ndarray:
-    if (variables := read_variables(source)) is not None:
-        return label_vector(source, "the array of labels", only_array(source, variables), rows)
-    lines = split_rows(source, without_comments(source.lines))[0]
-    if any(len(line.cells) > 1 for line in lines):
+    if (kind := format_of(source)) in READERS:
+        return label_vector(source, "the array of labels", only_array(source, kind), rows)
+    lines = split_rows(source, without_comments(source.lines))[0] if kind is Format.TEXT else []
+    if not lines or any(len(line.cells) > 1 for line in lines):
         return label_vector(source, "the table of labels", read_numbers(source), rows)
     cells = [line.cells[0] for line in lines]
     # Only a header would be seen once and make one line too many.

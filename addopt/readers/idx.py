@@ -11,11 +11,6 @@ from addopt.readers.source import Source
 _TYPES = {0x08: ">u1", 0x09: ">i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
 
-def looks_like_idx(source: Source) -> bool:
-    head = source.content[:4]
-    return len(head) == 4 and head[:2] == b"\0\0" and head[2] in _TYPES and 1 <= head[3] <= 4
-
-
 def idx_array(source: Source) -> np.ndarray:
     content = source.content
     dtype, start = np.dtype(_TYPES[content[2]]), 4 + 4 * content[3]

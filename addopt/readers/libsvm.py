@@ -1,30 +1,25 @@
 """The LIBSVM format: a label, then index:value pairs, a line a sample."""
 
 import math
-import re
 from array import array
 
 import numpy as np
 from scipy import sparse
 
 from addopt.readers.numbers import Column, labels
-from addopt.readers.records import Table
+from addopt.readers.records import Encoding, Table
 from addopt.readers.source import Source
 from addopt.resources import require_state_memory
 
-_FIRST_PAIR = re.compile(r"\s*[^\s:,;]+\s+(qid:\d+\s+)?\d+:[^\s:]+(\s|$)")
 _DENSE_FROM = 0.25  # the share of entries that are set
 _ALWAYS_DENSE = 10**5  # entries
 
 
-def looks_like_libsvm(source: Source) -> bool:
-    head = (line.partition("#")[0] for line in source.lines[:1000] if ":" in line)
-    matches = [_FIRST_PAIR.match(line) is not None for line in head if line.strip()]
-    return 2 * sum(matches) > len(matches)
-
-
 def libsvm_dataset(source: Source, like: Table | None) -> Table:
     """Held-out rows are numbered and cut `like` the training rows: a file states no width."""
+    source.require_room(
+        6 * len(source.content) + 64 * source.text.count(":") + 250 * len(source.lines)
+    )
     tags, lines = [], []
     indices, values, offsets = array("q"), array("d"), [0]
     widest = (0, 0)  # the largest index, and its line
@@ -36,7 +31,9 @@ def libsvm_dataset(source: Source, like: Table | None) -> Table:
         row = _pairs(source, tokens[1:], line)
         if row and max(row) > widest[0]:
             widest = max(row), line
-            require_state_memory(1, widest[0], f"{source.path}, line {line}: with this index, ")
+            require_state_memory(
+                1, min(widest[0], 10**40), f"{source.path}, line {line}: with this index, "
+            )
         indices.extend(row)
         values.extend(row.values())
         offsets.append(len(indices))
@@ -45,10 +42,10 @@ def libsvm_dataset(source: Source, like: Table | None) -> Table:
     if not indices:
         raise source.error("no line has an index:value pair.")
     base = min(1, min(indices))
-    if like and like.first_index is not None:
-        if base < like.first_index:
+    if like and like.encoding.first_index is not None:
+        if base < like.encoding.first_index:
             raise source.error("its indices start at 0, but those of the training file start at 1.")
-        base = like.first_index
+        base = like.encoding.first_index
     source.notes.append(f"LIBSVM format, with indices from {base}")
     shape = len(tags), widest[0] + 1 - base
     features = sparse.csr_array((np.array(values), np.array(indices) - base, offsets), shape=shape)
@@ -60,7 +57,11 @@ def libsvm_dataset(source: Source, like: Table | None) -> Table:
         features.resize(shape := (shape[0], width))
     if math.prod(shape) <= max(_ALWAYS_DENSE, features.nnz / _DENSE_FROM):
         features = features.toarray()
-    return Table(features, labels(source, Column("the label", tags, lines), "."), first_index=base)
+    return Table(
+        features,
+        labels(source, Column("the label", tags, lines), "."),
+        encoding=Encoding(first_index=base),
+    )
 
 
 def _pairs(source: Source, tokens: list[str], line: int) -> dict[int, float]:

@@ -4,15 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from decimal import Decimal
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from addopt.arrays import Array
+from addopt.arrays import Array, Mask
 from addopt.errors import require_choice
-from addopt.readers.cells import is_infinite, is_missing, is_number
+from addopt.readers.cells import TRUTH, is_infinite, is_missing, is_number
 from addopt.readers.source import Source
 
+FRACTION = re.compile(r"(\d{1,15})/([1-9]\d{0,14})", re.ASCII)
 _UNUSUAL = re.compile(r"[^0-9eE+\-.\n]")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # as 1,234 is: a decimal, or thousands
 _SEPARATED = re.compile(r"[-+]?\d[\d.,'\s]*\d")
@@ -20,8 +23,23 @@ _SEPARATED = re.compile(r"[-+]?\d[\d.,'\s]*\d")
 
 class Column(NamedTuple):
     title: str  # for messages
-    cells: Sequence[str]
+    cells: Any  # strings, or an array of numbers in which NaN is a missing value
     lines: Sequence[int]
+    nominal: bool = False  # whether the file declares it to hold categories
+
+    @property
+    def parsed(self) -> bool:
+        return isinstance(self.cells, np.ndarray)
+
+    def missing(self) -> Mask:
+        if self.parsed:
+            return np.isnan(self.cells)
+        gaps = {cell for cell in set(self.cells) if is_missing(cell)}
+        return np.fromiter((cell in gaps for cell in self.cells), bool, len(self.cells))
+
+    def only(self, kept: Mask) -> "Column":
+        cells = self.cells[kept] if self.parsed else list(compress(self.cells, kept))
+        return self._replace(cells=cells, lines=list(compress(self.lines, kept)))
 
 
 def decimal_mark(
@@ -30,7 +48,7 @@ def decimal_mark(
     if stated is not None:
         require_choice("dataset.decimal", stated, ["point", "comma"])
         return "." if stated == "point" else ","
-    columns = list(columns)
+    columns = [column for column in columns if not column.parsed]
     usual = "," if delimiter == ";" else "."
     for mark in ",.":
         marked = (
@@ -58,15 +76,21 @@ def decimal_mark(
 
 def numbers(source: Source, column: Column, mark: str, remedy: str) -> Array:
     """`remedy` says what to do about text."""
+    if column.parsed:
+        for bad in np.flatnonzero(~np.isfinite(column.cells))[:1]:
+            _require_present(source, column, str(column.cells[bad]), column.lines[bad])
+        return column.cells
+    if column.cells[0].lower() in TRUTH:
+        column = column._replace(cells=[TRUTH.get(cell.lower(), cell) for cell in column.cells])
     text = "\n".join(column.cells).replace("\u2212", "-")
     if mark == ",":
         text = text.translate(str.maketrans(",.", ".,"))
     if not _UNUSUAL.search(text):
         with suppress(ValueError):
             values = np.array(text.split("\n"), dtype=float)
-            if np.isfinite(values).all():
+            if np.isfinite(values).all() and len(values) == len(column.cells):
                 return values
-    for cell, plain, line in zip(column.cells, text.split("\n"), column.lines, strict=True):
+    for cell, plain, line in zip(column.cells, text.split("\n"), column.lines, strict=False):
         _require_present(source, column, cell, line)
         if not is_number(cell) or "," in plain:
             if _SEPARATED.fullmatch(cell):
@@ -79,7 +103,7 @@ def numbers(source: Source, column: Column, mark: str, remedy: str) -> Array:
 
 def labels(source: Source, column: Column, mark: str) -> np.ndarray:
     """Numbers, unless most cells are words."""
-    if 2 * sum(map(is_number, column.cells[:1000])) >= len(column.cells[:1000]):
+    if column.parsed or 2 * sum(map(is_number, column.cells[:1000])) >= len(column.cells[:1000]):
         return numbers(source, column, mark, "Correct it, or choose another dataset.label.")
     words = names(source, column)
     spelling: dict[str, str] = {}
@@ -94,9 +118,35 @@ def labels(source: Source, column: Column, mark: str) -> np.ndarray:
 
 
 def names(source: Source, column: Column) -> np.ndarray:
+    if column.parsed:
+        distinct, which = np.unique(numbers(source, column, ".", ""), return_inverse=True)
+        return np.array([repr(value).removesuffix(".0") for value in distinct.tolist()])[which]
+    source.require_room(8.0 * len(column.cells) * max(map(len, column.cells)))
     for cell, line in zip(column.cells, column.lines, strict=True):
         _require_present(source, column, cell, line)
     return np.array([unicodedata.normalize("NFC", cell) for cell in column.cells])
+
+
+def shown_digits(cells: Iterable[str]) -> int:
+    """To how many decimal places numbers below 1 were rounded, at worst."""
+    decimals = significant = 0
+    for cell in set(cells):
+        if "/" not in cell and (number := Decimal(cell.replace(",", ".").replace("\u2212", "-"))):
+            _, digits, exponent = number.as_tuple()
+            decimals, significant = max(decimals, -int(exponent)), max(significant, len(digits))
+    return min(decimals, significant)
+
+
+def weights(source: Source, column: Column) -> Array:
+    """Numbers, which may be typed as fractions such as 1/3."""
+    cells = [
+        repr(int(parts[1]) / int(parts[2]))
+        if "/" in cell and (parts := FRACTION.fullmatch(cell))
+        else cell
+        for cell in column.cells
+    ]
+    mark = "," if any("," in cell for cell in cells) else "."
+    return numbers(source, column._replace(cells=cells), mark, "Correct it.")
 
 
 def _require_present(source: Source, column: Column, cell: str, line: int) -> None:
@@ -104,6 +154,6 @@ def _require_present(source: Source, column: Column, cell: str, line: int) -> No
         what = "a missing" if is_missing(cell) else "an infinite"
         raise source.error(
             f"{column.title} has {what} value{f' ({cell!r})' if cell else ''}. "
-            "Fill it in, or remove the row.",
+            f"Fill it in, or {source.gap_remedy if is_missing(cell) else 'remove the row'}.",
             line,
         )

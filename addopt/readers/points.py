@@ -5,36 +5,43 @@ from typing import Any
 import numpy as np
 
 from addopt.arrays import Array, dense
-from addopt.readers.cells import is_infinite, is_missing, sheet_rows, split_rows, without_comments
-from addopt.readers.header import split_header
-from addopt.readers.numbers import decimal_mark, numbers
+from addopt.readers.cells import is_infinite, is_missing, sheet_rows, split_rows
+from addopt.readers.formats import Format, format_of, misplaced
+from addopt.readers.header import without_comments
+from addopt.readers.numbers import Column, decimal_mark, numbers
+from addopt.readers.records import DataKeys
+from addopt.readers.roles import unused_columns
+from addopt.readers.sheets import Sheet, sheet_of_rows
 from addopt.readers.source import Source
-from addopt.readers.tables import columns_of, unused_columns
-from addopt.readers.variables import inventory, read_variables
+from addopt.readers.variables import READERS, inventory, is_numeric, read_variables
 
 
-def only_array(source: Source, variables: dict[str, Any]) -> Any:
-    if len(variables) != 1:
-        raise source.error(f"expected one array, but it holds {inventory(variables) or 'none'}.")
+def only_array(source: Source, kind: Format) -> Any:
+    if len(variables := read_variables(source, kind)) != 1:
+        raise source.error(f"expected one array, but it holds {inventory(variables)}.")
     return next(iter(variables.values()))
 
 
 def read_numbers(source: Source) -> Array:
-    if (variables := read_variables(source)) is not None:
-        if (values := only_array(source, variables)).dtype.kind not in "biuf":
+    if (kind := format_of(source)) in READERS:
+        if not is_numeric(values := only_array(source, kind)):
             raise source.error("expected an array of real numbers.")
+        source.require_room(16.0 * np.prod(values.shape, dtype=float))
         return dense(values).astype(float)
-    if source.members:
+    if kind not in (Format.TEXT, Format.XLSX):
+        raise misplaced(source, kind, "a list of numbers")
+    if kind is Format.XLSX:
         rows, delimiter = sheet_rows(source, None), None
     else:
         rows, delimiter = split_rows(source, without_comments(source.lines))
     if any(len(row.cells) > 1 for row in rows):
-        titles, rows = split_header(source, rows, None)
+        sheet = sheet_of_rows(source, rows, delimiter, DataKeys())
     else:
-        titles = rows.pop(0).cells if len(rows) > 1 and _is_word(rows[0].cells[0]) else None
-    columns = columns_of(titles, rows)
-    unused = unused_columns(source, titles, columns)
-    columns = [column for j, column in enumerate(columns) if j not in unused]
+        rows = rows[len(rows) > 1 and _is_word(rows[0].cells[0]) :]
+        only = Column("the column", [row.cells[0] for row in rows], [row.line for row in rows])
+        sheet = Sheet(None, [only])
+    unused = unused_columns(source, sheet.titles, sheet.columns)
+    columns = [column for j, column in enumerate(sheet.columns) if j not in unused] or sheet.columns
     mark = decimal_mark(source, columns, delimiter, None)
     return np.column_stack([numbers(source, column, mark, "Correct it.") for column in columns])
 

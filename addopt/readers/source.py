@@ -4,20 +4,21 @@ import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from addopt.errors import InputError
 from addopt.resources import require_memory
 
-_PARSED_SIZE = 16  # bytes of memory that a byte of text takes while it is parsed
+_DEEPEST = 3  # containers within containers
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,16 +32,35 @@ class Source:
     def __init__(self, path: str | PathLike[str], key: str) -> None:
         self.path = Path(path).expanduser()
         self.notes: list[str] = []
-        name = re.sub(r"\.(gz|bz2)$", "", self.path.name.lower())
-        self.suffix = Path(name).suffix
+        self.gap_remedy = (
+            "set dataset.missing=drop"
+            if key.endswith(("dataset.path", "test_path"))
+            else "remove the row"
+        )
+        self._name = self.path.name  # of what the containers hold
         try:
-            with self.path.open("rb") as file:
-                self.content = self._read(file)
-        except (OSError, EOFError, zlib.error) as error:
+            self.require_room(2 * self.path.stat().st_size)
+            self.content = self.path.read_bytes()
+            for _ in range(_DEEPEST):
+                if (inner := self._unpacked()) is None:
+                    break
+                self.content = inner
+        except InputError:
+            raise
+        except Exception as error:  # each decompressor has errors of its own
             cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
             raise InputError(f"{key}: cannot read {self.path}: {cause}.") from None
-        if not self.content.strip():
+        self.suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", self._name.lower())).suffix
+        if not self.content or self.content.isspace():
             raise self.error("the file is empty.")
+
+    @classmethod
+    def in_memory(cls, name: str) -> "Source":
+        """For a table that no file holds, whose faults and notes are told in the same way."""
+        source = cls.__new__(cls)
+        source.path, source.notes, source.content = Path(name), [], b""
+        source.gap_remedy = "set dataset.missing=drop"
+        return source
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
@@ -53,52 +73,79 @@ class Source:
         except InputError:
             raise
         except Exception as error:
-            raise self.error(f"cannot be read as {kind}: {error}. Save it again.") from None
+            cause = " ".join(str(error).split()).rstrip(".")[:300] or type(error).__name__
+            raise self.error(f"cannot be read as {kind}: {cause}. Save it again.") from None
+
+    def library(self, module: str, kind: str, extra: str) -> Any:
+        try:
+            return import_module(module)
+        except ImportError:
+            raise self.error(
+                f"reading {kind} needs {module.partition('.')[0]}. Install addopt with its {extra} "
+                f"extra, as in: pip install '.[{extra}]'"
+            ) from None
+
+    def require_room(self, size: float) -> None:
+        require_memory(size, f"Reading {self.path}", "Use a part of it.")
 
     @cached_property
-    def members(self) -> list[str]:
-        """The names inside a zip container, as xlsx and npz files are; else none."""
+    def members(self) -> list[zipfile.ZipInfo]:
+        """The files inside a zip container, as xlsx and npz files are; else none."""
         if not self.content.startswith(b"PK\x03\x04"):
             return []
-        with (
-            self.parsing("an xlsx or npz file"),
-            zipfile.ZipFile(io.BytesIO(self.content)) as zipped,
-        ):
-            self._require_room(3 * sum(member.file_size for member in zipped.infolist()))
-            return zipped.namelist()
+        with self.parsing("a zip file"), zipfile.ZipFile(io.BytesIO(self.content)) as zipped:
+            return _real_members(zipped)
 
     @cached_property
     def text(self) -> str:
         """With every kind of line end, even CR CR LF, as one newline."""
-        self._require_room(_PARSED_SIZE * len(self.content))
+        self.require_room((4 if self.content.isascii() else 10) * len(self.content))
         text = self._decode().replace("\ufeff", "").rstrip("\x1a")
         if re.search(r"[\x00-\x08]", text):
             raise self.error(
-                "this is not text, nor a format that addopt reads (pickles never are). "
-                "Save it as CSV, xlsx, npz or .mat."
+                "this is not text, nor a format that addopt reads. Save it as CSV or npz."
             )
-        return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        return text
+
+    def head(self, count: int) -> list[str]:
+        """The first lines, which cost no more than their own size."""
+        end = -1
+        for _ in range(count):
+            if (end := self.text.find("\n", end + 1)) < 0:
+                return self.text.split("\n")
+        return self.text[:end].split("\n")
 
     @cached_property
     def lines(self) -> list[str]:
+        self.require_room(6 * len(self.content) + 70 * self.text.count("\n"))
         return self.text.split("\n")
 
-    def _read(self, file: io.BufferedReader) -> bytes:
-        magic = file.peek(10)
-        stream: IO[bytes] | io.BufferedIOBase = file
-        if magic.startswith(b"\x1f\x8b"):
-            stream = gzip.GzipFile(fileobj=file)
-        elif re.match(rb"BZh[1-9]1AY&SY", magic):
-            stream = bz2.BZ2File(file)
-        self._require_room(3 * self.path.stat().st_size)
-        content = io.BytesIO()
-        while chunk := stream.read(2**24):
-            content.write(chunk)
-            self._require_room(3 * content.tell())
-        return content.getvalue()
+    def _unpacked(self) -> bytes | None:
+        stream = io.BytesIO(self.content)
+        if self.content.startswith(b"\x1f\x8b"):
+            return self._drained(gzip.GzipFile(fileobj=stream))
+        if re.match(rb"BZh[1-9]1AY&SY", self.content):
+            return self._drained(bz2.BZ2File(stream))
+        if self.content.startswith(b"\xfd7zXZ\0"):
+            return self._drained(lzma.LZMAFile(stream))
+        if self.content.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(stream) as zipped:
+                members = _real_members(zipped)
+                if len(members) == 1 and not members[0].filename.endswith(".npy"):
+                    self._name = members[0].filename
+                    self.notes.append(f"read {self._name} from the zip file")
+                    return self._drained(zipped.open(members[0]))
+        return None
 
-    def _require_room(self, size: int) -> None:
-        require_memory(size, f"Reading {self.path}", "Use a part of it.")
+    def _drained(self, stream: Any) -> bytes:
+        content = io.BytesIO()
+        with stream:
+            while chunk := stream.read(2**22):
+                content.write(chunk)
+                self.require_room(len(self.content) + 2 * content.tell())
+        return content.getvalue()
 
     def _decode(self) -> str:
         head = self.content[:400]
@@ -112,3 +159,12 @@ class Source:
                 raise self.error(f"this is not valid {encoding}: {error.reason}.") from None
         self.notes.append("not UTF-8, so read as Windows-1252")
         return self.content.decode("cp1252", errors="backslashreplace")
+
+
+def _real_members(zipped: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """Without folders, and without what macOS adds."""
+    return [
+        member
+        for member in zipped.infolist()
+        if not (member.is_dir() or re.search(r"(^|/)(__MACOSX/|\.DS_Store$)", member.filename))
+    ]

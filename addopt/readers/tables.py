@@ -1,171 +1,148 @@
-"""A table of text cells as a data set."""
+"""Titled columns as a data set."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from addopt.errors import some_of
-from addopt.readers.cells import Row, folded
-from addopt.readers.header import split_header
+from addopt.arrays import Array, Mask
+from addopt.errors import InputError, counted, some_of
+from addopt.readers.cells import TRUTH, is_missing, is_value
 from addopt.readers.numbers import Column, decimal_mark, labels, names, numbers
-from addopt.readers.records import Table
+from addopt.readers.records import DataKeys, Encoding, Table
+from addopt.readers.roles import Roles, assign_roles, same_columns, unused_columns
+from addopt.readers.sheets import Sheet
 from addopt.readers.source import Source
 
-LABEL_NAMES = ("label", "labels", "target", "class", "y")
-_INDEX_NAMES = ("", "unnamed: 0", "index")
-_NOT_MEASUREMENTS = ("id", "agent", "node")
+_FEW = 12  # distinct values, which may be categories even if most are digits
 
 
-class Columns(NamedTuple):
-    """The user's choices, each a name or a position."""
-
-    label: str | int | None
-    agent: str | int | None
-    ignore: Sequence[str | int]
-    labelled: bool = True  # False if the labels are in another file
-
-
-class Roles(NamedTuple):
-    features: list[int]
-    label: int | None
-    agent: int | None
-
-
-def table_dataset(
-    source: Source,
-    rows: list[Row],
-    delimiter: str | None,
-    choices: Columns,
-    header: bool | None,
-    decimal: str | None,
-    like: Table | None,
-) -> Table:
-    titles, body = split_header(source, rows, header)
-    columns = columns_of(titles, body)
-    unused = unused_columns(source, titles, columns)
-    if titles and like and like.titles:  # held-out rows, whose columns may stand otherwise
-        width = like.features.shape[1]
-        found = _same_columns(source, titles, like.titles[: width + choices.labelled])
-        roles = Roles(found[:width], found[width] if len(found) > width else None, None)
-    else:
-        roles = assign_roles(source, titles, len(columns), choices, unused)
+def table_dataset(source: Source, sheet: Sheet, keys: DataKeys, like: Table | None) -> Table:
+    """With `like`, these are held-out rows, which get the training rows' columns and categories."""
+    roles, columns, kept = _roles(source, sheet, keys, like), sheet.columns, None
     used = roles.features + ([] if roles.label is None else [roles.label])
-    mark = decimal_mark(source, [columns[j] for j in used], delimiter, decimal)
-    remedy = "Encode it as numbers, or name the column in dataset.label or dataset.ignore=[...]."
-    return Table(
-        np.column_stack([numbers(source, columns[j], mark, remedy) for j in roles.features]),
+    if keys.drop_missing:
+        needed = used + ([] if roles.agent is None else [roles.agent])
+        kept = complete_rows(source, ~np.any([columns[j].missing() for j in needed], axis=0))
+        columns = [column.only(kept) for column in columns]
+    features = [columns[j] for j in roles.features]
+    if like and like.encoding.columns not in (0, len(features)):
+        raise source.error(
+            f"it has {len(features):,} feature columns, but the training file has "
+            f"{like.encoding.columns:,}."
+        )
+    categories = like.encoding.categories if like else _categories(source, features, keys.one_hot)
+    numeric = [columns[j] for k, j in enumerate(used) if k not in categories]
+    mark = decimal_mark(source, numeric, sheet.delimiter, keys.decimal)
+    table = Table(
+        _matrix(source, features, categories, mark),
         None if roles.label is None else labels(source, columns[roles.label], mark),
-        agent_names=None if roles.agent is None else names(source, columns[roles.agent]),
-        titles=[titles[j] for j in used] if titles else None,
+        None if roles.agent is None else names(source, columns[roles.agent]),
+        kept=kept,
+        encoding=Encoding(
+            [sheet.titles[j] for j in used] if sheet.titles else None, len(features), categories
+        ),
     )
+    if not sheet.titles and roles.features[0] == 0 and 0 not in categories:
+        doubt_first_column(source, table, keys)
+    return table
 
 
-def columns_of(titles: list[str] | None, body: list[Row]) -> list[Column]:
-    lines = [row.line for row in body]
-    return [
-        Column(
-            _title(titles, j), [row.cells[j] if j < len(row.cells) else "" for row in body], lines
-        )
-        for j in range(len(titles or body[0].cells))
-    ]
+def complete_rows(source: Source, kept: Mask) -> Mask:
+    if not kept.any():
+        raise source.error("every row has a missing value. Leave a column out with dataset.ignore.")
+    if not kept.all():
+        source.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows for missing values")
+    return kept
 
 
-def unused_columns(source: Source, titles: list[str] | None, columns: list[Column]) -> list[int]:
-    """Those that are blank, or only number the rows."""
-    blank = [j for j, c in enumerate(columns) if not any(c.cells) and not (titles and titles[j])]
-    return blank + (_index_columns(source, titles, columns, blank) if titles else [])
+def _roles(source: Source, sheet: Sheet, keys: DataKeys, like: Table | None) -> Roles:
+    if sheet.titles and like and (titles := like.encoding.titles):
+        width = like.encoding.columns
+        found = same_columns(source, sheet.titles, titles[: width + keys.labelled])
+        return Roles(found[:width], found[width] if len(found) > width else None, None)
+    unused = unused_columns(source, sheet.titles, sheet.columns)
+    return assign_roles(source, sheet.titles, len(sheet.columns), keys, unused)
 
 
-def assign_roles(
-    source: Source,
-    titles: list[str] | None,
-    width: int,
-    choices: Columns,
-    unused: Sequence[int] = (),
-) -> Roles:
-    ignored = [_find(source, titles, width, "dataset.ignore", key) for key in choices.ignore]
-    agent = None
-    if choices.agent is not None:
-        agent = _find(source, titles, width, "dataset.agent_column", choices.agent)
-    free = [j for j in range(width) if j not in {*unused, *ignored, agent}]
-    label = None
-    if choices.label is not None:
-        label = _find(source, titles, width, "dataset.label", choices.label)
-        if label == agent or label in ignored:
+def _is_categorical(column: Column) -> bool:
+    """A few words among many different numbers are mistakes, not categories."""
+    if column.parsed:
+        return False
+    distinct = {cell for cell in set(column.cells) if not is_missing(cell)}
+    words = {cell for cell in distinct if not is_value(cell)}
+    if column.nominal:
+        return bool(words) or len(distinct) > 2
+    count = sum(cell in words for cell in column.cells) if words else 0
+    return 2 * len(words) > len(distinct) or (len(distinct) <= _FEW and count > max(1, len(words)))
+
+
+def _is_identifier(column: Column) -> bool:
+    return len(set(column.cells)) > max(_FEW, len(column.cells) / 2)
+
+
+def _categories(source: Source, features: list[Column], one_hot: bool) -> dict[int, list[str]]:
+    found = {}
+    for k, column in enumerate(features):
+        if one_hot and _is_categorical(column) and not _is_identifier(column):
+            found[k] = np.unique(names(source, column)).tolist()
+        elif column.nominal and len(set(column.cells)) > 2:
+            source.notes.append(f"{column.title} holds categories, but is used as numbers")
+    if found:
+        encoded = [f"{features[k].title} ({len(values)})" for k, values in found.items()]
+        source.notes.append(f"one-hot encoded {some_of(encoded)}")
+    truths = [c.title for c in features if not c.parsed and c.cells[0].lower() in TRUTH]
+    if truths:
+        source.notes.append(f"True and False read as 1 and 0 in {some_of(truths)}")
+    return found
+
+
+def _matrix(
+    source: Source, features: list[Column], categories: Mapping[int, Sequence[str]], mark: str
+) -> Array:
+    widths = [len(categories[k]) if k in categories else 1 for k in range(len(features))]
+    rows, at = len(features[0].cells), 0
+    source.require_room(16.0 * rows * sum(widths))
+    matrix = np.empty((rows, sum(widths)))
+    for k, (column, width) in enumerate(zip(features, widths, strict=True)):
+        if k in categories:
+            hot = matrix[:, at : at + width] = names(source, column)[:, None] == categories[k]
+            if unseen := int(np.sum(~hot.any(axis=1))):
+                source.notes.append(
+                    f"{counted(unseen, 'held-out row')} with a new category in {column.title} "
+                    "got zeros for it"
+                )
+        else:
+            try:
+                matrix[:, at] = numbers(source, column, mark, "")
+            except InputError:  # again, with a remedy that is dear to work out
+                numbers(source, column, mark, _remedy(column))
+        at += width
+    return matrix
+
+
+def _remedy(column: Column) -> str:
+    other = "name the column in dataset.label or dataset.ignore."
+    if _is_categorical(column) and not _is_identifier(column):
+        return f"Set dataset.categorical=one_hot to encode it, or {other}"
+    return f"Correct it, or {other}"
+
+
+def doubt_first_column(source: Source, table: Table, keys: DataKeys) -> None:
+    """Without a header, nothing says that it is a feature."""
+    first, rows = table.features[:, 0], len(table.features)
+    if rows >= 4 and table.features.shape[1] > 1 and np.all(np.diff(first) >= 1):
+        counting = first[-1] - first[0] == (rows if table.kept is None else len(table.kept)) - 1
+        if counting and first[0] == 0 and keys.header is None:
             raise source.error(
-                f"dataset.label names {_title(titles, label)}, which has another use."
+                "column 0 counts the rows from 0, as pandas' index does. Set dataset.ignore=0 to "
+                "drop it, or dataset.header=false to keep it as a feature."
             )
-    elif choices.labelled:
-        likely = [j for j in free if titles and folded(titles[j]) in LABEL_NAMES]
-        if len(likely) > 1:  # beside a better name, y is a coordinate
-            likely = [j for j in likely if titles and folded(titles[j]) != "y"] or likely
-        if len(likely) > 1:
-            options = " or ".join(_title(titles, j) for j in likely)
-            raise source.error(f"the label could be {options}. Set dataset.label.")
-        label = (likely or free or [0])[-1]
-    features = [j for j in free if j != label]
-    if not features:
-        raise source.error(
-            "no column is left for features. Check the delimiter and dataset.ignore."
-        )
-    if label is not None:
-        source.notes.append(f"labels from {_title(titles, label)}")
-    source.notes += [f"dropped {_title(titles, j)}, as asked" for j in ignored]
-    source.notes += [
-        f"{_title(titles, j)} is used as a feature; see dataset.agent_column and dataset.ignore"
-        for j in features
-        if titles and folded(titles[j]) in _NOT_MEASUREMENTS
-    ]
-    return Roles(features, label, agent)
-
-
-def _same_columns(source: Source, titles: list[str], wanted: Sequence[str]) -> list[int]:
-    places: dict[str, list[int]] = {}
-    for j, title in enumerate(titles):
-        places.setdefault(folded(title), []).append(j)
-    found = [free.pop(0) if (free := places.get(folded(title))) else -1 for title in wanted]
-    if absent := [title for title, j in zip(wanted, found, strict=True) if j < 0]:
-        raise source.error(f"it lacks columns that the training file has: {some_of(absent)}.")
-    return found
-
-
-def _find(source: Source, titles: list[str] | None, width: int, key: str, wanted: str | int) -> int:
-    if isinstance(wanted, int) and not isinstance(wanted, bool):
-        if -width <= wanted < width:
-            return wanted % width
-        if str(wanted) not in (titles or []):
-            raise source.error(f"{key}={wanted}, but positions run from 0 to {width - 1}.")
-    if titles is None:
-        raise source.error(f"{key}={wanted}, but the file has no header. Give a position, from 0.")
-    found = [j for j, title in enumerate(titles) if title == wanted]
-    found = found or [j for j, title in enumerate(titles) if folded(title) == folded(str(wanted))]
-    if len(found) != 1:
-        count = "several columns have" if found else "no column has"
-        raise source.error(
-            f"{key}={wanted}, but {count} that name. The columns are {some_of(titles, 20)}."
-        )
-    return found[0]
-
-
-def _index_columns(
-    source: Source, titles: list[str], columns: list[Column], blank: list[int]
-) -> list[int]:
-    """Leading columns that only number the rows, as pandas writes them."""
-    found = []
-    for j, column in enumerate(columns):
-        if j in blank:
-            continue
-        name = folded(titles[j])
-        if name not in _INDEX_NAMES and not name.startswith("unnamed: 0."):
-            break
-        whole = all(cell.isdigit() for cell in column.cells)
-        if name == "index" and not (whole and len(set(column.cells)) == len(column.cells)):
-            break
-        source.notes.append(f"dropped {_title(titles, j)}, which is a row index")
-        found.append(j)
-    return found
-
-
-def _title(titles: list[str] | None, j: int) -> str:
-    return f"column {titles[j]!r}" if titles and titles[j] else f"column {j}"
+        if counting:
+            source.notes.append("warning: column 0 counts the rows; dataset.ignore=0 drops it")
+    elif keys.label is None and table.labels is not None and np.all(first == np.round(first)):
+        classes = len(np.unique(first))
+        if 1 < classes <= min(30, rows / 2) and len(np.unique(table.labels)) > 2 * classes:
+            source.notes.append(
+                f"warning: column 0 has only {classes} values; if it is the label, set "
+                "dataset.label=0"
+            )

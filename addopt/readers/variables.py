@@ -1,4 +1,7 @@
-"""NumPy, MATLAB and IDX files, as named arrays. Nothing is unpickled."""
+"""Files of named arrays: NumPy, MATLAB, HDF5, Octave and IDX. Nothing is unpickled.
+
+A struct's fields are named as in Problem.A. A cell array of matrices becomes a `Cell`.
+"""
 
 import io
 from typing import Any
@@ -6,37 +9,82 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from addopt.arrays import require_sound
 from addopt.errors import some_of
-from addopt.readers.idx import idx_array, looks_like_idx
+from addopt.readers.formats import Format
+from addopt.readers.hdf5 import hdf5_variables
+from addopt.readers.idx import idx_array
+from addopt.readers.matlab import matlab_variables
+from addopt.readers.octave import octave_variables
 from addopt.readers.source import Source
 
 
-def read_variables(source: Source) -> dict[str, Any] | None:
-    """None if the file is of another kind."""
-    if looks_like_idx(source):
-        return {"array": idx_array(source)}
-    stream = io.BytesIO(source.content)
-    if source.content.startswith(b"MATLAB 7.3"):
-        raise source.error("this is a version 7.3 MAT-file. Save it in MATLAB with '-v7'.")
-    if source.content.startswith(b"MATLAB") or source.suffix == ".mat":
-        from scipy.io import loadmat
-
-        with source.parsing("a MAT-file"):
-            return {k: v for k, v in loadmat(stream).items() if not k.startswith("__")}
-    if source.content.startswith(b"\x93NUMPY") or any(m.endswith(".npy") for m in source.members):
-        with source.parsing("plain NumPy arrays (objects are never unpickled)"):
-            loaded = np.load(stream, allow_pickle=False)
-            if isinstance(loaded, np.ndarray):
-                return {"array": loaded}
-            if {"format", "shape", "data"} <= set(loaded):
-                return {"array": sparse.load_npz(io.BytesIO(source.content))}
-            return dict(loaded)
-    return None
+class Cell(list[Any]):
+    """A matrix for each agent."""
 
 
-def matrix_names(variables: dict[str, Any]) -> list[str]:
-    return [k for k, v in variables.items() if v.ndim == 2 and v.dtype.kind in "biuf"]
+def _numpy_variables(source: Source) -> dict[str, Any]:
+    loaded = np.load(io.BytesIO(source.content), allow_pickle=False)
+    if isinstance(loaded, np.ndarray):
+        if loaded.dtype.names:
+            return {name: loaded[name] for name in loaded.dtype.names}
+        return {"array": loaded}
+    if {"format", "shape", "data"} <= set(loaded):
+        source.require_room(16.0 * loaded["shape"].min())
+        return {"array": sparse.load_npz(io.BytesIO(source.content))}
+    return dict(loaded)
+
+
+READERS = {
+    Format.NUMPY: _numpy_variables,
+    Format.MATLAB: matlab_variables,
+    Format.HDF5: hdf5_variables,
+    Format.OCTAVE: octave_variables,
+    Format.IDX: lambda source: {"array": idx_array(source)},
+}
+
+
+def read_variables(source: Source, kind: Format) -> dict[str, Any]:
+    what = (
+        "plain NumPy arrays (objects are never unpickled)" if kind is Format.NUMPY else kind.value
+    )
+    with source.parsing(what):
+        return _flat(READERS[kind](source), "")
+
+
+def is_numeric(values: Any) -> bool:
+    return not isinstance(values, Cell) and values.dtype.kind in "biuf"
 
 
 def inventory(variables: dict[str, Any]) -> str:
-    return some_of([f"{name} {value.shape}" for name, value in variables.items()])
+    shapes = {
+        name: f"({len(value)} cells)" if isinstance(value, Cell) else value.shape
+        for name, value in variables.items()
+    }
+    return some_of([f"{name} {shape}" for name, shape in shapes.items()]) or "nothing"
+
+
+def _flat(variables: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """The readers give a dict for a struct, and a list for a cell array or an array of structs."""
+    flat: dict[str, Any] = {}
+    for name, value in variables.items():
+        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+            value = {field: [each[field] for each in value] for field in value[0]}
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{name}.")
+        elif not isinstance(value, list):
+            flat[prefix + name] = _sound(value)
+        elif any(isinstance(each, list | dict) for each in value) or not value:
+            flat[prefix + name] = np.empty(len(value), dtype=object)  # listed, but of no use
+        elif all(each.shape in ((), (1,), (1, 1)) and not sparse.issparse(each) for each in value):
+            flat[prefix + name] = np.array([each.ravel()[0] for each in value])
+        else:
+            flat[prefix + name] = Cell(map(_sound, value))
+    return flat
+
+
+def _sound(values: Any) -> Any:
+    if not sparse.issparse(values):
+        return np.asarray(values)
+    require_sound(values)
+    return values

@@ -14,15 +14,29 @@ _NEW_KEYS: dict[str, Any] = {
     "problem": {"reduction": "sum"},
     "dataset": {"keep_classes": [], "test_fraction": None, "unit_rows": False},
 }
-_NEW_FILE_KEYS = dict.fromkeys(["labels_path", "test_path", "test_labels_path"])
+_NEW_FILE_KEYS: dict[str, dict[str, Any]] = {
+    "graph": {"columns": [], "header": None},
+    "dataset": dict.fromkeys(
+        [
+            "labels_path",
+            "test_path",
+            "test_labels_path",
+            "variable",
+            "transpose",
+            "categorical",
+            "missing",
+        ]
+    ),
+}
 
 
 def upgraded_config(config: dict[str, Any], version: int) -> dict[str, Any]:
     if version >= 2:
         return config
     config = _filled(config, _NEW_KEYS)
-    if config["dataset"].get("name") == "file":
-        config["dataset"] = _filled(config["dataset"], _NEW_FILE_KEYS)
+    for group, keys in _NEW_FILE_KEYS.items():
+        if config.get(group, {}).get("name") == "file":
+            config[group] = _filled(config[group], keys)
     return config
 
 

@@ -9,6 +9,10 @@ ignore: []  # columns to leave out
 header: null  # true or false, where the first row could be either
 decimal: null  # point or comma, where a number could be read either way
 sheet: null  # of an xlsx file that has several
+variable: null  # the array of features, in a file of named arrays
+transpose: null  # true if the samples are columns; null goes by the shapes of features and labels
+categorical: null  # one_hot encodes columns of words
+missing: null  # drop leaves out the rows that lack a value
 partition: null  # random, sorted, dirichlet or column; null keeps the data's own shares, if any
 concentration: 0.5  # of the dirichlet partition; smaller is more skewed
 keep_classes: []  # keep only the rows with these labels

@@ -1,6 +1,8 @@
 name: openml
 id: null  # a name such as mnist_784, or a number
 version: null  # of that name; null takes the oldest that is active
+categorical: null  # one_hot encodes columns of words
+missing: null  # drop leaves out the rows that lack a value
 partition: null  # random, sorted, dirichlet or column; null keeps the data's own shares, if any
 concentration: 0.5  # of the dirichlet partition; smaller is more skewed
 keep_classes: []  # keep only the rows with these labels

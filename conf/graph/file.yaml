@@ -1,6 +1,8 @@
 name: file
 path: null
-format: auto  # auto, edges or matrix; for text files that could be either
+format: auto  # auto, edges, adjlist or matrix; for text that could be read in several ways
+columns: []  # of the sender, the receiver and perhaps the weight, by name or position
+header: null  # true or false, where the first line could be an edge or not
 transpose: false  # 'u v' and entry (u, v) mean that u sends to v; true reverses that
 largest_component: false  # keep only the largest strongly connected component
 use_weights: false  # mix with the file's weights

@@ -1,0 +1,133 @@
+"""Telling a file's format by its signature. Only a file that has none is plain text."""
+
+import re
+from enum import Enum
+
+from addopt.errors import InputError, some_of
+from addopt.readers.source import Source
+
+
+class Format(Enum):
+    NUMPY = "a NumPy file"
+    MATLAB = "a MAT-file"
+    HDF5 = "an HDF5 file"  # as MATLAB's -v7.3 is
+    OCTAVE = "Octave's text format"
+    IDX = "an IDX file"
+    XLSX = "an xlsx file"
+    PARQUET = "a Parquet file"
+    ARFF = "an ARFF file"
+    LIBSVM = "a LIBSVM file"
+    MATRIX_MARKET = "a Matrix Market file"
+    GRAPHML = "a GraphML file"
+    GEXF = "a GEXF file"
+    GML = "a GML file"
+    PAJEK = "a Pajek file"
+    DOT = "a DOT file"
+    JSON = "a JSON file"
+    TEXT = "plain text"
+
+
+# A name in place of a Format is a format that we know and do not read.
+_BINARY: dict[bytes, Format | str] = {
+    rb"\x93NUMPY": Format.NUMPY,
+    rb"MATLAB 7\.3|\x89HDF\r\n": Format.HDF5,
+    rb"MATLAB 5|MATLAB.{118}(\0\x01IM|\x01\0MI)": Format.MATLAB,
+    rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x04]": Format.IDX,
+    rb"PAR1[\x00-\x1f]": Format.PARQUET,
+    rb"\x80[\x02-\x05]": "a pickle, which is not text and could run code",
+    rb"\xd0\xcf\x11\xe0": "an old Excel file (xls)",
+    rb"ARROW1|FEA1[\x00-\x08]": "a Feather file",
+    rb"RD[XAB][23]\n|X\n\0\0\0": "an R data file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"Octave-1-[LB]": "Octave's binary format",
+    rb"CDF[\x01\x02\x05]": "a NetCDF file",
+    rb"<stata_dta>": "a Stata file",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture or a PDF",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "a zstd, 7z or RAR archive; unpack it first",
+    rb".{257}ustar": "a tar archive; unpack it first",
+}
+# For the first lines, without those that are comments.
+_TEXT: dict[str, Format | str] = {
+    r"<(?s:.*?)<(\w+:)?graphml\b|<(\w+:)?graphml\b": Format.GRAPHML,
+    r"<(?s:.*?)<gexf\b|<gexf\b": Format.GEXF,
+    r"<(\?xml|!doctype|html\b|table\b)": "an XML or HTML file of another kind than GraphML or GEXF",
+    r"@relation\s": Format.ARFF,
+    r"\*(network|vertices)\b": Format.PAJEK,
+    r'(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{]+)?\s*\{(?!\s*(\}|\'))': Format.DOT,
+    r"((creator|version)\s.*\n\s*)*graph\s*\[": Format.GML,
+    r'\{\s*"|\[\s*\{': Format.JSON,
+    r"dl\s+n\s*=": "a UCINET DL file",
+    r"(c(\s.*)?\n\s*)*p (edge|edges|col|sp|max|min) \d+ \d+": "a DIMACS file",
+    r"(\d+( [^\d\n#].*)?\n)+#\n\d+ \d+": "a Trivial Graph Format file",
+    r"leda\.graph": "a LEDA file",
+    r"\(tlp\s": "a Tulip file",
+    r"nodedef>": "a GDF file",
+    r">>(di)?(graph|sparse)6<<": "a graph6 file",
+    r"(\S+ 0\n)*\S+ \d+\n\S+ \{": "NetworkX's multiline adjacency list",
+}
+_SUFFIXES: dict[str, Format | str] = {
+    ".graphml": Format.GRAPHML,
+    ".gexf": Format.GEXF,
+    ".gml": Format.GML,
+    ".dot": Format.DOT,
+    ".gv": Format.DOT,
+    ".arff": Format.ARFF,
+    ".tgf": "a Trivial Graph Format file",
+    ".g6": "a graph6 file",
+    ".s6": "a graph6 file",
+}
+_PAIR = re.compile(r"\s*[^\s:,;]+\s+(qid:\d+\s+)?\d+:[^\s:]+(\s|$)")
+_COMMENTS = re.compile(r"\A(\s+|[#%].*|//.*|/\*(?s:.*?)\*/)*+")
+
+
+def format_of(source: Source) -> Format:
+    found = _binary(source) or _zipped(source) or _textual(source)
+    if isinstance(found, str):
+        remedy = "" if "unpack" in found else " Save its content as plain text, such as CSV."
+        raise source.error(f"addopt does not read this format: it is {found}.{remedy}")
+    return found
+
+
+def misplaced(source: Source, found: Format, wanted: str) -> InputError:
+    return source.error(f"this is {found.value}, from which addopt cannot read {wanted}.")
+
+
+def _binary(source: Source) -> Format | str | None:
+    head = source.content[:512]
+    found = next((v for pattern, v in _BINARY.items() if re.match(pattern, head, re.DOTALL)), None)
+    # Version 4 has no signature, and text is often named .mat too.
+    return found or (Format.MATLAB if source.suffix == ".mat" and b"\0" in head[:8] else None)
+
+
+def _zipped(source: Source) -> Format | str | None:
+    if not source.content.startswith(b"PK\x03\x04"):
+        return None
+    names = [member.filename for member in source.members]
+    source.require_room(len(source.content) + 2 * sum(m.file_size for m in source.members))
+    if names and all(name.endswith(".npy") for name in names):
+        return Format.NUMPY
+    if "xl/workbook.xml" in names:
+        return Format.XLSX
+    if "content.xml" in names:
+        return "an OpenDocument file"
+    if any(name.endswith("data.pkl") for name in names):
+        return "a PyTorch file, which could run code"
+    return f"a zip of several files ({some_of(names, 5)}); unpack the one that you want"
+
+
+def _textual(source: Source) -> Format | str:
+    head = source.text[:100_000]
+    if re.match(r"\s*%*\s*MatrixMarket", head, re.IGNORECASE):
+        return Format.MATRIX_MARKET
+    if re.match(r"([#%].*\n\s*)?[#%] name: \w+\s*\n[#%] type: ", head):
+        return Format.OCTAVE
+    body = _COMMENTS.sub("", head)[:5000]
+    for pattern, found in _TEXT.items():
+        if re.match(pattern, body, re.IGNORECASE):
+            return found
+    lines = (line.partition("#")[0] for line in source.head(1000) if ":" in line)
+    pairs = [_PAIR.match(line) is not None for line in lines if line.strip()]
+    if 2 * sum(pairs) > len(pairs):
+        return Format.LIBSVM
+    return _SUFFIXES.get(source.suffix, Format.TEXT)
