@@ -449,3 +449,15 @@ def test_a_damaged_sparse_matrix_is_refused_not_followed(shell, here):
         addopt.Problem(damaged, [0, 1], [0, 0])
     with pytest.raises(addopt.InputError, match="indices must be"):
         graphs.read("g.mat")
+
+
+def test_numbers_in_another_spelling_are_not_categories(here):
+    with pytest.raises(addopt.InputError, match="not a number"):
+        datasets.read(written("a,y\n(1.5),0\n(2.5),1\n0.5,1\n(1.5),0\n"), categorical="one_hot")
+    data = datasets.read(written("a,y\nred,0\nRed,1\nblue,1\n"), categorical="one_hot")
+    assert "spell a category in two ways" in said(data)
+
+
+def test_a_spreadsheets_error_is_not_a_comment(here):
+    with pytest.raises(addopt.InputError, match="#REF!"):
+        graphs.read(written("0,1\n1,0\n#REF!,1\n"))

@@ -33,7 +33,9 @@ def random_graph(rng):
     )
     name = pick(rng, int, int, lambda i: i + 1, lambda i: 7 * i + 3, "n{}".format, "site {}".format)
     graph = nx.relabel_nodes(graph.to_networkx(), name)
-    weight = pick(rng, None, lambda: 1, lambda: rng.uniform(0.1, 1), lambda: int(rng.integers(1, 5)))
+    weight = pick(
+        rng, None, lambda: 1, lambda: rng.uniform(0.1, 1), lambda: int(rng.integers(1, 5))
+    )
     for *_, data in graph.edges(data=True) if weight else ():
         data["weight"] = weight()
     return graph

@@ -22,7 +22,7 @@ _ATTRIBUTES = re.compile(r"""[\s,;|]"?\{(\s*['"].*)?\}"?\s*$""")  # as NetworkX 
 _WEIGHT = re.compile(r"""['"]weight['"]+: *(?:np\.\w+\()?([^,)}]+)""")
 # In a file split at spaces, any cell that starts with # opens a comment. With other delimiters
 # names may hold spaces, so "Room #2" is a name, while "2 #two" and "b # note" end in comments.
-_COMMENT = re.compile(r"^\s*[#%].*|(?<=[,;\t])\s*#(\s.*|$)|\s#+(\s.*|$)")
+_COMMENT = re.compile(r"^\s*(%|#(?!N/A|[A-Z/0]+[!?])).*|(?<=[,;\t])\s*#(\s.*|$)|\s#+(\s.*|$)")
 _AFTER_NUMBER = re.compile(r"^(.*[,;\t]\s*[\d.]+)\s+#.*")
 _ARROW = re.compile(r"(<-+>|<=>|\u2194|--(?!>)|<-+|\u2190|-+>|=>|\u2192|(?<=\d)>(?=\d)|\s>\s)")
 _BOTH_WAYS, _BACKWARDS = re.compile(r"<.*>|\u2194|--"), re.compile(r"<-+|\u2190")

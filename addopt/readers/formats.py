@@ -97,7 +97,8 @@ def _binary(source: Source) -> Format | str | None:
     head = source.content[:512]
     found = next((v for pattern, v in _BINARY.items() if re.match(pattern, head, re.DOTALL)), None)
     # Version 4 has no signature, and text is often named .mat too.
-    return found or (Format.MATLAB if source.suffix == ".mat" and b"\0" in head[:8] else None)
+    version_4 = source.suffix == ".mat" and b"\0\0" in head[:8]
+    return found or (Format.MATLAB if version_4 else None)
 
 
 def _zipped(source: Source) -> Format | str | None:

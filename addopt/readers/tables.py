@@ -1,18 +1,20 @@
 """Titled columns as a data set."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from addopt.arrays import Array, Mask
 from addopt.errors import InputError, counted, some_of
-from addopt.readers.cells import TRUTH, is_missing, is_value
+from addopt.readers.cells import TRUTH, folded, is_missing, is_value
 from addopt.readers.numbers import Column, decimal_mark, labels, names, numbers
 from addopt.readers.records import DataKeys, Encoding, Table
 from addopt.readers.roles import Roles, assign_roles, same_columns, unused_columns
 from addopt.readers.sheets import Sheet
 from addopt.readers.source import Source
 
+_DECIMAL = re.compile(r"\W*\d[\d,]*[.,]\d+\W*")
 _FEW = 12  # distinct values, which may be categories even if most are digits
 
 
@@ -72,6 +74,8 @@ def _is_categorical(column: Column) -> bool:
     words = {cell for cell in distinct if not is_value(cell)}
     if column.nominal:
         return bool(words) or len(distinct) > 2
+    if 2 * sum(_DECIMAL.fullmatch(cell) is not None for cell in distinct) > len(distinct):
+        return False  # numbers, even if written as (1.5) or $1.50
     count = sum(cell in words for cell in column.cells) if words else 0
     return 2 * len(words) > len(distinct) or (len(distinct) <= _FEW and count > max(1, len(words)))
 
@@ -85,6 +89,8 @@ def _categories(source: Source, features: list[Column], one_hot: bool) -> dict[i
     for k, column in enumerate(features):
         if one_hot and _is_categorical(column) and not _is_identifier(column):
             found[k] = np.unique(names(source, column)).tolist()
+            if len({folded(value).rstrip(".") for value in found[k]}) < len(found[k]):
+                source.notes.append(f"warning: {column.title} may spell a category in two ways")
         elif column.nominal and len(set(column.cells)) > 2:
             source.notes.append(f"{column.title} holds categories, but is used as numbers")
     if found:
