@@ -1,10 +1,14 @@
-PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+# The first interpreter that is new enough and that the pins have wheels for.
+SUITABLE := import platform as p, sys; intel_mac = (p.system(), p.machine()) == ("Darwin", "x86_64"); \
+	sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14 - intel_mac))
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.14 python; do \
+	$$name -c '$(SUITABLE)' >/dev/null 2>&1 && echo $$name && break; done)
 READY := $(VENV)/.ready
 ARGS ?= algo=addopt alpha=0.3
 
-.PHONY: run test lint check-wheel reproduce-paper compare bench bench-auto bench-mpi setup pins
+.PHONY: run test lint check-wheel check-platforms reproduce-paper compare bench bench-auto bench-mpi setup pins
 
 run: $(READY)
 	$(BIN)/addopt-run $(ARGS)
@@ -43,13 +47,15 @@ bench-mpi: $(READY)
 setup: $(READY)
 
 $(READY): pyproject.toml requirements.txt
-	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13) and "addopt needs Python 3.11 to 3.13; name one, as in: make PYTHON=python3.12")'
+	@test -n '$(PYTHON)' || { echo 'addopt needs Python 3.11 to 3.14, and none is on the PATH. Name one, as in: make PYTHON=/opt/bin/python3.12'; exit 1; }
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -c requirements.txt -e '.[dev]'
+	$(BIN)/python -m pip install -q -c requirements.txt -e '.[dev]'
 	touch $@
 
-# Renew the pins. Use the oldest supported Python, so that they install on all three.
-pins:
-	scratch=$$(mktemp -d) && $(PYTHON) -m venv $$scratch && $$scratch/bin/pip install -q '.[dev]' \
-	&& $$scratch/bin/pip list --format=freeze --exclude addopt --exclude pip --exclude setuptools > requirements.txt \
-	&& rm -r $$scratch
+# Renew the pins, for every platform at once. UPGRADE=--upgrade takes the newest versions.
+pins: $(READY)
+	$(BIN)/uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate $(UPGRADE) -o requirements.txt
+
+check-platforms: $(READY)
+	bash .ci/check-platforms $(BIN)/uv

@@ -1,17 +1,27 @@
 """One look for every plot: curves differ in dash and marker too, so colour is never needed."""
 
+import os
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from addopt.storage.files import atomic
+
+# We use no backend, but matplotlib refuses to load if the one that Jupyter has named is missing.
+_backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+import matplotlib  # noqa: E402
+from matplotlib.axes import Axes  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.lines import Line2D  # noqa: E402
+
+if _backend:
+    os.environ["MPLBACKEND"] = _backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = _backend
 
 COLUMN = (3.5, 2.7)  # inches: a journal's column
 SCREEN = (7.0, 4.0)
@@ -44,7 +54,9 @@ _SETTINGS: dict[Any, Any] = {
 @contextmanager
 def drawing(*paths: Path, size: tuple[float, float] = SCREEN) -> Iterator[Figure]:
     """A figure to draw on, which is then saved to each path."""
-    with matplotlib.rc_context(_SETTINGS):
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()  # a user's matplotlibrc may ask for LaTeX or a missing font
+        matplotlib.rcParams.update(_SETTINGS)
         figure = Figure(figsize=size, layout="constrained")
         yield figure
         for path in paths:

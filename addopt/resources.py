@@ -2,10 +2,12 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -68,8 +70,32 @@ def _blas(scipy_loaded: bool) -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Run BLAS on one thread: its rounding depends on the thread count, and results must not."""
-    with _blas("scipy.linalg" in sys.modules).limit(limits=1):
-        yield
+class _SerialBlas:
+    """The limit is the whole process's, so it is lifted only when its last user is done."""
+
+    def __init__(self) -> None:
+        self._reset()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._reset)
+
+    def _reset(self) -> None:
+        self._guard, self._users = threading.Lock(), 0
+        self._limits: dict[bool, Any] = {}
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Run BLAS on one thread: its rounding depends on their number, and results must not."""
+        with self._guard:
+            self._users += 1
+            if (loaded := "scipy.linalg" in sys.modules) not in self._limits:
+                self._limits[loaded] = _blas(loaded).limit(limits=1)
+        try:
+            yield
+        finally:
+            with self._guard:
+                self._users = max(0, self._users - 1)
+                while self._limits and not self._users:
+                    self._limits.popitem()[1].restore_original_limits()
+
+
+serial_blas = _SerialBlas().held

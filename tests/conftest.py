@@ -13,6 +13,13 @@ import addopt
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
+if sys.platform == "win32":  # these need POSIX signals, fork or limits
+    collect_ignore = [
+        "test_hydra_habits.py",
+        "test_long_runs.py",
+        "test_machines.py",
+        "test_mpi.py",
+    ]
 
 
 class Done(NamedTuple):
@@ -71,6 +78,8 @@ def shell(here):
     """Run a real process, with the environment's commands on the path."""
 
     def call(*words, env=None, **options):
+        if words[0] == "mpiexec" and sys.platform == "win32":
+            pytest.skip("the mpich extra has no build for Windows")
         environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | (env or {})
         done = subprocess.run(
             list(map(str, words)),

@@ -120,7 +120,8 @@ def test_weights_that_rounding_cannot_explain_are_refused(here):
         '"V1" "V2"\n"1" 0 1\n"2" 1 2\n"3" 2 0\n"4" 0 2\n',
         "# target source\n1 0\n2 1\n0 2\n2 0\n",
         "caller callee\na b\nb c\nc a\na c\n",
-        "% asym posweighted\n1 2 5 1700000000\n2 3 1 1700000001\n3 1 2 1700000002\n1 3 2 1700000003\n",
+        "% asym posweighted\n1 2 5 1700000000\n2 3 1 1700000001\n"
+        "3 1 2 1700000002\n1 3 2 1700000003\n",
         "%MatrixMarket matrix coordinate pattern general\n3 3 4\n1 2\n2 3\n3 1\n1 3\n",
         "*Vertices 3\n*Arcs\n1 2\n*Arcslist\n2 3\n*Edges\n1 3 1\n",
         "*Network n\n*Vertices 3\n*Matrix\n0 1 1\n0 0 1\n1 0 0\n",

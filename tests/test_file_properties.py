@@ -243,7 +243,8 @@ def mutants(content, rng):
 OWN = {
     "arrows": b"a -> b 0.5\nb <-> c 0.5\nc -> a, b\n",
     "list": b"[(0, 1), (1, 2), (2, 0)]",
-    "json": b'{"nodes": [{"id": 0}, {"id": 1}], "links": [{"source": 0, "target": 1, "weight": 1}]}',
+    "json": b'{"nodes": [{"id": 0}, {"id": 1}], '
+    b'"links": [{"source": 0, "target": 1, "weight": 1}]}',
     "libsvm": b"1 1:0.5 3:2\n-1 2:1\n",
     "market": b"%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 0.5\n2 1 0.5\n",
     "long": "".join(f"{i % 7},{(i + 1) % 7},{i % 2}\n" for i in range(320)).encode(),

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from addopt.cli.arguments import CommandLine
 from addopt.cli.console import say, short
 from addopt.cli.launch import Request, command, launch
 from addopt.cli.narrator import Narrator
@@ -41,7 +42,7 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> int:
-    launch(_task, arguments)
+    launch(_task, CommandLine(arguments))
     return 0
 
 

@@ -1,97 +1,165 @@
-"""The command line, made fit for Hydra, whose grammar has no spaces or accents outside quotes."""
+"""The command line and the config files that it names, as the arguments that Hydra is given."""
 
-import os
-import re
+import argparse
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from hydra.core.config_store import ConfigStore
 
 from addopt.cli import groups
+from addopt.cli.config_files import as_arguments, experiments, find_config
+from addopt.cli.overrides import Assignment, read_assignment
+from addopt.configs.changes import LENGTH_KEYS
 from addopt.configs.user_code import absolute_target, load_class, parameters_of
+from addopt.errors import InputError
 from addopt.methods import Method
 from addopt.problems.losses import Loss
 
-_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_NAMES = (
-    "graph.path",
-    "dataset.path",
-    "graph.variable",
-    "dataset.sheet",
-    "dataset.variable",
-    "start",
-    "dataset.labels_path",
-    "dataset.test_path",
-    "dataset.test_labels_path",
-)
-_LISTS = ("graph.columns", "dataset.ignore", "dataset.keep_classes", "metrics")
-_COLUMNS = ("dataset.label", "dataset.agent_column")
-_SWEEP_FLAGS = ("-m", "--multirun")
+
+class _Flags(argparse.ArgumentParser):
+    """Those of Hydra's flags that bear on what we do. It gets the others as they are."""
+
+    def __init__(self) -> None:
+        super().__init__(add_help=False, allow_abbrev=False)
+        self.add_argument("--multirun", "-m", action="store_true")
+        self.add_argument("--cfg", "-c")
+        self.add_argument("--package", "-p")
+        self.add_argument("--config-path", "-cp", type=_folder)
+        self.add_argument("--config-dir", "-cd", type=_folder)
+        self.add_argument("--config-name", "-cn")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}.")
 
 
 class CommandLine:
     def __init__(self, arguments: list[str]) -> None:
-        flags = [argument for argument in arguments if argument in _SWEEP_FLAGS]
-        self._sweeping = bool(flags) or "hydra.mode=MULTIRUN" in arguments
+        self._flags, rest = _Flags().parse_known_args(arguments)
         self._own: dict[tuple[str, str], dict[str, Any]] = {}  # users' classes, by group and name
+        self._hydra_flags = [word for word in rest if word.startswith("-") or _is_topic(word, rest)]
+        typed = [word for word in rest if word not in self._hydra_flags]
+        folder = self._flags.config_dir
+        self._choices = {group: groups.choices(group, folder) for group in groups.GROUPS}
+        filed = self._from_files(typed)
+        self.sweeping = self._flags.multirun or "hydra.mode=MULTIRUN" in [*filed, *typed]
+        given = {each.key: each for each in self._read(typed, self.sweeping)}
+        # A file is a sweep if it lists several values.
+        in_file = {each.key: each for each in self._read(filed, sweeping=True)}
+        merged = {key: each for key, each in in_file.items() if self._stays(key, given)} | given
+        self.sweeping |= any(each.swept and key not in given for key, each in merged.items())
         self.unused: list[tuple[str, str]] = []  # keys given, each with a choice that lacks it
-        rest = [self._fit(argument) for argument in arguments if argument not in _SWEEP_FLAGS]
-        given = dict(argument.partition("=")[::2] for argument in rest)
-        self.fixed = [
-            k for k, value in given.items() if not re.search(r"[,(]", re.sub(r"\[.*?\]", "", value))
-        ]
-        # Hydra's parser wants its overrides in one piece, so the flags go first.
-        self.arguments = flags + [self._share(argument, given) for argument in rest]
+        self.assignments = [self._shared(each, merged) for each in merged.values()]
+        self.fixed = [each.key for each in self.assignments if not each.swept]
 
-    def _fit(self, argument: str) -> str:
-        key, equals, value = argument.partition("=")
-        if not equals or value.startswith(("'", '"')) or value == "null":
-            return argument
-        whole = not self._sweeping or key in _FOLDERS or (key in _NAMES and os.path.lexists(value))
-        parts = [value] if whole else value.split(",")
-        if key in groups.GROUPS and value == "glob(*)":
-            parts = groups.choices(key)
-        elif key in ("algo", "problem"):
-            parts = [self._register(key, part) if ":" in part else part for part in parts]
-        elif key in _LISTS:
-            lists = re.findall(r"\[(.*?)\]", value) or [value]
-            items = ([item.strip() for item in each.split(",") if item.strip()] for each in lists)
-            parts = [f"[{','.join(map(_column, each))}]" for each in items]
-        elif key in _COLUMNS:
-            parts = [_column(part) for part in parts]
-        elif key in (*_FOLDERS, *_NAMES):
-            parts = [_quoted(os.path.expanduser(part)) for part in parts]
-        return f"{key}={','.join(parts)}"
+    @property
+    def arguments(self) -> list[str]:
+        """Hydra's parser wants its overrides in one piece, so the flags go first."""
+        flags, assignments = list(self._hydra_flags), self.assignments
+        for name in ("cfg", "package", "config_path", "config_dir", "config_name"):
+            if (value := getattr(self._flags, name)) is not None:
+                flags += [f"--{name.replace('_', '-')}", str(value)]
+        if self.shows_only:
+            return flags + [str(each) for each in self._first_run()]
+        return ["--multirun"] * self.sweeping + flags + [str(each) for each in assignments]
+
+    @property
+    def shows_only(self) -> bool:
+        return bool(self._flags.cfg or {"--info", "-i"} & set(self._hydra_flags))
+
+    def _first_run(self) -> list[Assignment]:
+        first = [
+            e.to([e.values[0]]) if e.swept else e
+            for e in self.assignments
+            if e.values or not e.swept
+        ]
+        chosen = {each.key: each.values[:1] for each in first}
+        lacking = {key for key, choice in self.unused if chosen[key.partition(".")[0]] == (choice,)}
+        return [each for each in first if each.key not in lacking]
+
+    def _from_files(self, typed: list[str]) -> list[str]:
+        """What the named files say. One that only Hydra can compose is left to it."""
+        flags, found = self._flags, []
+        if flags.config_path or flags.config_name:
+            name = flags.config_name or "config"
+            own = [folder for folder in (flags.config_path, flags.config_dir) if folder]
+            path = find_config(name, own + [Path.cwd()] * (not flags.config_path))
+            if path is None and (name != "config" or flags.config_path):
+                raise InputError(f"There is no config {name} in {(own or [Path.cwd()])[0]}.")
+            if path and (filed := as_arguments(path)) is not None:
+                found += filed
+                flags.config_dir, flags.config_path = flags.config_dir or flags.config_path, None
+                flags.config_name = None
+            elif path:  # it is found beside our groups
+                flags.config_dir, flags.config_path = path.parent, None
+                flags.config_name = path.stem
+                if path.stem == "config":
+                    flags.config_dir, flags.config_path = groups.CONF, path.parent
+        for word in [word for word in typed if word.lstrip("+").startswith("experiment=")]:
+            found += self._experiment(word, typed)
+        return found
+
+    def _experiment(self, word: str, typed: list[str]) -> list[str]:
+        name, own = word.partition("=")[2], self._flags.config_dir
+        places = [folder / "experiment" for folder in (own, groups.CONF) if folder]
+        path = find_config(name, places)
+        if own and (path is None or "@package" in path.read_text(errors="replace")):
+            return []  # in Hydra's own style, perhaps as a sweep over several
+        if path is None or (filed := as_arguments(path)) is None:
+            raise InputError(f"experiment must be one of {', '.join(experiments())}; got {name!r}.")
+        typed.remove(word)
+        return filed
+
+    def _read(self, words: list[str], sweeping: bool) -> list[Assignment]:
+        found = [read_assignment(word, sweeping, self._choices) for word in words]
+        return [
+            each.to([self._register(each.key, v) if ":" in str(v) else v for v in each.values])
+            if each.key in ("algo", "problem") and any(":" in str(v) for v in each.values)
+            else each
+            for each in found
+        ]
+
+    def _stays(self, key: str, given: dict[str, Assignment]) -> bool:
+        """Whether a file's key still applies, now that the command line has had its say."""
+        group, dot, _ = key.partition(".")
+        if key in LENGTH_KEYS:
+            return not any(other in given for other in LENGTH_KEYS)
+        if dot and group in groups.GROUPS and group in given:
+            return any(self._has(group, choice, key) for choice in given[group].values)
+        return True
 
     def _register(self, group: str, target: str) -> str:
         """Make FILE.py:Class a choice of the group, so that its fields are keys like any others."""
         base: Any = Method if group == "algo" else Loss
         chosen, target = load_class(group, target, base), absolute_target(target, Path.cwd())
         name = chosen.__name__
-        while name in groups.choices(group) or (group, name) in self._own:
+        while (
+            name in self._choices[group]
+            or self._own.get((group, name), {}).get("target", target) != target
+        ):
             name += "_"
-        node = {"name": name, "target": target} | (
-            {"beta": 1.0, "reduction": "sum"} if group == "problem" else {}
-        )
-        self._own[group, name] = node | parameters_of(chosen)
+        shared = {"beta": 1.0, "reduction": "sum"} if group == "problem" else {}
+        self._own[group, name] = {"name": name, "target": target} | shared | parameters_of(chosen)
         ConfigStore.instance().store(name=name, group=group, node=self._own[group, name])
         return name
 
-    def _share(self, argument: str, given: dict[str, str]) -> str:
+    def _shared(self, each: Assignment, given: dict[str, Assignment]) -> Assignment:
         """In `-m graph=ring,fig1 graph.n=50`, the key goes to the choices that have it.
 
         Left alone, Hydra would try it on the group's default, and refuse it.
         """
-        key = argument.partition("=")[0]
-        group, dot, _ = key.partition(".")
-        swept = given.get(group, "").split(",")
-        if not (dot and group in groups.GROUPS and len(swept) > 1):
-            return argument
-        lacking = [choice for choice in swept if not self._has(group, choice, key)]
-        if len(lacking) == len(swept):
-            return argument
-        self.unused += [(key, choice) for choice in lacking]
-        return f"++{argument}"
+        group, dot, _ = each.key.partition(".")
+        if each.prefix or not (
+            dot and group in groups.GROUPS and group in given and given[group].swept
+        ):
+            return each
+        lacking = [
+            choice for choice in given[group].values if not self._has(group, choice, each.key)
+        ]
+        if len(lacking) == len(given[group].values):
+            return each
+        self.unused += [(each.key, choice) for choice in lacking]
+        return replace(each, prefix="++")
 
     def _has(self, group: str, choice: str, key: str) -> bool:
         if (group, choice) in self._own:
@@ -100,10 +168,13 @@ class CommandLine:
         return choice not in groups.choices(group) or key in groups.keys(group, choice)
 
 
-def _column(text: str) -> str:
-    return text if re.fullmatch(r"-?\d+|'.*'|\".*\"", text) else _quoted(text)
+def _folder(text: str) -> Path:
+    """From where the command is given, and not from inside this package as Hydra would have it."""
+    if not (path := Path(text).expanduser().absolute()).is_dir():
+        raise argparse.ArgumentTypeError(f"{path} is not a folder")
+    return path
 
 
-def _quoted(text: str) -> str:
-    # Backslashes are special only before a quote, the closing one included.
-    return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text) + "'"
+def _is_topic(word: str, words: list[str]) -> bool:
+    """As in --info defaults."""
+    return "=" not in word and words[words.index(word) - 1] in ("--info", "-i")

@@ -12,8 +12,10 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 GROUPS = ("algo", "graph", "dataset", "problem", "network", "estimator")
 
 
-def choices(group: str) -> list[str]:
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+def choices(group: str, own: Path | None = None) -> list[str]:
+    """`own` is a user's --config-dir."""
+    folders = [folder / group for folder in (CONF, own) if folder]
+    return sorted({path.stem for folder in folders for path in folder.glob("*.yaml")})
 
 
 def keys(group: str, choice: str) -> list[str]:

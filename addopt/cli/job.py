@@ -1,8 +1,10 @@
 """One run of the command: a config becomes an experiment, and its end an exit code."""
 
+import math
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from addopt.cli.console import warn
 from addopt.cli.narrator import Narrator, SweepNarrator
@@ -12,9 +14,29 @@ from addopt.experiment.experiment import STOPPED_EARLY, Experiment
 from addopt.experiment.observer import Observer
 from addopt.experiment.signals import Signals
 from addopt.running.engine import Engine
+from addopt.running.launcher import launched
 from addopt.running.verdict import Status
 from addopt.storage.folder import RunFolder, discard_if_unused
-from addopt.storage.records import Origin
+from addopt.storage.records import Origin, Summary
+
+
+class Ending(NamedTuple):
+    exit_code: int
+    summary: Summary | None = None
+    failure: str | None = None
+
+    @property
+    def score(self) -> float:
+        """The digits of accuracy gained per iteration (or epoch), negated: lower is better."""
+        summary = self.summary
+        if summary is None or summary.iterations is None or summary.error is None:
+            return math.inf
+        length: float = summary.iterations
+        if summary.origin.config.get("epochs") and summary.origin.read:
+            length = (summary.gradient_evaluations or 0) / summary.origin.read.rows
+        if not math.isfinite(summary.error):
+            return math.inf
+        return math.log10(max(summary.error, 1e-17)) / (length or 1)
 
 
 @dataclass(frozen=True)
@@ -24,26 +46,27 @@ class Job:
     overrides: list[str] = field(default_factory=list)
     label: str | None = None  # set in a sweep, where a run gets one line
     sweep: Path | None = None  # the sweep's folder
+    identity: str | None = None  # of this job in that sweep
     earlier: Origin | None = None  # of the run that is replayed or resumed
     resuming: bool = False
 
-    def run(self) -> int:
-        """Returns the exit code. Whatever goes wrong is reported here, once."""
+    def run(self) -> Ending:
+        """Whatever goes wrong is reported here, once."""
         signals, engine = Signals(), Engine()
         with signals.caught():
             try:
                 if self.values.get("engine") == "mpi":
                     engine = self._join_ranks()
-                status = self._attempt(engine, signals)
+                summary = self._attempt(engine, signals)
             except KeyboardInterrupt:
                 return self._give_up(engine, Status.INTERRUPTED, STOPPED_EARLY, signals.exit_code)
             except Exception as error:
                 return self._give_up(engine, Status.FAILED, describe(error), 1)
         # A signal that came too late to stop this run must still stop its sweep.
-        stopped = status is Status.INTERRUPTED or (self.label and signals.received)
-        return signals.exit_code if stopped else 0
+        stopped = summary.status is Status.INTERRUPTED or (self.label and signals.received)
+        return Ending(signals.exit_code if stopped else 0, summary)
 
-    def _attempt(self, engine: Engine, signals: Signals) -> Status:
+    def _attempt(self, engine: Engine, signals: Signals) -> Summary:
         path = Path(engine.share(str(self.path)))
         if path != self.path:  # Hydra made a folder for every rank
             discard_if_unused(self.path)
@@ -54,20 +77,27 @@ class Job:
             observer = Narrator(self.values, path, engine.size)
         experiment = Experiment(
             lambda: build(checked(self.values), self.sweep),
-            Origin(self.values.get("algo", {}).get("name"), self.values, self.overrides),
+            Origin(
+                self.values.get("algo", {}).get("name"),
+                self.values,
+                self.overrides,
+                job=self.identity,
+            ),
             self.earlier,
             self.resuming,
             keeps_refusals=bool(self.label),
             engine=engine,
             observer=observer,
         )
-        return experiment.run_in(RunFolder(path), signals).status
+        return experiment.run_in(RunFolder(path), signals)
 
     def _join_ranks(self) -> Engine:
         if self.label:
             raise InputError("engine=mpi runs one job, not a sweep; start mpiexec for each.")
         try:
-            from addopt.running.mpi import MpiEngine
+            with warnings.catch_warnings():  # the engine refuses a launcher that does not match
+                warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+                from addopt.running.mpi import MpiEngine
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 f"engine=mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}). "
@@ -75,10 +105,15 @@ class Job:
             ) from None
         return MpiEngine()
 
-    def _give_up(self, engine: Engine, status: Status, message: str, exit_code: int) -> int:
+    def _give_up(self, engine: Engine, status: Status, message: str, exit_code: int) -> Ending:
         engine.pass_on(message)
         failed = status is Status.FAILED
-        warn(f"{self.label}: {status}: {message}" if self.label else "Error: " * failed + message)
+        if engine.size == 1 and launched().rank > 0 and self.values.get("engine") == "mpi":
+            exit_code = 0  # it never joined the others; a launcher must let the first one report
+        elif self.label:
+            warn(f"{self.label}: {status}: {message}")
+        else:
+            warn("Error: " * failed + message)
         discard_if_unused(self.path)
         engine.abandon(exit_code)
-        return exit_code
+        return Ending(exit_code, failure=message)

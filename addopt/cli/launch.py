@@ -1,10 +1,12 @@
 """Starting Hydra, and putting its complaints in this program's words."""
 
+import argparse
 import gc
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -21,10 +23,9 @@ from addopt.cli.groups import CONF, GROUPS, choices, keys, menu
 from addopt.configs.changes import with_absolute_paths
 from addopt.configs.schema import Config, field_types, unknown_key
 from addopt.errors import InputError, describe
+from addopt.running.launcher import launched
 from addopt.running.plan import DEFAULT_ITERATIONS
 from addopt.storage.folder import stamp
-
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
 def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
@@ -40,7 +41,7 @@ def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
         sys.exit(130)
     except Exception as error:
         # Under mpiexec every rank meets the same error, and the first reports it.
-        if any(os.environ.get(variable, "0") != "0" for variable in _RANK_VARIABLES):
+        if launched().rank > 0:
             sys.exit(0 if "engine=mpi" in arguments else 1)
         warn(f"Error: {describe(error)}")
         sys.exit(1)
@@ -53,44 +54,66 @@ class Request(NamedTuple):
     folder: Path
     overrides: list[str]
     label: str | None = None  # in a sweep: the job's number and its swept keys
-    sweep: Path | None = None  # and the sweep's folder
+    number: int = 0
+    sweep_folder: Path | None = None  # which may differ from job to job
 
 
-def launch(task: Callable[[Request], None], arguments: list[str]) -> None:
-    name, line = stamp(), CommandLine(arguments)
+def launch(task: Callable[[Request], float | None], line: CommandLine) -> None:
+    name = stamp()
     OmegaConf.register_new_resolver("addopt.stamp", lambda: name, replace=True)
     sys.argv[1:] = line.arguments
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise its errors, not print them
+    if line.shows_only and line.sweeping:
+        say("# The first run of the sweep")
 
     @hydra.main(str(CONF), "config", version_base="1.3")
-    def job(config: DictConfig) -> None:
-        task(_request(config, line))
+    def job(config: DictConfig) -> float | None:
+        return task(_request(config, line))
 
     try:
-        job()
+        with _help_as_text():
+            job()
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(_reworded(error)) from None
+
+
+@contextmanager
+def _help_as_text() -> Iterator[None]:
+    """Hydra 1.3 gives argparse an object as one flag's help, which Python 3.14 refuses."""
+    add = argparse.ArgumentParser.add_argument
+
+    def add_with_text(parser: argparse.ArgumentParser, *names: str, **options: Any) -> Any:
+        if type(options.get("help")).__name__ == "LazyCompletionHelp":
+            options["help"] = "Install or uninstall shell completion"
+        return add(parser, *names, **options)
+
+    argparse.ArgumentParser.add_argument = add_with_text  # type: ignore[assignment, method-assign]
+    try:
+        yield
+    finally:
+        argparse.ArgumentParser.add_argument = add  # type: ignore[method-assign]
 
 
 def _request(config: DictConfig, line: CommandLine) -> Request:
     context = HydraConfig.get()
     values: Any = OmegaConf.to_container(config, resolve=True)
-    values.pop("format_version", None)  # a stored config.yaml, given with --config-path
     for key, choice in line.unused:
         group, _, name = key.partition(".")
         if context.runtime.choices[group] == choice:
             del values[group][name]
-    overrides, label = [override.removeprefix("++") for override in context.overrides.task], None
-    if context.mode == RunMode.MULTIRUN:
-        swept = [override for override in overrides if override.partition("=")[0] not in line.fixed]
-        label = " ".join([f"#{context.job.num}", *swept])
-    sweep = Path(context.runtime.cwd, context.sweep.dir) if label else None
-    stated = {override.lstrip("+").partition("=")[0] for override in overrides}
-    by_default = values.get("iterations") == DEFAULT_ITERATIONS and "iterations" not in stated
+    overrides = [override.removeprefix("++") for override in context.overrides.task]
+    keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
+    by_default = values.get("iterations") == DEFAULT_ITERATIONS and "iterations" not in keys
     if by_default and values.get("epochs"):  # that default is for runs without epochs
         values["iterations"] = None
-    values = with_absolute_paths(values, Path(context.runtime.cwd))
-    return Request(values, Path(context.runtime.output_dir), overrides, label, sweep)
+    cwd, folder = Path(context.runtime.cwd), Path(context.runtime.output_dir)
+    request = Request(with_absolute_paths(values, cwd), folder, overrides)
+    if context.mode != RunMode.MULTIRUN:
+        return request
+    swept = [text for key, text in zip(keys, overrides, strict=True) if key not in line.fixed]
+    number = int(context.job.num)
+    label = " ".join([f"#{number}", *swept])
+    return request._replace(label=label, number=number, sweep_folder=cwd / context.sweep.dir)
 
 
 def _reworded(error: Exception) -> str:
@@ -115,7 +138,7 @@ def _reworded(error: Exception) -> str:
 def _about_key(key: str) -> str:
     group = key.partition(".")[0]
     if group not in GROUPS:
-        return str(unknown_key(key, [*field_types(Config), "resume", "replay"]))
+        return str(unknown_key(key, [*field_types(Config), "resume", "replay", "experiment"]))
     if owners := [choice for choice in choices(group) if key in keys(group, choice)]:
         return f"{key} applies only with {group}={' or '.join(owners)}."
     every = {k for choice in choices(group) for k in keys(group, choice)}

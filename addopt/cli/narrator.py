@@ -56,6 +56,10 @@ class Narrator(Observer):
         say(f"Method   {', '.join(parts)}")
         if choice.basis != "given":
             say(f"         alpha is from {choice.basis}")
+        if self._values.get("engine") == "mpi":
+            say(f"Ranks    {self._ranks}")
+            # Open MPI stops passing on what is printed as soon as it is interrupted.
+            say(f"         if it is stopped, go on with: {self._resuming()}")
         if self._plan.open_ended:
             say(
                 "Length   until the tolerance is met or the run stalls or diverges, "
@@ -89,8 +93,11 @@ class Narrator(Observer):
             say(f"Metrics  {_metrics(summary)}")
         say(f"Rate     {_rate(summary)} per iteration\nFiles    {where}")
         if (more := self._continuation(summary)) is not None:
-            launcher = f"mpiexec -n {self._ranks} " * (self._ranks > 1)
-            say(f"Continue it with: {launcher}addopt-run resume={shlex.quote(where)}{more}")
+            say(f"Continue it with: {self._resuming()}{more}")
+
+    def _resuming(self) -> str:
+        launcher = f"mpiexec -n {self._ranks} " * (self._ranks > 1)
+        return f"{launcher}addopt-run resume={shlex.quote(short(self._folder))}"
 
     def _continuation(self, summary: Summary) -> str | None:
         if summary.status is Status.INTERRUPTED:

@@ -1,11 +1,13 @@
 """addopt-run."""
 
 import sys
+from functools import partial
 
+from addopt.cli.arguments import CommandLine
 from addopt.cli.job import Job
 from addopt.cli.launch import Request, command, launch
 from addopt.cli.stored import run_stored
-from addopt.cli.sweep import SweepStart, summarise
+from addopt.cli.sweep import Sweep, SweepStart
 
 USAGE = """
 addopt-run: run a decentralized optimization method over a directed graph.
@@ -20,6 +22,7 @@ Examples
   addopt-run network=lossy network.loss=0.2
   addopt-run algo=my_method.py:MyMethod     your own method (this runs that file)
   addopt-run -m algo=addopt,dextra alpha=0.1,0.3,1 seed=0,1,2     a sweep
+  addopt-run --config-name my_study.yaml    the same keys, from a file
   addopt-run resume=DIR                     continue a run that was stopped
   addopt-run replay=DIR                     repeat a run, into a new folder
 
@@ -51,17 +54,20 @@ def _run(arguments: list[str]) -> int:
         verb, _, path = argument.partition("=")
         if verb in ("resume", "replay"):
             return run_stored(verb, path, [other for other in arguments if other != argument])
-    exit_code, SweepStart.folder = 0, None
+    line = CommandLine(arguments)
+    SweepStart.sweep = sweep = Sweep(line.assignments)
     try:
-        launch(_task, arguments)
+        launch(partial(_task, sweep), line)
     finally:  # a sweep that is cut short still gets its table
-        if SweepStart.folder and SweepStart.folder.exists():
-            exit_code = summarise(SweepStart.folder, SweepStart.plot)
+        exit_code = sweep.summarise()
     return exit_code
 
 
-def _task(request: Request) -> None:
-    exit_code = Job(*request).run()
+def _task(sweep: Sweep, request: Request) -> float:
+    """Returns the score, for a sweeper that searches."""
+    in_sweep = request.label is not None
+    ending = sweep.run(request) if in_sweep else Job(*request[:3]).run()
     # A failure must not stop a sweep, but a signal must.
-    if exit_code > 128 or (exit_code and not request.label):
-        sys.exit(exit_code)
+    if ending.exit_code > 128 or (ending.exit_code and not in_sweep):
+        sys.exit(ending.exit_code)
+    return ending.score

@@ -3,12 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
-
-from addopt.cli.arguments import CommandLine
 from addopt.cli.console import say, short
 from addopt.cli.job import Job
+from addopt.cli.overrides import read_assignment
 from addopt.configs.changes import changed
 from addopt.errors import InputError
 from addopt.experiment.resuming import has_more_to_do, may_change
@@ -27,7 +24,7 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
         )
     if verb == "replay":
         target = Path(changes.pop("hydra.run.dir", f"outputs/{stamp()}")).absolute()
-        return Job(changed(stored, changes), target, arguments, earlier=earlier).run()
+        return Job(changed(stored, changes), target, arguments, earlier=earlier).run().exit_code
 
     if refused := [key for key in changes if not may_change(key)]:
         raise InputError(
@@ -38,14 +35,13 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
         more = " Raise iterations= or epochs= to go on." * (status in OUT_OF_ITERATIONS)
         say(f"{short(folder.path)} has ended ({status}); there is nothing to resume.{more}")
         return 0
-    return Job(values, folder.path, earlier=earlier, resuming=True).run()
+    return Job(values, folder.path, earlier=earlier, resuming=True).run().exit_code
 
 
 def _changes(verb: str, arguments: list[str]) -> dict[str, Any]:
-    try:
-        overrides = OverridesParser.create().parse_overrides(CommandLine(arguments).arguments)
-        if not any(override.is_sweep_override() for override in overrides):
-            return {override.key_or_group: override.value() for override in overrides}
-    except HydraException:
-        pass
-    raise InputError(f"{verb}=DIR takes only single key=value changes; got {' '.join(arguments)}.")
+    changes = [read_assignment(argument, False, {}) for argument in arguments]
+    if any(each.text is None or each.swept or not each.values for each in changes):
+        raise InputError(
+            f"{verb}=DIR takes only single key=value changes; got {' '.join(arguments)}."
+        )
+    return {each.key: each.values[0] for each in changes}

@@ -1,110 +1,174 @@
-"""What a sweep does before its first run and after its last."""
+"""A sweep: what it does before its first run, around each one, and after its last."""
 
 import sys
+from dataclasses import dataclass, field, replace
+from os.path import commonpath, relpath
 from pathlib import Path
 from typing import Any, ClassVar
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from addopt.cli.console import say, short, warn
+from addopt.cli.groups import GROUPS
+from addopt.cli.job import Ending, Job
+from addopt.cli.launch import Request
+from addopt.cli.overrides import Assignment, read_assignment
 from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, field_types
-from addopt.errors import InputError, counted
+from addopt.errors import InputError, counted, describe
+from addopt.experiment.resuming import has_more_to_do
 from addopt.methods import METHODS
 from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
 from addopt.reports.curves import curves_of, main_axis, quantities
-from addopt.reports.runs import stored_run
+from addopt.reports.runs import Run, stored_run
 from addopt.reports.tables import as_csv, measures
 from addopt.running.verdict import Status
-from addopt.storage.files import write_text
-from addopt.storage.folder import RunFolder
+from addopt.storage.files import read_json, write_json, write_text
+from addopt.storage.folder import RunFolder, stamp
 from addopt.storage.optima import forget_optima
 from addopt.storage.records import Origin, Summary
+
+
+@dataclass
+class Sweep:
+    """Launchers copy this to each job, which may be on another machine.
+
+    So each job leaves a note in `home` that says where it ran, and the table is made from those.
+    """
+
+    assignments: list[Assignment]
+    name: str = field(default_factory=stamp)
+    home: Path | None = None  # the folder that Hydra makes for the sweep, once it has begun
+    plot: bool = True
+
+    def begin(self, home: Path, plot: bool) -> None:
+        _check_types(self.assignments)
+        earlier = (home / "multirun.yaml").exists() and any(home.rglob("origin.json"))
+        if earlier or (home / "sweep.csv").exists():
+            raise InputError(
+                f"{home} already holds a sweep, and runs are never overwritten. "
+                "Choose another hydra.sweep.dir."
+            )
+        self.home, self.plot = home, plot
+
+    def run(self, request: Request) -> Ending:
+        assert self.home
+        identity, folder = f"{self.name} #{request.number}", RunFolder(request.folder)
+        note = {
+            "job": identity,
+            "overrides": request.overrides,
+            "folder": str(folder.path),
+            "sweep_folder": str(request.sweep_folder),
+        }
+        path = self.home / f".job-{self.name}-{request.number:09}.json"
+        write_json(path, note)
+        job = Job(*request[:4], sweep=self.home, identity=identity)
+        if (earlier := _origin_of(folder)) and earlier.job == identity:  # it has been requeued
+            if not has_more_to_do(folder.status(), earlier.config, earlier.config):
+                return Ending(0, folder.read_summary())
+            values = folder.read_config() if folder.config.exists() else request.values
+            job = replace(job, values=values, earlier=earlier, resuming=True)
+        ending = job.run()
+        if ending.summary is None:
+            write_json(path, note | {"failure": ending.failure})
+        return ending
+
+    def summarise(self) -> int:
+        """Write sweep.csv and the comparison plot. Returns the exit code."""
+        if self.home is None:
+            return 0
+        paths = sorted(self.home.glob(f".job-{self.name}-*.json"))
+        notes = [read_json(path) for path in paths]
+        if not notes:
+            return 1
+        folder = Path(commonpath([self.home, *(note["sweep_folder"] for note in notes)]))
+        runs = [_run_of(note) for note in notes]
+        table = _table(notes, runs, folder)
+        # Sweeps into o/${algo.name} have only o in common, and an earlier one may have used it.
+        tag = f"-{self.name}" * (folder / "sweep.csv").exists()
+        write_text(folder / f"sweep{tag}.csv", as_csv(table))
+        forget_optima(self.home)
+        for path in paths:
+            path.unlink()
+        if self.plot and (curves := curves_of(runs)):
+            from addopt.reports.plots import plot_comparison
+
+            drawn = [run for curve in curves for run in curve.runs]
+            picture = folder / f"comparison{tag}.png"
+            plot_comparison(curves, main_axis(drawn), quantities(drawn), picture)
+        statuses = [run.summary.status for run in runs]
+        tally = ", ".join(f"{statuses.count(s)} {s}" for s in Status if s in statuses)
+        say(f"Sweep    {counted(len(runs), 'run')}: {tally}\nFiles    {short(folder)}")
+        failed = [
+            n["job"].split()[1] for n, s in zip(notes, statuses, strict=True) if s is Status.FAILED
+        ]
+        if failed:
+            warn(f"Error: {', '.join(failed)} failed; the last column of sweep{tag}.csv says why.")
+        return int(bool(failed))
 
 
 class SweepStart(Callback):
     """Hydra's only hook before a sweep. Errors here become mere warnings, so this exits."""
 
-    folder: ClassVar[Path | None] = None
-    plot: ClassVar[bool] = True
+    sweep: ClassVar[Sweep | None] = None
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        folder = Path(config.hydra.sweep.dir).absolute()
         try:
-            _check_types(list(config.hydra.overrides.task))
-            if (folder / "multirun.yaml").exists() and any(p.is_dir() for p in folder.iterdir()):
-                raise InputError(
-                    f"{folder} already holds a sweep, and runs are never overwritten. "
-                    "Choose another hydra.sweep.dir."
-                )
-        except InputError as error:
-            sys.exit(f"Error: {error}")
-        SweepStart.folder, SweepStart.plot = folder, bool(config.plot)
+            if self.sweep:
+                self.sweep.begin(Path(config.hydra.sweep.dir).absolute(), bool(config.plot))
+        except Exception as error:
+            sys.exit(f"Error: {describe(error)}")
 
 
-def summarise(folder: Path, plot: bool) -> int:
-    """Write sweep.csv and the comparison plot. Returns the exit code."""
-    forget_optima(folder)
-    paths = [path for path in folder.glob("[!.]*") if path.is_dir()]
-    paths.sort(key=lambda path: path.name.zfill(12))
-    runs = [stored_run(run, _summary(run)) for run in map(RunFolder, paths)]
-    if not runs:
-        return 1
-    given = [_given(run.summary.origin.overrides) for run in runs]
-    named = [keys for keys in given if keys]
-    swept = [key for key in max(given, key=len) if len({keys.get(key) for keys in named}) > 1]
-    table = [
+def _origin_of(folder: RunFolder) -> Origin | None:
+    try:
+        return folder.read_origin()
+    except InputError:  # the job will say that the folder is taken
+        return None
+
+
+def _run_of(note: dict[str, Any]) -> Run:
+    """A folder that another job took first holds that job's summary, not this one's."""
+    folder = RunFolder(Path(note["folder"]))
+    if folder.summary.exists() and (summary := folder.read_summary()).origin.job == note["job"]:
+        return stored_run(folder, summary)
+    message = note.get("failure") or "The run left no summary.json."
+    return stored_run(folder, Summary(Status.FAILED, message, Origin(None, {})))
+
+
+def _table(notes: list[dict[str, Any]], runs: list[Run], folder: Path) -> list[dict[str, Any]]:
+    given = [_given(note["overrides"]) for note in notes]
+    every = dict.fromkeys(key for keys in given for key in keys)
+    swept = [key for key in every if len({keys.get(key) for keys in given}) > 1]
+    return [
         {key: keys.get(key) for key in swept}
         | own
-        | {"folder": path.name, "message": run.summary.message}
-        for keys, own, path, run in zip(given, measures(runs), paths, runs, strict=True)
+        | {"folder": relpath(note["folder"], folder), "message": run.summary.message}
+        for keys, own, note, run in zip(given, measures(runs), notes, runs, strict=True)
     ]
-    write_text(folder / "sweep.csv", as_csv(table))
-    if plot and (curves := curves_of(runs)):
-        from addopt.reports.plots import plot_comparison
-
-        drawn = [run for curve in curves for run in curve.runs]
-        plot_comparison(curves, main_axis(drawn), quantities(drawn), folder / "comparison.png")
-    statuses = [row["status"] for row in table]
-    tally = ", ".join(f"{statuses.count(s)} {s}" for s in Status if s in statuses)
-    say(f"Sweep    {counted(len(runs), 'run')}: {tally}\nFiles    {short(folder)}")
-    if failed := [f"#{row['folder']}" for row in table if row["status"] == Status.FAILED]:
-        warn(f"Error: {', '.join(failed)} failed; the last column of sweep.csv says why.")
-    return int(bool(failed))
-
-
-def _summary(run: RunFolder) -> Summary:
-    if run.summary.exists():
-        return run.read_summary()
-    origin = run.read_origin() or Origin(None, {})
-    return Summary(Status.FAILED, "The run left no summary.json.", origin)
 
 
 def _given(overrides: list[str]) -> dict[str, str]:
-    parsed = OverridesParser.create().parse_overrides(overrides)
-    values = ((override.key_or_group, override.value()) for override in parsed)
+    assignments = (read_assignment(override, False, {}) for override in overrides)
+    values = ((each.key, each.values[0] if each.values else each.text) for each in assignments)
     return {key: "null" if value is None else str(value) for key, value in values}
 
 
-def _check_types(overrides: list[str]) -> None:
+def _check_types(assignments: list[Assignment]) -> None:
     """So that a wrong type anywhere in a sweep is refused before its first run."""
-    hints = field_types(Config)
-    groups: dict[str, list[type]] = {
+    hints = {key: hint for key, hint in field_types(Config).items() if key not in GROUPS}
+    schemas: dict[str, list[type]] = {
         "graph": [GraphConfig],
         "dataset": [DatasetConfig],
         "algo": [*METHODS.values()],
         "estimator": [*ESTIMATORS.values()],
         "network": [*LINKS.values()],
     }
-    for group, schemas in groups.items():
-        hints |= {f"{group}.{k}": v for schema in schemas for k, v in field_types(schema).items()}
+    for group, kinds in schemas.items():
+        hints |= {f"{group}.{k}": v for schema in kinds for k, v in field_types(schema).items()}
     hints["problem.beta"] = float
-    for override in OverridesParser.create().parse_overrides(overrides):
-        if (key := override.key_or_group) in hints and not override.is_interval_sweep():
-            swept = override.is_sweep_override()
-            for value in override.sweep_iterator() if swept else [override.value()]:
-                value = getattr(value, "text", value)  # a quoted string
-                if "${" not in str(value):
-                    convert(key, value, hints[key])
+    for each in assignments:
+        for value in each.values if each.key in hints and each.prefix != "~" else ():
+            if "${" not in str(value):
+                convert(each.key, value, hints[each.key])

@@ -116,6 +116,7 @@ def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing)
         origin=origin,
         iterations=outcome.iterations,
         residual=outcome.last["residual"],
+        error=outcome.error,
         rate=outcome.rate,
         gradient_evaluations=int(outcome.last["gradient_evaluations"]),
         floats_sent=int(outcome.last["floats_sent"]),

@@ -136,7 +136,7 @@ def checked_graph(
             f"kept the largest strongly connected component of {n:,} nodes and {graph.edges:,} "
             f"edges, dropping {counted(n - len(keep), 'node')} and "
             f"{counted(int(np.sum(~inside)), 'edge')}; the nodes are "
-            f"{some_of([names[i] for i in np.flatnonzero(position < 0)], 4)}"
+            f"{some_of([names[i] for i in np.flatnonzero(position < 0).tolist()], 4)}"
         )
         graph = simple_graph(len(keep), ends[0][inside], ends[1][inside])
         names = [names[i] for i in keep]

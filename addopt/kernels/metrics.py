@@ -1,15 +1,15 @@
 """The sums behind the residual, without temporaries the size of the state."""
 
 import numpy as np
-from numba import njit
 
 from addopt.arrays import Array
+from addopt.kernels.compiling import kernel
 from addopt.kernels.simd import LANES, load, muladd, splat, store
 
 _CHUNK_ROWS = 256  # summed apart, for accuracy and to stay in cache from column to column
 
 
-@njit(cache=True)
+@kernel()
 def column_sums(Z: Array, centres: Array, squared: bool) -> Array:
     """For each k, the column sums of Z[k] - centres[k], or of its squares."""
     count, rows, width = Z.shape

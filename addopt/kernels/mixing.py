@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from scipy import sparse
 
 from addopt.arrays import THREADED_WORK, Array, Indices
+from addopt.kernels.compiling import kernel, threads
 from addopt.kernels.simd import LANES, item, load, muladd, prefetch, splat, store
 
 _CHUNK_ROWS = 256
@@ -27,15 +28,22 @@ class CompiledMatrix:
         results = []
         for X in packet:
             X, out = np.ascontiguousarray(X, float), np.empty((self._rows, *X.shape[1:]))
-            if self._rows <= _CHUNK_ROWS or self._entries * (X.size // len(X)) < THREADED_WORK:
-                _rows(*self._parts, 0, self._rows, X, out)
+            if self._rows > _CHUNK_ROWS and self._entries * X[0].size >= THREADED_WORK:
+                self._in_threads(X, out)
             else:
-                _all_rows(*self._parts, X, out)
+                _rows(*self._parts, 0, self._rows, X, out)
             results.append(out)
         return results
 
+    def _in_threads(self, X: Array, out: Array) -> None:
+        with threads() as allowed:
+            if allowed:
+                _all_rows(*self._parts, X, out)
+            else:
+                _rows(*self._parts, 0, self._rows, X, out)
 
-@njit(cache=True)
+
+@kernel()
 def _rows(
     order: Indices, offsets: Indices, senders: Indices, weights: Array,
     first: int, last: int, X: Array, out: Array,
@@ -78,7 +86,7 @@ def _rows(
             store(out, item(order, i) * width + c + LANES, left - LANES, high)
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _all_rows(
     order: Indices, offsets: Indices, senders: Indices, weights: Array, X: Array, out: Array
 ) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from addopt.arrays import Array, Indices
+from addopt.kernels.compiling import kernel
 from addopt.kernels.simd import NATIVE, item, muladd, prefetch, store, total
 from addopt.kernels.simd import native_load as load
 from addopt.kernels.simd import native_splat as splat
@@ -81,7 +82,7 @@ def _next_to_fetch(coming: Indices, fetched: int, p: int) -> int:
     return item(coming, min(row, len(coming) - 1)) * p + fetched - row * p
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def panel_scores(C: Array, rows: Indices, points: Array, scores: Array, coming: Indices) -> int:
     """scores[j, k] = C[rows[j]] . points[k]. `scores` has room for an even number of rows."""
     p, count, width, zero = C.shape[1], len(rows), points.shape[1], splat(0.0)
@@ -110,7 +111,7 @@ def panel_scores(C: Array, rows: Indices, points: Array, scores: Array, coming: 
     return fetched
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def panel_sums(
     C: Array, rows: Indices, slopes: Array, sums: Array, coming: Indices, fetched: int
 ) -> None:

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, prange, types
+from numba import prange, types
 from numba.extending import overload
 
 from addopt.arrays import Array, Indices
+from addopt.kernels.compiling import kernel
 from addopt.kernels.rules import SCORES_ONLY, SUM_ONLY, apply
 from addopt.kernels.simd import LANES, item, prefetch
 
@@ -50,7 +51,7 @@ def _compiled_entry(C: Any, at: Any, first: Any) -> Any:
     return lambda C, at, first: (np.uint64(item(C[1], at)), item(C[0], at))
 
 
-@njit(cache=True, fastmath=_ANY_ORDER)
+@kernel(fastmath=_ANY_ORDER)
 def _scores(C: Any, rows: Indices, point: Array, scores: Array) -> None:
     columns = point.shape[1]
     for j in range(len(rows)):
@@ -70,7 +71,7 @@ def _scores(C: Any, rows: Indices, point: Array, scores: Array) -> None:
                     scores[j, k] += value * point[c, k]
 
 
-@njit(cache=True, fastmath=_ANY_ORDER)
+@kernel(fastmath=_ANY_ORDER)
 def _add_sums(C: Any, rows: Indices, slopes: Array, weight: float, sums: Array) -> None:
     columns, flat = sums.shape[1], sums.reshape(sums.size)
     for j in range(len(rows)):
@@ -87,7 +88,7 @@ def _add_sums(C: Any, rows: Indices, slopes: Array, weight: float, sums: Array) 
                     sums[c, k] += weight * value * slopes[j, k]
 
 
-@njit(cache=True)
+@kernel()
 def sweep(
     C: Any, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, first: int, last: int, Z: Array, out: Array,
@@ -111,7 +112,7 @@ def sweep(
                 _add_sums(C, rows[top:bottom], scores, weights[i], out[i])
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def sweep_in_threads(
     C: Any, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, chunks: Indices, Z: Array, out: Array,
@@ -121,7 +122,7 @@ def sweep_in_threads(
         sweep(C, rows, offsets, slots, weights, ridge, rule, given, runs, first, last, Z, out)
 
 
-@njit(cache=True)
+@kernel()
 def corrected(
     C: Any, rows: Indices, offsets: Indices, weights: Array, rule: int, targets: Array, old: Array,
     fresh: Array, total: Array, keep: bool, scale: Array, ridge: float, Z: Array, out: Array,

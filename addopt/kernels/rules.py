@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from addopt.arrays import EXP_LIMIT, Array
+from addopt.kernels.compiling import kernel
 from addopt.kernels.simd import power_of_two
 
 # Each rule reads a row of numbers for each sample: its targets, or its curvature at some point.
@@ -37,7 +38,7 @@ def exp(x: float) -> float:
     return series * power_of_two(np.int32(k))
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@kernel(fastmath={"contract"}, error_model="numpy")
 def apply_to_column(rule: int, scores: Array, given: Array) -> None:
     """In place, for samples with one output."""
     if rule == LOGISTIC:
@@ -51,7 +52,7 @@ def apply_to_column(rule: int, scores: Array, given: Array) -> None:
             scores[j] *= given[j]
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@kernel(fastmath={"contract"}, error_model="numpy")
 def apply(rule: int, scores: Array, given: Array, runs: int) -> None:
     """In place. Row j of `scores` starts with sample j's outputs, each for every run."""
     count, outputs = given.shape

@@ -1,12 +1,12 @@
 """Picking a minibatch, in time that grows with its size alone."""
 
 import numpy as np
-from numba import njit
 
 from addopt.arrays import Array, Indices
+from addopt.kernels.compiling import kernel
 
 
-@njit(cache=True)
+@kernel()
 def draw_rows(uniform: Array, counts: Indices, starts: Indices, taken: Array) -> Indices:
     """The samples that `problems.batches` would pick, each plus its agent's start.
 

@@ -5,13 +5,14 @@ about the same length are interleaved, four at a time (the sliced ELLPACK format
 matrix is held twice, the second time transposed, so that neither product scatters.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit, prange
 from scipy import sparse
 
 from addopt.arrays import Array, Indices, offsets_of
+from addopt.kernels.compiling import kernel
 from addopt.kernels.rules import apply_to_column
 from addopt.kernels.simd import item
 
@@ -58,7 +59,7 @@ def _put(out: Array, row: int, value: float) -> None:
         out[np.uint64(row)] = value
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _product(slices: Slices, agent: int, x: Array, out: Array) -> None:
     first, starts, rows, columns, values = slices
     for s in range(first[agent], first[agent + 1]):
@@ -74,8 +75,8 @@ def _product(slices: Slices, agent: int, x: Array, out: Array) -> None:
         _put(out, item(rows, 4 * s + 3), d)
 
 
-@njit(cache=True)
-def _chunk(
+@kernel()
+def sweep(
     forth: Slices, back: Slices, given: Array, offsets: Indices, weights: Array, ridge: float,
     rule: int, first: int, last: int, Z: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -88,22 +89,10 @@ def _chunk(
             out[i, c] = weights[i] * out[i, c] + ridge * Z[i, c]
 
 
-@njit(cache=True, parallel=True)
-def _all_chunks(
+@kernel(parallel=True)
+def sweep_in_threads(
     forth: Slices, back: Slices, given: Array, offsets: Indices, weights: Array, ridge: float,
     rule: int, chunks: Indices, Z: Array, out: Array,
 ) -> None:  # fmt: skip
     for k in prange(len(chunks)):
-        _chunk(
-            forth, back, given, offsets, weights, ridge, rule, chunks[k, 0], chunks[k, 1], Z, out
-        )
-
-
-def run(
-    parts: tuple[Any, Any, Any, Any, Any, Any, Any], chunks: Indices | None, Z: Array, out: Array
-) -> None:
-    """`parts` are the first seven arguments of `_chunk`. With `chunks`, it uses threads."""
-    if chunks is None:
-        _chunk(*parts, 0, len(Z), Z.reshape(len(Z), -1), out.reshape(len(Z), -1))
-    else:
-        _all_chunks(*parts, chunks, Z.reshape(len(Z), -1), out.reshape(len(Z), -1))
+        sweep(forth, back, given, offsets, weights, ridge, rule, chunks[k, 0], chunks[k, 1], Z, out)

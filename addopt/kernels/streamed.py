@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit, prange
 
 from addopt.arrays import Array, Indices
+from addopt.kernels.compiling import kernel
 from addopt.kernels.rules import apply_to_column
 from addopt.kernels.simd import (
     LANES,
@@ -20,17 +21,6 @@ from addopt.kernels.simd import (
 
 _TILE_FLOATS = 2048  # features in a tile, which stays in the first-level cache between passes
 _PANEL = 2 * LANES
-
-
-def run(
-    parts: tuple[Any, Any, Any, Any, Any, Any], chunks: Indices | None, Z: Array, out: Array
-) -> None:
-    """`parts` are the first six arguments of `_chunk`. With `chunks`, it uses threads."""
-    tile = max(LANES, _TILE_FLOATS // Z.shape[1] // LANES * LANES)
-    if chunks is None:
-        _chunk(*parts, 0, len(Z), Z, out, np.empty(tile))
-    else:
-        _all_chunks(*parts, chunks, Z, out, np.empty((len(chunks), tile)))
 
 
 # Memory is the bottleneck, so both passes over a tile also fetch a later one, at an even pace.
@@ -98,7 +88,7 @@ def _gather(
 
 
 # Without numba's runtime, whose reference counts would cost as much as a small agent's products.
-@njit(cache=True, _nrt=False)  # type: ignore[call-overload]
+@kernel(_nrt=False)
 def _chunk(
     C: Array, given: Array, offsets: Indices, weights: Array, ridge: float, rule: int,
     first: int, last: int, Z: Array, out: Array, slopes: Array,
@@ -130,11 +120,19 @@ def _chunk(
                 soon = _gather(C, rows, slopes, top, out, i * p, whole, p - whole, soon)
 
 
-@njit(cache=True, parallel=True)
-def _all_chunks(
+@kernel()
+def sweep(
     C: Array, given: Array, offsets: Indices, weights: Array, ridge: float, rule: int,
-    chunks: Indices, Z: Array, out: Array, scratch: Array,
+    first: int, last: int, Z: Array, out: Array,
+) -> None:  # fmt: skip
+    tile = max(LANES, _TILE_FLOATS // C.shape[1] // LANES * LANES)
+    _chunk(C, given, offsets, weights, ridge, rule, first, last, Z, out, np.empty(tile))
+
+
+@kernel(parallel=True)
+def sweep_in_threads(
+    C: Array, given: Array, offsets: Indices, weights: Array, ridge: float, rule: int,
+    chunks: Indices, Z: Array, out: Array,
 ) -> None:  # fmt: skip
     for k in prange(len(chunks)):
-        first, last = chunks[k, 0], chunks[k, 1]
-        _chunk(C, given, offsets, weights, ridge, rule, first, last, Z, out, scratch[k])
+        sweep(C, given, offsets, weights, ridge, rule, chunks[k, 0], chunks[k, 1], Z, out)

@@ -9,6 +9,7 @@ import numpy as np
 
 from addopt.arrays import THREADED_WORK, Array, Indices, Matrix
 from addopt.kernels import rowwise, sliced, streamed, tiled
+from addopt.kernels.compiling import threads
 from addopt.kernels.rules import RULES, SCORES_ONLY, SUM_ONLY
 
 _CHUNKS = 64
@@ -75,9 +76,11 @@ class Sweep:
         single = self.in_order and Z[0].size == features.width
         parts = given.ravel(), self.offsets, self.weights, ridge, RULES[rule]
         if single and features.dense:
-            streamed.run((features.matrix, *parts), self._chunks(1), Z, out)
+            self._spread(streamed, (features.matrix, *parts), Z, out)
         elif single and features.matrix.size >= Z.size and self._long_shares:
-            sliced.run((*self._slices, *parts), self._chunks(1), Z, out)
+            self._spread(
+                sliced, (*self._slices, *parts), Z.reshape(len(Z), -1), out.reshape(len(Z), -1)
+            )
         else:
             self._run(RULES[rule], given, ridge, Z, out)
         return out
@@ -105,10 +108,20 @@ class Sweep:
         kernel: Any = rowwise if self.goes_by_row(shape[2]) else tiled
         where = self.features.by_rows, self.rows, self.offsets, self.slots
         parts = *where, self.weights, ridge, rule, given, runs
-        if (chunks := self._chunks(shape[2])) is None:
-            kernel.sweep(*parts, 0, agents, Z.reshape(shape), out.reshape(shape))
-        else:
-            kernel.sweep_in_threads(*parts, chunks, Z.reshape(shape), out.reshape(shape))
+        self._spread(kernel, parts, Z.reshape(shape), out.reshape(shape))
+
+    def _spread(self, kernel: Any, parts: tuple[Any, ...], Z: Array, out: Array) -> None:
+        """Threads take the same chunks that one thread would take in turn, to the same digits."""
+        if not self.is_long(Z[0].size // self.features.width):
+            kernel.sweep(*parts, 0, len(Z), Z, out)
+            return
+        self._forth_and_back.rotate()
+        with threads() as allowed:
+            if allowed:
+                kernel.sweep_in_threads(*parts, self._forth_and_back[0], Z, out)
+                return
+        for first, last in self._forth_and_back[0].tolist():
+            kernel.sweep(*parts, first, last, Z, out)
 
     @property
     def _long_shares(self) -> bool:
@@ -117,12 +130,6 @@ class Sweep:
     @cached_property
     def _slices(self) -> tuple[sliced.Slices, sliced.Slices]:
         return sliced.both_ways(self.features.matrix, self.offsets)
-
-    def _chunks(self, columns: int) -> Indices | None:
-        if not self.is_long(columns):
-            return None
-        self._forth_and_back.rotate()
-        return self._forth_and_back[0]
 
     @cached_property
     def _forth_and_back(self) -> deque[Indices]:

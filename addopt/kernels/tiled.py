@@ -1,9 +1,10 @@
 """A pass over some dense rows of each agent, for any number of outputs and runs."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from addopt.arrays import Array, Indices
+from addopt.kernels.compiling import kernel
 from addopt.kernels.panels import GROUP, PAD, panel_scores, panel_sums
 from addopt.kernels.rules import SCORES_ONLY, SUM_ONLY, apply
 
@@ -11,7 +12,7 @@ _TILE_FLOATS = 25_000  # so that a tile and the next stay in the second-level ca
 _MOST_ROWS = 64
 
 
-@njit(cache=True)
+@kernel()
 def sweep(
     C: Array, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, first: int, last: int, Z: Array, out: Array,
@@ -43,7 +44,7 @@ def sweep(
                     out[i, c, k] = weights[i] * sums[k, c] + (ridge * Z[i, c, k] if ridge else 0.0)
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def sweep_in_threads(
     C: Array, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, chunks: Indices, Z: Array, out: Array,

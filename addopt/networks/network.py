@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from addopt import kernels
 from addopt.arrays import COMPILED_WORK, DENSE_AGENTS, Array
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing, weight_matrix
@@ -82,7 +83,7 @@ class Mixer:
         width = sum([X.size for X in packet]) // len(packet[0])
         # BLAS does about eight multiply-adds while the kernel does one, or three for long rows.
         mostly_zero = self._sparsity > (3 if width > 1024 else 8)
-        if mostly_zero and self._entries * width >= COMPILED_WORK:
+        if mostly_zero and self._entries * width >= COMPILED_WORK and kernels.available():
             return self._compiled.times(packet)
         multiply = (self._matrix if self._dense is None else self._dense).dot
         rows = self._rows

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from addopt import kernels
 from addopt.arrays import Array, Indices, Matrix, dense, even_counts, offsets_of
 from addopt.problems.losses import Softmax, curvature_rule
 from addopt.problems.pooled import CHUNK, Pooled
@@ -32,8 +33,6 @@ class LargePooled(Pooled):
     exact_steps = False
 
     def __init__(self, shares: Shares, beta: float, order: Indices | None) -> None:
-        from addopt.kernels.sweeps import Sweep
-
         super().__init__(shares, beta)
         count = len(self._targets)
         self._order = np.arange(count) if order is None else np.argsort(order)
@@ -41,9 +40,7 @@ class LargePooled(Pooled):
         self._weights = None if self._weights is None else self._weights[self._order]
         # Each part has its own sum, which must cost little beside its rows.
         self._parts = max(1, min(16, self._C.size // (4 * self._shape[0])))
-        offsets = offsets_of(even_counts(count, self._parts))
-        whole = Sweep.over(self._C, offsets, offsets, np.ones(self._parts))
-        self._sweep = whole.of_rows(self._order, offsets)
+        self._sweep = self._compiled() if kernels.available() else None
         self._last: tuple[Array, Array] | None = None  # a point and its scores
         self._first_gradient = 0.0
         self._inverse: Callable[[Array], Array] | None = None
@@ -72,6 +69,13 @@ class LargePooled(Pooled):
         self._inverse = inverse if len(products) <= _FEW_PRODUCTS or left < 1e-5 else None
         return step
 
+    def _compiled(self) -> Any:
+        from addopt.kernels.sweeps import Sweep
+
+        offsets = offsets_of(even_counts(len(self._targets), self._parts))
+        whole = Sweep.over(self._C, offsets, offsets, np.ones(self._parts))
+        return whole.of_rows(self._order, offsets)
+
     def _centred(self, v: Array) -> Array:
         """Softmax ignores a shift common to all classes, so z* has none, and no step needs one.
 
@@ -84,11 +88,15 @@ class LargePooled(Pooled):
         return np.repeat(z[None, :, None], self._parts, axis=0)
 
     def _scores(self, z: Array) -> Array:
+        if self._sweep is None:
+            return super()._scores(z)[self._order]
         if self._last is None or not np.array_equal(self._last[0], z):
             self._last = z.copy(), self._sweep.scores(self._everywhere(z), len(self._targets))
         return self._last[1]
 
     def _sums(self, slopes: Array) -> Array:
+        if self._sweep is None:
+            return super()._sums(slopes[np.argsort(self._order)])
         return self._sweep.sums(slopes).sum(axis=0)[:, 0]
 
     def _rows(self, rows: slice | Indices) -> Matrix:
@@ -96,7 +104,7 @@ class LargePooled(Pooled):
 
     def _hessian_product(self, z: Array) -> Callable[[Array], Array]:
         scores, sweep = self._scores(z), self._sweep
-        if rule := curvature_rule(self._loss, scores, self._targets[:, :, 0]):
+        if sweep and (rule := curvature_rule(self._loss, scores, self._targets[:, :, 0])):
             given = self._weighed(rule[1][:, :, None])[:, :, 0]
             products = partial(sweep.both, rule[0], given, 0.0)
             return lambda v: products(self._everywhere(v)).sum(axis=0)[:, 0] + self._beta * v

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from addopt import kernels
 from addopt.arrays import COMPILED_WORK, LARGE_DATA, Array, Indices, Matrix, offsets_of
 from addopt.problems.losses import Loss, curvature_rule, slope_rule
 from addopt.problems.samples import Samples, lay_out
@@ -47,9 +48,13 @@ class Shares:
 
     @property
     def is_large(self) -> bool:
-        """If so, kernels take every product with the features."""
         dense = isinstance(self.features, np.ndarray)
         return self.features.size >= (LARGE_DATA if dense else COMPILED_WORK)
+
+    @cached_property
+    def compiled(self) -> bool:
+        """Whether kernels take every product with the features."""
+        return self.is_large and kernels.available()
 
     @cached_property
     def offsets(self) -> Indices:
@@ -61,7 +66,7 @@ class Shares:
 
     @cached_property
     def samples(self) -> Samples:
-        return lay_out(self.features, self.targets, self.counts, self.is_large)
+        return lay_out(self.features, self.targets, self.counts, self.compiled)
 
     def block(self, agents: range) -> Shares:
         """A copy of some agents' shares, which does not keep the others' data alive."""
@@ -88,7 +93,7 @@ class Shares:
 
     def slope(self, z: Array) -> Array:
         """The gradient of `value`."""
-        if self.is_large:
+        if self.compiled:
             return self.scale * self.gradient(1)(self._everywhere(z)).sum(axis=0)[:, 0]
         slopes = self._by_weight(self.loss.slope(self._scores(z), self.targets[:, :, None]))
         sums = (self.features.T @ slopes[:, :, 0]).ravel()
@@ -106,14 +111,16 @@ class Shares:
     def gradient(self, runs: int) -> Field:
         """G(Z), by the fastest implementation for this size."""
         plainest = runs == self.targets.shape[1] == 1 and self.work >= COMPILED_WORK
-        if (rule := slope_rule(self.loss)) and (plainest or self.is_large):
+        if (rule := slope_rule(self.loss)) and (
+            (plainest and kernels.available()) or self.compiled
+        ):
             return partial(self._sweep.both, rule, self.targets, self.ridge)
         targets, slope = self.samples.targets, self.loss.slope
         return self._through_scores(lambda scores: slope(scores, targets))
 
     def hessian(self, z: Array) -> Field:
         """The product of each agent's Hessian at the common point z with its row."""
-        if self.is_large and (rule := curvature_rule(self.loss, self._scores(z), self.targets)):
+        if self.compiled and (rule := curvature_rule(self.loss, self._scores(z), self.targets)):
             return partial(self._sweep.both, *rule, self.ridge)
         scores = self.samples.scores(self._everywhere(z))
         return self._through_scores(self.loss.curvature(scores, self.samples.targets))
@@ -128,7 +135,7 @@ class Shares:
         return np.repeat(z[None, :, None], len(self.counts), axis=0)
 
     def _scores(self, z: Array) -> Array:
-        if self.is_large:
+        if self.compiled:
             return self._sweep.scores(self._everywhere(z), len(self.targets))
         return (self.features @ z.reshape(self.features.shape[1], -1))[:, :, None]
 

@@ -146,7 +146,7 @@ def _from_pair(
     source.notes.append(
         f"{kind}features from {pair.features}" + f", labels from {pair.labels}" * bool(pair.labels)
     )
-    if is_stack(features, labels):
+    if labels is not None and is_stack(features, labels):
         features, labels = Cell(features), Cell(labels)
     if isinstance(features, Cell) and isinstance(labels, Cell):
         counts = [

@@ -14,7 +14,7 @@ from addopt.resources import require_state_memory
 
 def is_stack(features: Any, labels: Any) -> bool:
     """Features of shape (agents, samples, features), with labels of shape (agents, samples)."""
-    if labels is None or isinstance(features, Cell) or isinstance(labels, Cell):
+    if isinstance(features, Cell) or isinstance(labels, Cell):
         return False
     return features.ndim == 3 and labels.shape == features.shape[:2] and min(labels.shape) > 1
 

@@ -59,7 +59,8 @@ def sheet_of_array(table: Array, titles: list[str] | None = None, first_line: in
 
 
 def sheet_of_frame(source: Source, frame: Any) -> Sheet:
-    titles, columns, lines = [str(name) for name in frame.columns], [], [0] * len(frame)
+    titles, lines = [str(name) for name in frame.columns], [0] * len(frame)
+    columns: list[Column] = []
     for j, (_, series) in enumerate(frame.items()):
         if series.dtype.kind in "biuf":
             cells = series.to_numpy(float, na_value=np.nan)

@@ -7,15 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from addopt.arrays import Array
 from addopt.configs.objects import FROM_PYTHON
 from addopt.errors import counted
 from addopt.graphs.generators import STAND_INS
-from addopt.plotting import COLOURS, SCREEN, curve, drawable, drawing, plain_legend, residual_axis
+from addopt.plotting import (
+    COLOURS,
+    SCREEN,
+    Axes,
+    Figure,
+    Line2D,
+    curve,
+    drawable,
+    drawing,
+    plain_legend,
+    residual_axis,
+)
 from addopt.reports.curves import Band, Curve, main_axis, quantities, thinned
 from addopt.reports.runs import stored_run
 from addopt.running.metrics import metric_named

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from addopt import kernels
 from addopt.arrays import COMPILED_WORK, Array, Indices
 from addopt.running.setting import Setting
 
@@ -84,7 +85,7 @@ class Block:
 
 def _sums(Z: Array, centre: Array, squared: bool) -> Array:
     """Over the agents, of Z - centre or of its square."""
-    if Z[0, :, :, 0].size * 6 >= COMPILED_WORK:
+    if Z[0, :, :, 0].size * 6 >= COMPILED_WORK and kernels.available():
         from addopt.kernels.metrics import column_sums
 
         rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)

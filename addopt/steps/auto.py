@@ -136,7 +136,13 @@ def _from_theory(setting: Setting) -> Choice:
             "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
             "network=ideal with full gradients. Use alpha=auto."
         )
-    alpha = constants_of(setting.graph, setting.shares).best_step()
+    constants = constants_of(setting.graph, setting.shares)
+    if math.isnan(constants.sigma + constants.tau):
+        raise InputError(
+            "alpha=theory: the graph mixes so slowly that the theorem's constants sigma and tau "
+            "could not be computed. Use alpha=auto, or a better connected graph."
+        )
+    alpha = constants.best_step()
     if not alpha > 0:
         raise InputError(
             "alpha=theory: the theorem guarantees no step here. It needs every agent's objective "

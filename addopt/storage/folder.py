@@ -1,11 +1,9 @@
 """The files of one run."""
 
-import os
 import re
 import secrets
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -23,8 +21,8 @@ from addopt.storage.files import (
     versioned,
     write_json,
     write_text,
-    writing,
 )
+from addopt.storage.locks import exclusive
 from addopt.storage.migrations import upgraded_config
 from addopt.storage.records import Origin, Summary
 
@@ -53,28 +51,9 @@ class RunFolder:
         self.estimates = path / "estimates.npy"
         self.plot = path / "convergence.png"
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep a second process out. The lock dies with this one, however that ends."""
-        with writing(self.path):
-            self.path.mkdir(parents=True, exist_ok=True)
-        if sys.platform == "win32":
-            yield
-            return
-        import fcntl
-
-        descriptor = os.open(self.path, os.O_RDONLY)
-        try:
-            with suppress(OSError):  # some network file systems have no locks
-                try:
-                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise InputError(
-                        f"{self.path} is in use by a run that is still going."
-                    ) from None
-            yield
-        finally:
-            os.close(descriptor)
+    def locked(self) -> AbstractContextManager[None]:
+        """Keep a second process out."""
+        return exclusive(self.path / ".lock", wait=False)
 
     def is_free(self) -> bool:
         """A run that failed before its first iteration left nothing worth keeping."""

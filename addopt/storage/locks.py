@@ -1,11 +1,14 @@
 """Keeping other processes out. A lock dies with its process, however that ends."""
 
+import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from addopt.errors import InputError
 from addopt.storage.files import writing
+
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -20,7 +23,13 @@ def exclusive(path: Path, *, wait: bool) -> Iterator[None]:
             lock.acquire()
         except Timeout:
             raise InputError(f"{path.parent} is in use by a run that is still going.") from None
+        except (NotImplementedError, OSError) as error:  # some network file systems have no locks
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
     try:
         yield
     finally:
         lock.release()
+        if not wait:  # else others may be waiting on this very file
+            with suppress(OSError):
+                path.unlink()

@@ -43,6 +43,7 @@ class Origin:
     config: dict[str, Any]  # as it was asked for, and so perhaps not valid
     overrides: list[str] = field(default_factory=list)
     written_by: str = "command"  # or python
+    job: str | None = None  # its sweep's name and its number there, by which it knows its folder
     read: Sizes | None = None
     inputs: dict[str, Digest] = field(default_factory=dict)
     alpha: float | None = None
@@ -77,6 +78,7 @@ class Summary:
     origin: Origin
     iterations: int | None = None
     residual: float | None = None
+    error: float | None = None  # what the run was judged by
     rate: float | None = None
     gradient_evaluations: int | None = None
     floats_sent: int | None = None

@@ -29,11 +29,18 @@ def constants_of(graph: Graph, shares: Shares) -> Constants:
     unit = aslinearoperator(root[:, None] / math.sqrt(n))
     scaled = sparse.diags_array(1 / root) @ A @ sparse.diags_array(root)
     sigma = _norm(aslinearoperator(scaled) - unit @ unit.T)
+    if math.isnan(sigma):  # the largest singular value is 1, and sigma is the next
+        sigma = _below(scaled, 1.0, 2)
+    moved = A - sparse.eye_array(n)
+    if math.isnan(tau := _norm(aslinearoperator(moved))):
+        tau = _below(
+            moved, math.sqrt(abs(moved).sum(axis=0).max() * abs(moved).sum(axis=1).max()), 1
+        )
     c = float(root.max())
     l, s = _curvature_bounds(shares)
     return Constants(
         n=n,
-        tau=_norm(aslinearoperator(A - sparse.eye_array(n))),
+        tau=tau,
         # A projection and its complement have the same norm.
         epsilon=float(np.linalg.norm(y_inf)) / math.sqrt(n) if n > 1 else 0.0,
         y=y,
@@ -79,6 +86,20 @@ def _norm(operator: LinearOperator) -> float:
         return math.sqrt(eigsh(gram, 1, v0=start, ncv=min(size, 64), maxiter=100, tol=1e-10)[0][0])
     except ArpackError:
         return math.nan
+
+
+def _below(matrix: sparse.csr_array, bound: float, place: int) -> float:
+    """The singular value in this place, from the top, given a bound on them all.
+
+    On a long cycle they crowd together, which defeats plain Lanczos; inverting spreads them out.
+    """
+    gram = sparse.csc_array(matrix.T @ matrix)
+    start = generator(0, Stream.PROBE).standard_normal(gram.shape[0])
+    try:
+        values = eigsh(gram, place, sigma=bound**2 * (1 + 1e-10), v0=start, maxiter=100)[0]
+    except (ArpackError, RuntimeError, MemoryError):
+        return math.nan
+    return math.sqrt(values.min())
 
 
 def _curvature_bounds(shares: Shares) -> tuple[float, float]:

@@ -7,10 +7,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
 
-from addopt.plotting import COLOURS, COLUMN, curve, drawing, residual_axis
+from addopt.plotting import COLOURS, COLUMN, Figure, curve, drawing, residual_axis
 
 PAPER_LIMITS = {"addopt_largest": 1.12, "dextra_smallest": 0.2}
 
@@ -30,6 +28,8 @@ def draw(table: pd.DataFrame, config: Any, stem: Path) -> None:
 
 
 def _graphs(figure: Figure, table: pd.DataFrame, config: Any) -> None:
+    from matplotlib.patches import FancyArrowPatch  # after addopt.plotting, which loads it safely
+
     panels = figure.subplots(1, len(config.graphs), squeeze=False)[0]
     for axes, (name, title) in zip(panels, config.graphs.items(), strict=True):
         graph = nx.DiGraph(

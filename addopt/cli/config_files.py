@@ -1,0 +1,68 @@
+"""A user's YAML file, or a shipped experiment, as the command line that it mirrors."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+from omegaconf import OmegaConf
+
+from addopt.cli.groups import CONF, GROUPS
+from addopt.cli.overrides import LISTS, spelled
+from addopt.errors import InputError
+from addopt.storage.files import versioned
+
+
+def find_config(name: str, folders: list[Path]) -> Path | None:
+    names = [name] if name.endswith((".yaml", ".yml")) else [f"{name}.yaml", f"{name}.yml"]
+    return next((f / n for f in folders for n in names if (f / n).is_file()), None)
+
+
+def experiments() -> list[str]:
+    return sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
+
+
+def as_arguments(path: Path) -> list[str] | None:
+    """None for a file that builds on others of the user's, which only Hydra can compose."""
+    try:
+        content: Any = OmegaConf.to_container(OmegaConf.load(path))
+    except (OSError, ValueError, yaml.YAMLError) as error:
+        raise InputError(f"Cannot read {path}: {' '.join(str(error).split())}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold keys and values, such as alpha: 0.3.")
+    stored = "format_version" in content
+    if stored:
+        del versioned(content, path)["format_version"]
+    arguments = []
+    for entry in content.pop("defaults", None) or []:
+        if entry in ("config", "/config", "_self_"):
+            continue
+        if not (isinstance(entry, dict) and len(entry) == 1):
+            return None
+        ((group, choice),) = entry.items()
+        group = group.removeprefix("override ").strip("/ ")
+        if not (group in GROUPS or group.startswith("hydra/")) or not isinstance(choice, str):
+            return None
+        arguments.append(f"{group}={choice}")
+    return arguments + list(_flat(content, "", literal=stored))
+
+
+def _flat(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
+    """In a stored config every value is `literal`: a comma in it is no sweep."""
+    for name, value in values.items():
+        key = f"{prefix}{name}"
+        if key == "hydra.sweeper.params":
+            yield "hydra.mode=MULTIRUN"
+            yield from _flat(value or {}, "", literal)
+        elif isinstance(value, dict):
+            rest = dict(value)
+            if key in GROUPS and ("name" in rest or "target" in rest):
+                choice = rest.pop("name", None)
+                yield f"{key}={spelled(rest.pop('target')) if 'target' in rest else choice}"
+            yield from _flat(rest, f"{key}.", literal)
+        elif isinstance(value, list) and key not in LISTS and not key.startswith("hydra."):
+            yield f"{key}={','.join(map(spelled, value))}"
+        else:
+            added = "++" * key.startswith(("hydra.job.env_set.", "hydra.callbacks."))
+            text = value if isinstance(value, str) and not literal else spelled(value)
+            yield f"{added}{key}={text}"

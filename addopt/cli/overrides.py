@@ -1,0 +1,117 @@
+"""One key=value of a command line, read by Hydra's parser wherever its grammar allows.
+
+That grammar has no spaces or accents outside quotes, which names of files and columns do have.
+"""
+
+import os
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
+
+from addopt.configs.changes import names_file
+
+LISTS = ("graph.columns", "dataset.ignore", "dataset.keep_classes", "metrics")
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
+_NAMES = ("start", "graph.variable", "dataset.variable", "dataset.sheet")
+_COLUMNS = ("dataset.label", "dataset.agent_column")
+_CODE = ("algo", "problem")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """`values` has several for a sweep, and none if they cannot be listed."""
+
+    prefix: str  # Hydra's +, ++ or ~
+    key: str
+    text: str | None  # the value, in Hydra's grammar
+    values: tuple[Any, ...]
+    swept: bool
+
+    def __str__(self) -> str:
+        return self.prefix + self.key + ("" if self.text is None else f"={self.text}")
+
+    def to(self, values: list[Any]) -> "Assignment":
+        text = ",".join(map(spelled, values))
+        return Assignment(self.prefix, self.key, text, tuple(values), len(values) > 1)
+
+
+def read_assignment(argument: str, sweeping: bool, choices: dict[str, list[str]]) -> Assignment:
+    """`choices` has those of each config group, for a glob."""
+    left, equals, text = argument.partition("=")
+    key = left.lstrip("+~")
+    given = Assignment(left.removesuffix(key), key, text if equals else None, (), False)
+    is_text = key in (*_FOLDERS, *_NAMES) or (names_file(key) and not key.startswith("hydra."))
+    if equals and text != "null" and not text.startswith(("'", '"')):
+        if is_text and (not sweeping or key in _FOLDERS or os.path.lexists(text)):
+            return given.to([os.path.expanduser(text)])
+        if key in LISTS:
+            return given.to(_lists(text))
+    parsed = _parsed(argument)
+    values = None if parsed is None else _values(parsed, choices.get(key, []))
+    named = is_text or key in _COLUMNS or (key in _CODE and ":" in text)
+    # Hydra would read the file 007 as the number 7.
+    mistaken = is_text and values and not all(isinstance(v, str | None) for v in values)
+    if named and equals and (values is None or mistaken):
+        inner = text[7:-1] if text.startswith("choice(") and text.endswith(")") else text
+        parts = [part.strip() for part in inner.split(",")] if sweeping else [text]
+        values = parts if is_text else list(map(_number_or_name, parts))
+    if values and (named or (parsed and isinstance(parsed.value(), Glob))):
+        return given.to([os.path.expanduser(v) if is_text and v else v for v in values])
+    swept = bool(parsed and parsed.is_sweep_override())
+    return Assignment(given.prefix, key, given.text, tuple(values or ()), swept)
+
+
+def spelled(value: Any) -> str:
+    """In Hydra's grammar."""
+    if isinstance(value, list):
+        return f"[{','.join(map(spelled, value))}]"
+    if not isinstance(value, str):
+        return "null" if value is None else str(value).lower()
+    if re.fullmatch(r"[A-Za-z_]\w*", value, re.ASCII) and value.lower() not in _WORDS:
+        return value
+    # Backslashes are special only before a quote, the closing one included.
+    return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), value) + "'"
+
+
+_WORDS = ("null", "true", "false", "inf", "nan")
+
+
+@cache
+def _parser() -> OverridesParser:
+    return OverridesParser.create()
+
+
+def _parsed(argument: str) -> Override | None:
+    try:
+        return _parser().parse_overrides([argument])[0]
+    except HydraException:
+        return None
+
+
+def _values(override: Override, choices: list[str]) -> list[Any]:
+    value = override.value()
+    if isinstance(value, Glob):
+        return value.filter(choices)
+    if override.is_interval_sweep():
+        return []
+    if not override.is_sweep_override():
+        return [value]
+    return [getattr(each, "text", each) for each in override.sweep_iterator()]
+
+
+def _lists(text: str) -> list[list[Any]]:
+    """a,b and [a,b] are one list, and [a],[b] are two."""
+    item = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]+))""")
+    return [
+        [m[1] or m[2] or _number_or_name((m[3] or "").strip()) for m in item.finditer(each.strip())]
+        for each in re.findall(r"\[(.*?)\]", text) or [text]
+    ]
+
+
+def _number_or_name(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"-?\d+", text) else text

@@ -1,0 +1,111 @@
+"""Other people's environments: notebooks, debuggers, read-only installs, launchers and pools."""
+
+import os
+import stat
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import residuals_of
+
+import addopt
+from addopt.storage.files import write_text
+from addopt.storage.folder import RunFolder
+
+LARGE = "graph=random graph.n=700 dataset=synthetic dataset.features=80 alpha=0.01 iterations=4"
+SHARED = """
+import concurrent.futures as futures, multiprocessing, addopt
+
+graph = addopt.graphs.random(3000)
+problem = addopt.datasets.synthetic(3000, 5, 40).problem(graph)
+
+def residual(_):
+    return addopt.solve(graph, problem, alpha=0.01, iterations=20).residual
+
+first = residual(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    assert pool.map_async(residual, range(2)).get(100) == [first] * 2
+with futures.ThreadPoolExecutor(3) as pool:
+    assert list(pool.map(residual, range(6))) == [first] * 6
+"""
+
+
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_pools_work_after_a_large_solve(shell, layer):
+    done = shell(sys.executable, "-c", SHARED, env={"NUMBA_THREADING_LAYER": layer})
+    assert done.code == 0, done.err
+
+
+def test_without_the_compiler_numpy_serves(shell, cli):
+    words = [*LARGE.split(), "metrics=objective", "plot=false"]
+    done = shell("addopt-run", *words, "hydra.run.dir=plain", env={"NUMBA_DISABLE_JIT": "1"})
+    assert done.code == 0, done.err
+    cli(*words, "hydra.run.dir=compiled")
+    np.testing.assert_allclose(residuals_of("plain"), residuals_of("compiled"), rtol=1e-12)
+
+
+def test_kernels_compile_with_no_place_for_a_cache(shell):
+    script = """
+from numba.core import caching
+caching._CacheLocator.ensure_cache_path = lambda self: open("/no/such/folder/file", "w")
+from addopt.kernels.metrics import column_sums
+import numpy as np
+print(column_sums(np.ones((1, 3, 1)), np.zeros((1, 1)), False))
+"""
+    assert shell(sys.executable, "-c", script).out == "[[3.]]\n"
+
+
+def test_plots_ignore_the_backend_and_the_matplotlibrc(shell, cli, here):
+    cli("alpha=0.3", "hydra.run.dir=plain")
+    (here / "matplotlibrc").write_text("text.usetex: True\nfont.family: No Such Font\n")
+    backend = {"MPLBACKEND": "module://matplotlib_inline.backend_inline_of_another_environment"}
+    for name, env in (("a", backend), ("b", {"MPLBACKEND": "inline"})):
+        done = shell("addopt-run", "alpha=0.3", f"hydra.run.dir={name}", env=env)
+        assert (done.code, done.err) == (0, "")
+        assert (
+            Path(name, "convergence.png").read_bytes() == Path("plain/convergence.png").read_bytes()
+        )
+
+
+def test_a_launcher_that_mpi_does_not_hear_is_refused(shell, here):
+    def rank(number):
+        env = {"OMPI_COMM_WORLD_SIZE": "3", "OMPI_COMM_WORLD_RANK": str(number)}
+        return shell("addopt-run", "engine=mpi", "alpha=0.3", env=env)
+
+    first, other = rank(0), rank(1)
+    assert (first.code, "started 3 ranks, but MPI sees 1" in first.err) == (1, True)
+    assert other == (0, "", "")
+    assert not list(here.glob("outputs/*"))
+
+
+def test_ranks_and_the_way_to_resume_are_printed_before_the_run(shell):
+    done = shell("mpiexec", "-n", 2, "addopt-run", "engine=mpi", "alpha=0.3", "hydra.run.dir=r")
+    before = done.out.partition("Status")[0]
+    assert "Ranks    2" in before
+    assert "mpiexec -n 2 addopt-run resume=r" in before
+
+
+def test_the_theory_on_a_long_ring():
+    """A ring's A is circulant, so its singular values are known."""
+    graph = addopt.graphs.ring(8000)
+    problem = addopt.datasets.paper(8000).problem(graph)
+    constants = addopt.theory.constants(graph, problem)
+    assert 1 - constants.sigma == pytest.approx(1 - np.cos(np.pi / 8000), rel=1e-5)
+    assert constants.tau == pytest.approx(1, rel=1e-9)
+    assert 0 < constants.best_step() < constants.step_bound()
+
+
+def test_a_file_and_then_its_folder_are_synced(here, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda fd: synced.append(stat.S_ISDIR(os.fstat(fd).st_mode)))
+    write_text(here / "file", "text")
+    assert synced == [False, True]
+
+
+def test_the_lock_needs_no_unix(cli, here, monkeypatch):
+    import filelock  # noqa: F401  It chooses its lock as it loads.
+
+    monkeypatch.setattr(sys, "platform", "win32")
+    with RunFolder(here / "r").locked(), pytest.raises(addopt.InputError, match="still going"):
+        RunFolder(here / "r").locked().__enter__()
