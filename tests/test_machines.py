@@ -68,13 +68,16 @@ def test_plots_ignore_the_backend_and_the_matplotlibrc(shell, cli, here):
         )
 
 
-def test_a_launcher_that_mpi_does_not_hear_is_refused(shell, here):
-    def rank(number):
-        env = {"OMPI_COMM_WORLD_SIZE": "3", "OMPI_COMM_WORLD_RANK": str(number)}
-        return shell("addopt-run", "engine=mpi", "alpha=0.3", env=env)
-
-    first, other = rank(0), rank(1)
-    assert (first.code, "started 3 ranks, but MPI sees 1" in first.err) == (1, True)
+@pytest.mark.parametrize(
+    ("rank", "size", "words"),
+    [
+        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "built with MPICH"),
+        ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "started 3 ranks, but MPI sees 1"),
+    ],
+)
+def test_a_launcher_that_mpi_does_not_hear_is_refused(shell, here, rank, size, words):
+    first, other = (shell("addopt-run", "engine=mpi", env={size: "3", rank: i}) for i in "01")
+    assert (first.code, words in first.err, len(first.err.splitlines())) == (1, True, 1)
     assert other == (0, "", "")
     assert not list(here.glob("outputs/*"))
 

@@ -34,7 +34,8 @@ class Bar:
         self._state: dict[str, Any] = {"total": None}
 
     def show(self, done: float, total: float, text: str) -> None:
-        self._state = {"completed": done, "total": total, "description": text}
+        # As a share, because a new total would make the clock start its estimate again.
+        self._state = {"completed": done / max(total, 1e-300), "total": 1, "description": text}
         if self._live:
             (task,) = self._live.tasks
             task.finished_time = None  # a search fills the bar once for each trial

@@ -14,7 +14,7 @@ from addopt.experiment.experiment import STOPPED_EARLY, Experiment
 from addopt.experiment.observer import Observer
 from addopt.experiment.signals import Signals
 from addopt.running.engine import Engine
-from addopt.running.launcher import launched
+from addopt.running.launcher import launched, mismatch
 from addopt.running.verdict import Status
 from addopt.storage.folder import RunFolder, discard_if_unused
 from addopt.storage.records import Origin, Summary
@@ -95,9 +95,11 @@ class Job:
         if self.label:
             raise InputError("engine=mpi runs one job, not a sweep; start mpiexec for each.")
         try:
-            with warnings.catch_warnings():  # the engine refuses a launcher that does not match
-                warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            with warnings.catch_warnings():  # MPI would go on to abort, or to run each rank alone
+                warnings.filterwarnings("error", "suspicious MPI execution environment")
                 from addopt.running.mpi import MpiEngine
+        except RuntimeWarning as warning:
+            raise mismatch(str(warning).splitlines()[1].rstrip(".")) from None
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 f"engine=mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}). "

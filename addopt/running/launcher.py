@@ -3,6 +3,8 @@
 import os
 from typing import NamedTuple
 
+from addopt.errors import InputError
+
 _VARIABLES = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("PMI_RANK", "PMI_SIZE"),
@@ -20,3 +22,10 @@ def launched() -> Launch:
         if os.environ.get(size, "").isdigit():
             return Launch(int(os.environ.get(rank, "0")), int(os.environ[size]))
     return Launch(int(os.environ.get("PMIX_RANK") or os.environ.get("PMI_RANK") or 0))
+
+
+def mismatch(sign: str) -> InputError:
+    return InputError(
+        f"engine=mpi: the launcher belongs to another MPI library than mpi4py has loaded. {sign}. "
+        "Start that library's mpiexec, or uninstall the mpich package to use the launcher's."
+    )

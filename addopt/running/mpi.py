@@ -16,7 +16,7 @@ from addopt.graphs.weights import Mixing, weight_matrix
 from addopt.networks.links import Links
 from addopt.networks.network import Mixer, Transport
 from addopt.running.engine import Engine
-from addopt.running.launcher import launched
+from addopt.running.launcher import launched, mismatch
 
 _PACKET, _ALARM = 1, 2  # message tags
 _ALARM_BYTES = 4096
@@ -34,12 +34,7 @@ class MpiEngine(Engine):
         self.world = MPI.COMM_WORLD
         self.rank, self.size = self.world.rank, self.world.size
         if (started := launched().size) not in (None, self.size):
-            library = " ".join(MPI.Get_library_version().split()[:3]).strip("\0,")
-            raise InputError(
-                f"engine=mpi: the launcher started {started} ranks, but MPI sees {self.size}, so "
-                f"each would run the whole job alone. mpi4py uses {library}; start that library's "
-                "mpiexec, or uninstall the mpich package so that it finds the launcher's library."
-            )
+            raise mismatch(f"It started {started} ranks, but MPI sees {self.size}")
         neighbours = self.world.Split_type(MPI.COMM_TYPE_SHARED).size
         if neighbours > 1:  # ranks on one machine share its cores
             os.environ.setdefault("NUMBA_NUM_THREADS", "1")
