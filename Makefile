@@ -8,13 +8,18 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.1
 READY := $(VENV)/.ready
 ARGS ?= algo=addopt alpha=0.3
 
-.PHONY: run test lint check-wheel check-platforms reproduce-paper compare bench bench-auto bench-mpi setup pins
+.PHONY: run test test-torch lint check-wheel check-platforms reproduce-paper compare bench bench-auto bench-mpi setup pins
 
 run: $(READY)
 	$(BIN)/addopt-run $(ARGS)
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2
+
+# PyTorch gets a folder of its own, so that nothing else can come to need it.
+test-torch: $(READY)
+	test -d $(VENV)/torch || $(BIN)/python -m pip install -q --target $(VENV)/torch torch==2.13.0
+	PYTHONPATH=$(abspath $(VENV)/torch) $(BIN)/pytest -q tests/with_torch
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ The public API is what `__all__` lists here and in `datasets`, `graphs`, `method
 
 from addopt import datasets, graphs, methods, theory
 from addopt.api import analyze, load, report, solve, solve_many
-from addopt.conformance import check_loss, check_method
+from addopt.conformance import check_loss, check_method, check_objective
 from addopt.errors import InputError
 from addopt.experiment.result import Result
 from addopt.graphs import Graph
@@ -15,6 +15,8 @@ from addopt.networks.network import Network
 from addopt.problems.estimators import Minibatch, Saga, Svrg
 from addopt.problems.gradient import Gradient
 from addopt.problems.losses import Loss
+from addopt.problems.models import Mlp
+from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem
 from addopt.running.verdict import Status
 from addopt.steps.analysis import Analysis
@@ -22,7 +24,7 @@ from addopt.steps.analysis import Analysis
 __version__ = "0.2.0"
 __all__ = [
     "Analysis", "Delayed", "Gradient", "Graph", "InputError", "Loss", "Lossy", "Method",
-    "Minibatch", "Network", "Problem", "Result", "Saga", "Status", "Svrg", "Switching", "analyze",
-    "check_loss", "check_method", "datasets", "graphs", "load", "methods", "report", "solve",
-    "solve_many", "theory",
+    "Minibatch", "Mlp", "Network", "Objective", "Problem", "Result", "Saga", "Status", "Svrg",
+    "Switching", "analyze", "check_loss", "check_method", "check_objective", "datasets", "graphs",
+    "load", "methods", "report", "solve", "solve_many", "theory",
 ]  # fmt: skip

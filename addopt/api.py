@@ -21,7 +21,8 @@ from addopt.experiment.signals import Signals
 from addopt.methods import Method
 from addopt.networks.links import Links
 from addopt.problems.estimators import Estimator
-from addopt.problems.problem import Problem
+from addopt.problems.objective import Objective
+from addopt.problems.problem import Problem, as_problem
 from addopt.reports.runs import find_runs
 from addopt.running.pacing import batches
 from addopt.running.plan import Plan
@@ -37,7 +38,7 @@ Place: TypeAlias = str | PathLike[str]
 
 def solve(
     graph: Any,
-    problem: Problem,
+    problem: Problem | Objective,
     method: str | Method = "addopt",
     alpha: float | str = "auto",
     *,
@@ -68,6 +69,7 @@ def solve(
     require_alpha(alpha)
     require_number("checkpoint_seconds", checkpoint_seconds, "[0, inf]")
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics, objective_gap))
+    problem = as_problem(problem, graph)
     setting = assemble(graph, problem, method, network, schedule, start, seed, estimator)
     origin = _origin(setting, problem, method, start, schedule, alpha, plan)
     sizes = sizes_of(setting.graph, problem)
@@ -80,7 +82,7 @@ def solve(
 
 def solve_many(
     graph: Any,
-    problem: Problem,
+    problem: Problem | Objective,
     method: str | Method,
     alphas: Iterable[float],
     *,
@@ -99,6 +101,7 @@ def solve_many(
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics))
     for alpha in (steps := list(alphas)):
         require_number("alpha", alpha, "(0, inf)")
+    problem = as_problem(problem, graph)
     setting = assemble(graph, problem, method, network, schedule, start, seed, estimator)
     origin = _origin(setting, problem, method, start, schedule, None, plan)
     inputs = Inputs(setting, "auto", plan, sizes_of(setting.graph, problem), {})
@@ -113,7 +116,7 @@ def solve_many(
 
 def analyze(
     graph: Any,
-    problem: Problem,
+    problem: Problem | Objective,
     method: str | Method = "addopt",
     *,
     iterations: int = 1000,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,8 @@ from addopt.arrays import Array
 from addopt.errors import InputError
 from addopt.methods import Method
 from addopt.problems.losses import LOSSES, Loss
-from addopt.problems.problem import Problem
+from addopt.problems.objective import Objective, OwnShares, stated_point
+from addopt.problems.problem import Problem, shares_of
 from addopt.running.setting import Setting, assemble
 from addopt.running.simulation import Simulation
 
@@ -37,15 +39,17 @@ def check_method(method: Method, *, undirected: bool | None = None) -> None:
     _check_runs_stay_apart(setting)
     _check_locality(method)
     limit, schedule = (1e-10, None) if method.exact else (0.05, "sqrt")
-    for loss in LOSSES:
-        problem = _unlike_shares(loss)
+    problems = {f"{loss} loss": _unlike_shares(loss) for loss in LOSSES}
+    if method.proximal:
+        problems["L1 term and bounds"] = _unlike_shares("least_squares", l1=1.0, lower=-0.1)
+    for name, problem in problems.items():
         try:
             result = solve(graph, problem, method, iterations=4000, schedule=schedule)
         except InputError as error:
-            raise AssertionError(f"With the {loss} loss: {error}") from None
+            raise AssertionError(f"With the {name}: {error}") from None
         _expect(
             result.residual <= limit,
-            f"With the {loss} loss the residual ends at {result.residual:.2g}, above {limit:g}.",
+            f"With the {name} the residual ends at {result.residual:.2g}, above {limit:g}.",
         )
 
 
@@ -83,11 +87,50 @@ def check_loss(loss: Loss, labels: ArrayLike) -> None:
     _expect(all(np.isfinite(values).all() for values in far), "The loss overflows at large scores.")
 
 
-def _unlike_shares(loss: str) -> Problem:
+def check_objective(objective: Objective, graph: Any) -> None:
+    """Raise an AssertionError unless, on this graph's agents, the gradients match differences of
+    the values, the whole-array form agrees with them, and a stated optimum is stationary."""
+    try:
+        shares = shares_of(Problem.from_objective(objective, graph))
+        assert isinstance(shares, OwnShares)
+        _check_own(shares)
+    except InputError as error:
+        raise AssertionError(str(error)) from error
+
+
+def _check_own(shares: OwnShares) -> None:
+    objective, rng, h = shares.objective, np.random.default_rng(0), 1e-6
+    name, start = type(objective).__name__, shares.own_start(0)
+    for _ in range(3):
+        Z, directions = rng.standard_normal((2, len(shares.counts), shares.dimension))
+        Z = Z if start is None else start + Z / 10
+        shares.require_finite(Z)
+        G = Objective.gradients(objective, slice(0, len(Z)), Z)
+        for i, (z, d) in enumerate(zip(Z, directions, strict=True)):
+            ahead, behind = objective.value(i, z + h * d), objective.value(i, z - h * d)
+            slack = 1e-5 * (abs(G[i]) @ abs(d)) + 1e-9 * abs(ahead)
+            _expect(
+                abs((ahead - behind) / (2 * h) - G[i] @ d) <= slack,
+                f"{name}.gradient is not the derivative of {name}.value, for agent {i}.",
+            )
+        for agents in (slice(0, len(Z)), slice(len(Z) // 2, len(Z))):  # as an MPI rank would ask
+            whole = shares.block(range(len(Z))[agents]).gradient(1)(Z[agents, :, None])[:, :, 0]
+            _expect(
+                np.allclose(whole, G[agents], rtol=1e-9, atol=1e-12 * abs(G).max()),
+                f"{name}.gradients differs from {name}.gradient.",
+            )
+    if (optimum := stated_point(objective, "optimum")) is not None:
+        _expect(
+            np.linalg.norm(shares.slope(optimum)) <= 1e-7 * np.linalg.norm(G),
+            f"The gradients do not sum to zero at {name}.optimum.",
+        )
+
+
+def _unlike_shares(loss: str, **terms: Any) -> Problem:
     data = datasets.synthetic(1, sum(_SHARES), 3, loss=loss)
     order = np.argsort(data.labels, kind="stable")
     owners = np.repeat(np.arange(len(_SHARES)), _SHARES)
-    return Problem(2 * data.features[order], data.labels[order], owners, loss=loss)
+    return Problem(2 * data.features[order], data.labels[order], owners, loss=loss, **terms)
 
 
 def _after(simulation: Simulation, steps: int) -> Array:

@@ -39,6 +39,16 @@ def residuals_of(folder):
     return pd.read_csv(Path(folder, "residuals.csv"))
 
 
+def logistic_regression(beta, **options):
+    """scikit-learn's, with this weight on the penalty. Version 1.10 renamed that argument."""
+    from sklearn.linear_model import LogisticRegression
+
+    weight = {"alpha": beta} if hasattr(LogisticRegression(), "alpha") else {"C": 1 / beta}
+    return LogisticRegression(
+        **weight, fit_intercept=False, **{"solver": "newton-cg", "tol": 1e-14} | options
+    )
+
+
 def graph_for(name, graph):
     return graph.undirected() if name in ("dgd", "extra") else graph
 

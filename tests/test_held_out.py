@@ -10,10 +10,9 @@ from urllib.error import HTTPError, URLError
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import summary_of
+from conftest import logistic_regression, summary_of
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file, load_digits
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.preprocessing import StandardScaler, normalize
 
@@ -61,8 +60,7 @@ def test_the_standard_experiment_ends_at_scikit_learns_model(cli, idx):
         for rows in (TRAIN, TEST)
         for kept in [np.isin(LABELS[rows], (3, 8))]
     )
-    options = {"fit_intercept": False, "solver": "newton-cg", "tol": 1e-14}
-    model, summary = LogisticRegression(C=1 / (0.004 * 240), **options).fit(C, y), summary_of("r")
+    model, summary = logistic_regression(0.004 * 240).fit(C, y), summary_of("r")
     z = model.coef_[0]
     np.testing.assert_allclose(summary["solution"], z, rtol=0, atol=1e-8)
     assert summary["test_accuracy"] == model.score(C_test, y_test)

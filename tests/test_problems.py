@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from conftest import logistic_regression
 from scipy import sparse
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge
 
 import addopt
 from addopt import datasets, graphs
@@ -13,9 +14,7 @@ from addopt.running.simulation import Simulation
 def scikit_learn(data, loss, beta=1.0):
     if loss == "least_squares":
         return Ridge(beta, fit_intercept=False, solver="svd").fit(data.features, data.labels).coef_
-    model = LogisticRegression(
-        C=1 / beta, fit_intercept=False, solver="newton-cg", tol=1e-14, max_iter=1000
-    )
+    model = logistic_regression(beta, max_iter=1000)
     return model.fit(data.features, data.labels).coef_.T.ravel()
 
 
@@ -143,7 +142,7 @@ def test_the_mean_weighs_each_agent_alike():
     counts, data = np.array([30, 3, 12]), datasets.synthetic(1, 45, 4)
     owners, graph = np.repeat(range(3), counts), graphs.ring(3)
     problem = addopt.Problem(data.features, data.labels, owners, beta=0.01, reduction="mean")
-    model = LogisticRegression(C=100, fit_intercept=False, solver="newton-cg", tol=1e-14)
+    model = logistic_regression(0.01)
     expected = model.fit(data.features, data.labels, sample_weight=1 / (3 * counts[owners])).coef_[
         0
     ]

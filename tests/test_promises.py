@@ -86,7 +86,9 @@ def test_released_names_and_arguments_are_still_there(listing):
         thing = reduce(getattr, name.split(".")[1:], addopt)
         if arguments:
             every = inspect.signature(thing).parameters
-            now = {k: v for k, v in every.items() if v.kind is not v.VAR_POSITIONAL}
+            now = {
+                k: v for k, v in every.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)
+            }
             positional = [argument for argument in arguments if not argument.startswith("*")]
             assert list(now)[: len(positional)] == positional, name
             assert all(now[k].kind is not now[k].KEYWORD_ONLY for k in positional), name

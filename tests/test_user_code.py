@@ -32,7 +32,7 @@ def test_the_examples_conform_and_run_from_python(paper):
 
 
 def test_the_docs_show_the_examples_as_they_are():
-    page = (ROOT / "docs/extending.md").read_text()
+    page = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("extending", "objectives"))
     for example in (ROOT / "examples").glob("*.py"):
         assert re.sub(r'(?s)^""".*?"""\s*', "", example.read_text()) in page
 

@@ -1,7 +1,7 @@
 """addopt-analyze."""
 
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -63,14 +63,10 @@ def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
         inputs = build(config)
     narrator.prepared(inputs)
     with narrator.during(Stage.TUNING):
-        constants = constants_of(inputs.setting.graph, inputs.setting.shares)
+        shares = inputs.setting.convex_shares
+        constants = constants_of(inputs.setting.graph, shares) if shares else None
         analysis = analyse(inputs.setting, inputs.plan, narrator.trying)
-    theory = {name: value for name, value in asdict(constants).items() if name != "y_inf"} | {
-        "alpha_theory": constants.step_bound(),
-        "alpha_theory_printed": constants.step_bound(printed=True),
-        "alpha_least_rho": constants.best_step(),
-        "alpha_rule_of_thumb": constants.rule_of_thumb(),
-    }
+    theory = _theory(constants)
     origin = {
         "config": values,
         "read": asdict(inputs.sizes),
@@ -85,7 +81,20 @@ def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
     say(f"Files    {short(folder)}")
 
 
-def _theory_lines(constants: Constants) -> list[str]:
+def _theory(constants: Constants | None) -> dict[str, Any]:
+    names = [spec.name for spec in fields(Constants) if spec.name != "y_inf"]
+    return {name: getattr(constants, name, None) for name in names} | {
+        "alpha_theory": constants and constants.step_bound(),
+        "alpha_theory_printed": constants and constants.step_bound(printed=True),
+        "alpha_least_rho": constants and constants.best_step(),
+        "alpha_rule_of_thumb": constants and constants.rule_of_thumb(),
+    }
+
+
+def _theory_lines(constants: Constants | None) -> list[str]:
+    if constants is None:
+        return ["Theory   the paper's theorem needs a smooth, convex loss of a linear model"]
+
     def listed(*names: str) -> str:
         return ", ".join(f"{name} = {getattr(constants, name):.4g}" for name in names)
 

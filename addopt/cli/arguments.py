@@ -11,10 +11,10 @@ from addopt.cli import groups
 from addopt.cli.config_files import as_arguments, experiments, find_config
 from addopt.cli.overrides import Assignment, read_assignment
 from addopt.configs.changes import LENGTH_KEYS
+from addopt.configs.problems import default_keys, problem_class
 from addopt.configs.user_code import absolute_target, load_class, parameters_of
 from addopt.errors import InputError
 from addopt.methods import Method
-from addopt.problems.losses import Loss
 
 
 class _Flags(argparse.ArgumentParser):
@@ -130,16 +130,16 @@ class CommandLine:
 
     def _register(self, group: str, target: str) -> str:
         """Make FILE.py:Class a choice of the group, so that its fields are keys like any others."""
-        base: Any = Method if group == "algo" else Loss
-        chosen, target = load_class(group, target, base), absolute_target(target, Path.cwd())
+        chosen = problem_class(target) if group == "problem" else load_class(group, target, Method)  # type: ignore[type-abstract]
+        target = absolute_target(target, Path.cwd())
         name = chosen.__name__
         while (
             name in self._choices[group]
             or self._own.get((group, name), {}).get("target", target) != target
         ):
             name += "_"
-        shared = {"beta": 1.0, "reduction": "sum"} if group == "problem" else {}
-        self._own[group, name] = {"name": name, "target": target} | shared | parameters_of(chosen)
+        keys = default_keys(chosen) if group == "problem" else parameters_of(chosen)
+        self._own[group, name] = {"name": name, "target": target} | keys
         ConfigStore.instance().store(name=name, group=group, node=self._own[group, name])
         return name
 

@@ -89,6 +89,9 @@ class Narrator(Observer):
         say(f"Status   {_ending(summary)}\n         {summary.message}")
         if summary.optimum is not None:
             say(f"Residual {summary.residual:.3e}")
+        else:
+            say(f"Gradient {summary.error:.3e} of its first norm")
+            say("         No optimum is known, so the solution may be a local one, or a saddle.")
         if summary.metrics:
             say(f"Metrics  {_metrics(summary)}")
         say(f"Rate     {_rate(summary)} per iteration\nFiles    {where}")
@@ -142,13 +145,19 @@ def input_lines(values: dict[str, Any], read: Sizes) -> list[str]:
         data.append(f"{len(mapping)} classes ({named})")
     shares = " to ".join(dict.fromkeys(f"{m:,}" for m in (read.smallest_share, read.largest_share)))
     empty = f"; {counted(read.empty_shares, 'agent')} with none" if read.empty_shares else ""
-    averaged = ", mean of the losses" * (read.reduction == "mean")
     graph = [counted(read.nodes, "node"), counted(read.edges, "edge")]
-    return [
-        line("Graph", values["graph"], graph, read.graph_notes),
-        line("Data", values["dataset"], data, read.dataset_notes),
-        f"Problem  {read.loss}{averaged}, beta = {read.beta:g}; {shares} rows per agent{empty}",
-    ]
+    lines = [line("Graph", values["graph"], graph, read.graph_notes)]
+    problem = [read.loss, *["mean of the losses"] * (read.reduction == "mean")]
+    problem += [f"beta = {read.beta:g}"] * bool(read.features or read.beta) + read.terms
+    unknowns = counted(read.unknowns or 0, "unknown")
+    if not read.features:
+        return [*lines, f"Problem  {', '.join(problem)}; {unknowns}"]
+    lines.append(line("Data", values["dataset"], data, read.dataset_notes))
+    lines.append(f"Problem  {', '.join(problem)}; {shares} rows per agent{empty}")
+    if read.model:
+        common = ", from a seeded start common to all agents" * (values["start"] == "zeros")
+        lines.append(f"Model    {read.model} with {unknowns}{common}")
+    return lines
 
 
 def _ending(summary: Summary) -> str:

@@ -14,12 +14,14 @@ from addopt.cli.groups import GROUPS
 from addopt.cli.job import Ending, Job
 from addopt.cli.launch import Request
 from addopt.cli.overrides import Assignment, read_assignment
+from addopt.configs.problems import SharedKeys
 from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, field_types
 from addopt.errors import InputError, counted, describe
 from addopt.experiment.resuming import has_more_to_do
 from addopt.methods import METHODS
 from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
+from addopt.problems.models import Mlp
 from addopt.reports.curves import curves_of, main_axis, quantities
 from addopt.reports.runs import Run, stored_run
 from addopt.reports.tables import as_csv, measures
@@ -162,12 +164,12 @@ def _check_types(assignments: list[Assignment]) -> None:
         "graph": [GraphConfig],
         "dataset": [DatasetConfig],
         "algo": [*METHODS.values()],
+        "problem": [SharedKeys, Mlp],
         "estimator": [*ESTIMATORS.values()],
         "network": [*LINKS.values()],
     }
     for group, kinds in schemas.items():
         hints |= {f"{group}.{k}": v for schema in kinds for k, v in field_types(schema).items()}
-    hints["problem.beta"] = float
     for each in assignments:
         for value in each.values if each.key in hints and each.prefix != "~" else ():
             if "${" not in str(value):

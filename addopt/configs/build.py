@@ -4,21 +4,25 @@ import json
 from itertools import chain
 from os.path import isfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from addopt import datasets, graphs
 from addopt.configs.inputs import Inputs, array_digest, file_digest, sizes_of
 from addopt.configs.metrics import listed, metrics_of
-from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, field_types, typed
-from addopt.configs.user_code import instantiate, load_class, source_file
+from addopt.configs.objects import NO_DATA
+from addopt.configs.problems import SharedKeys, chosen_problem, is_module
+from addopt.configs.schema import Config, DatasetConfig, GraphConfig, typed
+from addopt.configs.user_code import instantiate, source_file
 from addopt.errors import InputError, require_choice, require_number
 from addopt.graphs.generators import STAND_INS
 from addopt.methods import METHODS, Method
 from addopt.networks.links import LINKS, Links
+from addopt.problems.checks import targets_of
 from addopt.problems.estimators import ESTIMATORS, Estimator
-from addopt.problems.losses import LOSSES, Loss
+from addopt.problems.losses import LOSSES, Loss, suitable_loss
+from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, pooled_of
 from addopt.resources import require_state_memory
 from addopt.running.plan import Plan
@@ -43,12 +47,12 @@ def build(config: Config, shared: Path | None = None) -> Inputs:
     method = instantiate("algo", config.algo, METHODS, Method)  # type: ignore[type-abstract]
     links = instantiate("network", config.network, LINKS, Links)
     estimator = instantiate("estimator", config.estimator, ESTIMATORS, Estimator)
-    objective = _objective(config.problem)
+    chosen, shared_keys = chosen_problem(config.problem)
     graph = _graph(config.graph, config.seed)
-    problem, digests = _problem(config, graph, objective)
-    if shared:
+    problem, digests = _problem(config, graph, chosen, shared_keys)
+    if shared and (pooled := pooled_of(problem)):
         name = json.dumps([config.problem, repr(digests.get("problem"))]).encode()
-        key = array_digest(chain([np.frombuffer(name, np.uint8)], pooled_of(problem).contents()))
+        key = array_digest(chain([np.frombuffer(name, np.uint8)], pooled.contents()))
         problem.optimum = solved_once(shared, key.sha256, lambda: problem.optimum)
     setting = assemble(
         graph, problem, method, links, config.schedule, config.start, config.seed, estimator
@@ -59,27 +63,17 @@ def build(config: Config, shared: Path | None = None) -> Inputs:
     )
 
 
-class _Objective(NamedTuple):
-    loss: str | Loss
-    beta: float
-    reduction: str
-
-
-def _objective(values: dict[str, Any]) -> _Objective:
-    keys = dict(values)
-    beta = convert("problem.beta", keys.pop("beta", 1.0), float)
-    # A user's loss that has a field of this name keeps it.
-    own = field_types(load_class("problem", keys["target"], Loss)) if keys.get("target") else {}  # type: ignore[type-abstract]
-    reduction = "sum" if "reduction" in own else keys.pop("reduction", "sum")
-    if keys == {"name": "auto"}:
-        return _Objective("auto", beta, reduction)
-    return _Objective(instantiate("problem", keys, LOSSES, Loss), beta, reduction)  # type: ignore[type-abstract]
-
-
 def _problem(
-    config: Config, graph: graphs.Graph, objective: _Objective
+    config: Config, graph: graphs.Graph, chosen: Any, shared: SharedKeys
 ) -> tuple[Problem, dict[str, Digest]]:
     """Each change lets go of the data before it, so that at most two copies exist at once."""
+    if isinstance(chosen, Objective):
+        if config.dataset not in (DatasetConfig("paper"), DatasetConfig(NO_DATA)):
+            raise InputError(
+                f"{type(chosen).__name__} is an objective of its own, and takes no data set. "
+                "Drop the dataset keys."
+            )
+        return Problem.from_objective(chosen, graph, **vars(shared)), _digests(config, graph, None)
     keys = config.dataset
     data = _dataset(keys, graph.n, config.problem["name"], config.seed)
     digests = _digests(config, graph, data)
@@ -99,9 +93,15 @@ def _problem(
         data = data.with_unit_rows()
     if keys.intercept:
         data = data.with_intercept()
+    if is_module(chosen):
+        from addopt.problems.torch_model import seeded_module
+
+        outputs = targets_of(LOSSES[suitable_loss(data.labels)](), data.labels).shape[1]
+        chosen = seeded_module(chosen, data.features.shape[1], outputs, config.seed)
     problem = data.problem(
         graph,
-        **objective._asdict(),
+        **{"loss" if isinstance(chosen, str | Loss) else "model": chosen},
+        **vars(shared),
         partition=keys.partition,
         concentration=keys.concentration,
         seed=config.seed,
@@ -181,7 +181,9 @@ def _path(group: str, path: str | None) -> str:
     return path
 
 
-def _digests(config: Config, graph: graphs.Graph, data: datasets.Dataset) -> dict[str, Digest]:
+def _digests(
+    config: Config, graph: graphs.Graph, data: datasets.Dataset | None
+) -> dict[str, Digest]:
     """Of a file's bytes, or else of the arrays that were generated."""
     keys = config.dataset
     files = {
@@ -199,7 +201,7 @@ def _digests(config: Config, graph: graphs.Graph, data: datasets.Dataset) -> dic
     digests = {name: file_digest(file) for name, file in files.items() if file and isfile(file)}
     if config.graph.path is None:
         digests["graph"] = array_digest([graph.senders, graph.receivers])
-    if config.dataset.path is None:
+    if data and config.dataset.path is None:
         digests["dataset"] = array_digest([data.features, data.labels])
     return digests
 

@@ -9,8 +9,11 @@ import numpy as np
 
 from addopt.arrays import Matrix
 from addopt.graphs.graph import Graph
+from addopt.problems.local import Sampled
 from addopt.problems.losses import LOSSES
-from addopt.problems.problem import Problem, held_out_of, label_mapping_of, shares_of
+from addopt.problems.model_shares import ModelShares
+from addopt.problems.objective import OwnShares
+from addopt.problems.problem import Problem, held_out_of, label_mapping_of, shares_of, terms_of
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
 from addopt.storage.records import Digest, Sizes
@@ -41,13 +44,19 @@ def array_digest(arrays: Iterable[Matrix]) -> Digest:
 
 
 def sizes_of(graph: Graph, problem: Problem) -> Sizes:
-    shares, mapping, kind = shares_of(problem), label_mapping_of(problem), type(problem.loss)
+    shares, mapping, terms = shares_of(problem), label_mapping_of(problem), terms_of(problem)
+    kind = type(shares.objective if isinstance(shares, OwnShares) else problem.loss)
+    described = [
+        f"{name} = {value:g}" for name in ("nonconvex", "l1") if (value := getattr(terms, name))
+    ]
+    if terms.bounds:
+        described.append(f"bounds {terms.bounds[0].min():g} to {terms.bounds[1].max():g}")
     return Sizes(
         nodes=graph.n,
         edges=graph.edges,
         graph_notes=list(graph.notes),
-        rows=shares.features.shape[0],
-        features=shares.features.shape[1],
+        rows=shares.rows,
+        features=shares.features.shape[1] if isinstance(shares, Sampled) else 0,
         classes=len(mapping) if mapping else None,
         label_mapping=mapping,
         dataset_notes=list(problem.notes),
@@ -56,6 +65,14 @@ def sizes_of(graph: Graph, problem: Problem) -> Sizes:
         smallest_share=int(shares.counts.min()),
         largest_share=int(shares.counts.max()),
         empty_shares=int(np.sum(shares.counts == 0)),
-        held_out_rows=len(held_out.targets) if (held_out := held_out_of(problem)) else 0,
+        held_out_rows=held_out.rows if (held_out := held_out_of(problem)) else 0,
         reduction=problem.reduction,
+        unknowns=problem.dimension,
+        model=type(model_of(shares)).__name__ if isinstance(shares, ModelShares) else None,
+        terms=described,
     )
+
+
+def model_of(shares: ModelShares) -> object:
+    """As the user knows it."""
+    return getattr(shares.model, "module", shares.model)

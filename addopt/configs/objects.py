@@ -11,19 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from addopt.configs.inputs import array_digest
+from addopt.configs.inputs import array_digest, model_of
 from addopt.configs.user_code import parameters_of
 from addopt.graphs.graph import Graph
 from addopt.methods import METHODS, Method
 from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
+from addopt.problems.local import Sampled
 from addopt.problems.losses import LOSSES
-from addopt.problems.problem import Problem, shares_of
+from addopt.problems.model_shares import ModelShares
+from addopt.problems.models import Mlp
+from addopt.problems.objective import OwnShares
+from addopt.problems.problem import Problem, shares_of, terms_of
 from addopt.running.setting import Setting, Start
 from addopt.storage.records import Digest
 
 FROM_PYTHON = "python"  # stands for the name of a graph or a data set
+NO_DATA = "none"  # the data set of a user's own objective
 _SAMPLED_ROWS = 64
+_BUILT_IN: dict[str, type] = {**LOSSES, "mlp": Mlp}
 
 
 def choices_of(
@@ -31,10 +37,11 @@ def choices_of(
 ) -> dict[str, Any]:
     """`method` and `start` are as they were asked for."""
     graph, shares = setting.graph, setting.shares
-    rows, width = shares.features.shape
     # A digest of all the data would cost as much as many iterations.
-    some = slice(None, None, 1 + rows // _SAMPLED_ROWS)
-    sample = [shares.features[some], shares.targets[some], shares.counts]
+    sample = _short(array_digest(shares.contents(every=1 + shares.rows // _SAMPLED_ROWS)))
+    data: dict[str, Any] = {"name": NO_DATA}
+    if isinstance(shares, Sampled):
+        data = {"name": FROM_PYTHON, "rows": shares.rows, "features": shares.features.shape[1]}
     named_start = isinstance(start, str) and start in ("zeros", "random")
     return {
         "algo": _choice(method if isinstance(method, Method) else METHODS[method](), METHODS),
@@ -44,14 +51,8 @@ def choices_of(
             "edges": graph.edges,
             "fingerprint": _short(_graph_digest(graph)),
         },
-        "dataset": {
-            "name": FROM_PYTHON,
-            "rows": rows,
-            "features": width,
-            "fingerprint": _short(array_digest(sample)),
-        },
-        "problem": _choice(problem.loss, LOSSES)
-        | {"beta": problem.beta, "reduction": problem.reduction},
+        "dataset": data | {"fingerprint": sample},
+        "problem": _problem_keys(problem),
         "network": _choice(setting.links, LINKS),
         "estimator": _choice(setting.estimator, ESTIMATORS),
         "start": start if named_start else f"array {_short(array_digest([setting.start]))}",
@@ -64,15 +65,36 @@ def digests_of(setting: Setting, problem: Problem) -> dict[str, Digest]:
     shares = shares_of(problem)
     digests = {
         "graph": _graph_digest(setting.graph),
-        "dataset": array_digest([shares.features, shares.targets, shares.counts]),
+        "dataset": array_digest(shares.contents()),
     }
     if held_out := setting.held_out:
         digests["held-out data"] = array_digest([held_out.features, held_out.targets])
     if type(setting.method) not in METHODS.values():
         digests["algo"] = _code_digest(setting.method)
-    if type(problem.loss) not in LOSSES.values():
-        digests["problem"] = _code_digest(problem.loss)
+    if type(own := _defining(problem)) not in _BUILT_IN.values():
+        digests["problem"] = _code_digest(own)
     return digests
+
+
+def _defining(problem: Problem) -> object:
+    """What the command would name as the problem."""
+    shares = shares_of(problem)
+    if isinstance(shares, OwnShares):
+        return shares.objective
+    return model_of(shares) if isinstance(shares, ModelShares) else problem.loss
+
+
+def _problem_keys(problem: Problem) -> dict[str, Any]:
+    terms = terms_of(problem)
+    keys = _choice(_defining(problem), _BUILT_IN)
+    if isinstance(shares_of(problem), ModelShares):
+        keys["loss"] = type(problem.loss).__name__
+    keys |= {"beta": problem.beta, "reduction": problem.reduction}
+    keys |= {"nonconvex": terms.nonconvex, "l1": terms.l1, "lower": None, "upper": None}
+    for name, bound in zip(("lower", "upper"), terms.bounds or (), strict=False):
+        alike = np.all(bound == bound[0])
+        keys[name] = bound[0] if alike else f"array {_short(array_digest([bound]))}"
+    return keys
 
 
 def _choice(thing: object, built_in: Mapping[str, type]) -> dict[str, Any]:

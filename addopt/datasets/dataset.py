@@ -72,11 +72,13 @@ class Dataset:
         partition: str | None = None,
         concentration: float = 0.5,
         seed: int = 0,
+        **terms: Any,
     ) -> Problem:
         """Share the samples among the graph's agents.
 
         `partition` is random, sorted (by label), dirichlet or column. The default is column if
-        the data say who holds what, else random.
+        the data say who holds what, else random. `model`, `nonconvex`, `l1`, `lower` and
+        `upper` are as in `Problem`.
         """
         graph = as_graph(graph)
         owners = assign_owners(
@@ -92,6 +94,7 @@ class Dataset:
             reduction=reduction,
             test=(self.test.features, self.test.labels) if self.test else None,
             notes=self.notes,
+            **terms,
         )
 
     def _changed(self, change: Callable[[Matrix], Matrix], note: str) -> Dataset:

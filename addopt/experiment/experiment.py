@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from addopt.configs.inputs import Inputs
+from addopt.configs.objects import NO_DATA
 from addopt.configs.user_code import parameters_of
 from addopt.errors import InputError, describe
 from addopt.experiment.observer import Observer, Stage
@@ -93,7 +94,11 @@ class Experiment:
             self.observer.warned(f"{change}, so the residuals may too.")
         if self.resuming and self.earlier and self.earlier.read:
             return continued(self.earlier, self.origin)
-        return replace(self.origin, read=inputs.sizes, inputs=inputs.digests)
+        config = self.origin.config
+        if not inputs.sizes.features and self.origin.written_by == "command":
+            # Its default data set was not used.
+            config = config | {"dataset": {"name": NO_DATA}}
+        return replace(self.origin, config=config, read=inputs.sizes, inputs=inputs.digests)
 
     def _begin(self, folder: RunFolder, inputs: Inputs, origin: Origin) -> Origin:
         """Claim the folder, choose the step, and store the config with nothing left open."""

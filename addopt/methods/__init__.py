@@ -10,6 +10,7 @@ from addopt.methods.base import Method
 from addopt.methods.diminishing import DDGD, DGD, GradientPush, WeightBalancing
 from addopt.methods.extra import Dextra, Extra
 from addopt.methods.frost import Frost
+from addopt.methods.proximal import PGExtraPush, Sonata
 from addopt.methods.stochastic import SGP, PushSaga, SAddOpt
 
 METHODS: dict[str, type[Method]] = {
@@ -24,6 +25,8 @@ METHODS: dict[str, type[Method]] = {
     "abm": ABM,
     "abn": ABN,
     "frost": Frost,
+    "sonata": Sonata,
+    "pg_extrapush": PGExtraPush,
     "sgp": SGP,
     "s_addopt": SAddOpt,
     "push_saga": PushSaga,
@@ -33,5 +36,6 @@ METHODS: dict[str, type[Method]] = {
 
 __all__ = [
     "AB", "ABM", "ABN", "DDGD", "DGD", "METHODS", "SGP", "AddOpt", "Dextra", "Extra", "Frost",
-    "GradientPush", "PushDIGing", "PushPull", "PushSaga", "SAddOpt", "WeightBalancing",
+    "GradientPush", "PGExtraPush", "PushDIGing", "PushPull", "PushSaga", "SAddOpt", "Sonata",
+    "WeightBalancing",
 ]  # fmt: skip

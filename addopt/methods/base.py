@@ -26,6 +26,7 @@ class Method(ABC):
     schedule: ClassVar[str] = "constant"  # the default
     mixing: ClassVar[tuple[Mixing, ...]] = ()  # operations whose weights are checked up front
     needs_reliable_links: ClassVar[str | None] = None  # the reason, if it does
+    proximal: ClassVar[bool] = False  # it calls gradient.prox, and so can take an L1 term or bounds
 
     @abstractmethod
     def start(self, X: Array, network: Network, gradient: Gradient) -> Any:

@@ -10,9 +10,18 @@ from typing import Any
 import numpy as np
 
 from addopt.arrays import Array, Indices, offsets_of
+from addopt.errors import InputError
+from addopt.problems.local import Sampled
 from addopt.problems.losses import slope_rule
+from addopt.problems.model_shares import ModelShares, Stack
 from addopt.problems.samples import Compiled, Samples
 from addopt.problems.shares import Shares
+
+NO_TABLE = (
+    "SAGA keeps one slope per sample, which only a linear model allows; a neural network would "
+    "need a whole gradient per sample. Use estimator=svrg or estimator=minibatch."
+)
+NO_SAMPLES = "An objective of your own has no samples to draw. Use a method with full gradients."
 
 
 @dataclass(eq=False)
@@ -21,8 +30,8 @@ class Batch:
 
     slots: Indices  # where these samples stand in the slopes of `gradient.batch()`
     scale: Array  # each agent's number of samples, over its number here
-    _samples: Samples
-    _shares: Shares
+    _samples: Any  # in the layout of the shares
+    _shares: Sampled
     _count: Callable[[], None]
 
     def slopes(self, Z: Array) -> Array:
@@ -34,10 +43,22 @@ class Batch:
         return self._shares.weighed(self._samples.gather(slopes))
 
 
+class SummedBatch(Batch):
+    """For a model that is not linear, the `slopes` are already each agent's sum of gradients."""
+
+    def slopes(self, Z: Array) -> Array:
+        assert isinstance(self._shares, ModelShares) and isinstance(self._samples, Stack)
+        self._count()
+        return self._shares.sums(self._samples, Z)
+
+    def sum(self, slopes: Array) -> Array:
+        return slopes
+
+
 class Sampler:
     """Makes batches of one size. A share that is smaller is used whole."""
 
-    def __init__(self, shares: Shares, size: int, count: Callable[[int], None]) -> None:
+    def __init__(self, shares: Sampled, size: int, count: Callable[[int], None]) -> None:
         self._shares, self._size = shares, size
         sizes = np.minimum(size, shares.counts)
         self._scale = (shares.counts / np.maximum(sizes, 1))[:, None, None]
@@ -45,12 +66,19 @@ class Sampler:
         self._sizes, self._offsets = sizes, offsets_of(sizes)
 
     def everything(self) -> Batch:
+        if not isinstance(self._shares, Shares):
+            raise InputError(NO_TABLE)
         samples = self._shares.samples
         return self._batch(samples, np.arange(len(samples.targets)))
 
     def draw(self, uniform: Array) -> Batch:
         """From `size` uniform numbers for each agent."""
-        shares, samples = self._shares, self._shares.samples
+        shares = self._shares
+        if isinstance(shares, ModelShares):
+            stack = shares.stacked(_distinct_picks(uniform, shares.counts))
+            return SummedBatch(np.zeros(0, int), self._scale, stack, shares, self._count)
+        assert isinstance(shares, Shares)
+        samples = shares.samples
         if not isinstance(samples, Compiled):
             real = np.arange(self._size) < self._sizes[:, None]
             return self._batch(*samples.subset(_distinct_picks(uniform, shares.counts), real))
@@ -67,7 +95,7 @@ class Sampler:
         from addopt.kernels.sampling import draw_rows
 
         shares = self._shares
-        assert isinstance(shares.samples, Compiled)
+        assert isinstance(shares, Shares) and isinstance(shares.samples, Compiled)
         to_slots = np.repeat((shares.samples.sweep.slots - shares.offsets)[:-1], self._sizes)
         return draw_rows, np.zeros(shares.largest_share, dtype=bool), to_slots
 
@@ -81,7 +109,11 @@ def corrected(batch: Batch, Z: Array, old: Array, total: Array, keep: bool) -> t
     Also returns the slopes at Z. If `keep`, the unscaled difference is added to `total`.
     """
     samples, shares, columns = batch._samples, batch._shares, old.shape[1] * old.shape[2]
-    if isinstance(samples, Compiled) and (rule := slope_rule(shares.loss)):
+    if (
+        isinstance(samples, Compiled)
+        and not shares.terms.nonconvex
+        and (rule := slope_rule(shares.loss))
+    ):
         sweep = samples.sweep
         if sweep.goes_by_row(columns) and not sweep.is_long(columns):
             batch._count()
@@ -89,7 +121,7 @@ def corrected(batch: Batch, Z: Array, old: Array, total: Array, keep: bool) -> t
             return sweep.corrected(rule, samples.targets, old, *terms, Z)
     fresh = batch.slopes(Z)
     change = batch.sum(fresh - old)
-    estimate = batch.scale * change + total + shares.ridge * Z
+    estimate = batch.scale * change + total + shares.penalty_slope(Z)
     if keep:
         total += change
     return estimate, fresh

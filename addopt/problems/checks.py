@@ -9,8 +9,9 @@ from scipy import sparse
 
 from addopt.arrays import Array, Matrix, even_counts, require_sound
 from addopt.errors import InputError, some_of
+from addopt.problems.local import Sampled
 from addopt.problems.losses import Loss
-from addopt.problems.shares import Shares
+from addopt.problems.terms import Terms
 
 LARGEST_VALUE = 1e100  # sums of squares of anything larger could overflow
 
@@ -54,7 +55,9 @@ def targets_of(loss: Loss, labels: np.ndarray) -> Array:
     return np.ascontiguousarray(loss.encode(labels), dtype=float).reshape(len(labels), -1)
 
 
-def held_out_shares(shares: Shares, known: np.ndarray, features: Any, labels: ArrayLike) -> Shares:
+def held_out_shares(
+    shares: Sampled, known: np.ndarray, features: Any, labels: ArrayLike
+) -> Sampled:
     """Held-out samples, whose `value` is their mean loss. `known` are the training labels."""
     try:
         features = checked_features(features)
@@ -82,6 +85,7 @@ def held_out_shares(shares: Shares, known: np.ndarray, features: Any, labels: Ar
         targets=targets,
         counts=even_counts(len(labels)),
         ridge=0.0,
+        terms=Terms(),
         averaged=False,
         scale=1 / len(labels),
     )

@@ -4,16 +4,16 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.problems.batches import Batch, Sampler
+from addopt.problems.batches import NO_SAMPLES, Batch, Sampler
 from addopt.problems.estimators import FULL, Estimator, Minibatch
-from addopt.problems.shares import Field, Shares
+from addopt.problems.local import Field, Local, Sampled
 from addopt.randomness import Stream, Tape
 
 
 class Oracle:
     """The data behind the seam, as estimators and the runner see them. It counts its work."""
 
-    def __init__(self, shares: Shares, field: Field, agents: range, n: int, seed: int) -> None:
+    def __init__(self, shares: Local, field: Field, agents: range, n: int, seed: int) -> None:
         self.evaluations = 0  # of one sample's gradient
         self.draws = 0  # random numbers that each agent has used
         self.memory: dict[str, np.ndarray] = {}  # the estimators'; checkpoints store it
@@ -23,11 +23,14 @@ class Oracle:
         self._samplers: dict[int, Sampler] = {}
 
     def exact(self, Z: Array) -> Array:
-        self.evaluations += len(self._shares.targets)
+        self.evaluations += self._shares.rows
         return self._field(Z)
 
     def ridge(self, Z: Array) -> Array:
-        return self._shares.ridge * Z
+        return self._shares.penalty_slope(Z)
+
+    def prox(self, V: Array, t: float | Array) -> Array:
+        return self._shares.terms.prox(V, t)
 
     def draw(self, size: int | None) -> Batch:
         if size is None:
@@ -39,6 +42,8 @@ class Oracle:
 
     def _sampler(self, size: int) -> Sampler:
         if size not in self._samplers:
+            if not isinstance(self._shares, Sampled):
+                raise InputError(NO_SAMPLES)
             self._samplers[size] = Sampler(self._shares, size, self._count)
         return self._samplers[size]
 
@@ -81,6 +86,13 @@ class Gradient:
     def ridge(self, Z: Array) -> Array:
         """The part of G(Z) that needs no samples."""
         return self._oracle.ridge(Z)
+
+    def prox(self, V: Array, t: float | Array) -> Array:
+        """The proximal map of t times each agent's part of the L1 term and the bounds.
+
+        That is soft thresholding, then clipping. t may have a value for each agent and run.
+        """
+        return self._oracle.prox(V, t)
 
     def batch(self, size: int | None = None) -> Batch:
         """Draw `size` samples at each agent, without replacement; None takes all of them."""

@@ -59,7 +59,7 @@ class LargePooled(Pooled):
         with serial_blas():  # SciPy's own may have loaded only now
             inverse = self._inverse or self._preconditioner(z)
             step, _ = cg(
-                LinearOperator(square, self._hessian_product(z), dtype=float),
+                LinearOperator(square, self.hessian_product(z), dtype=float),
                 -self._centred(gradient),
                 rtol=tolerance,
                 maxiter=_MOST_PRODUCTS,
@@ -102,14 +102,13 @@ class LargePooled(Pooled):
     def _rows(self, rows: slice | Indices) -> Matrix:
         return self._C[self._order[rows]]
 
-    def _hessian_product(self, z: Array) -> Callable[[Array], Array]:
+    def hessian_product(self, z: Array) -> Callable[[Array], Array]:
         scores, sweep = self._scores(z), self._sweep
         if sweep and (rule := curvature_rule(self._loss, scores, self._targets[:, :, 0])):
             given = self._weighed(rule[1][:, :, None])[:, :, 0]
             products = partial(sweep.both, rule[0], given, 0.0)
             return lambda v: products(self._everywhere(v)).sum(axis=0)[:, 0] + self._beta * v
-        curvature = self._loss.curvature(scores, self._targets)
-        return lambda v: self._sums(self._weighed(curvature(self._scores(v)))) + self._beta * v
+        return super().hessian_product(z)
 
     def _preconditioner(self, z: Array) -> Callable[[Array], Array]:
         """Roughly the Hessian's inverse, leaving out what couples one output to another."""

@@ -1,6 +1,6 @@
 """The objective with all samples in one place, and Newton's equation solved directly."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Pooled:
             np.repeat(shares.weights, shares.counts)[:, None, None] if shares.averaged else None
         )
         self._shape = (shares.features.shape[1], shares.targets.shape[1])
-        self.dimension = shares.dimension
+        self.dimension, self.strongly_convex = shares.dimension, beta > 0
 
     def value(self, z: Array) -> float:
         losses = self._weighed(self._loss.value(self._scores(z), self._targets))
@@ -38,17 +38,17 @@ class Pooled:
         return self._sums(slopes) + self._beta * z
 
     def newton_step(self, z: Array, gradient: Array) -> Array:
-        H = self._hessian(z)
-        # Equilibrated, because raw features can differ by many orders of magnitude.
-        scale = 1 / np.sqrt(np.maximum(H.diagonal(), 1e-300))
-        H = scale[:, None] * H * scale + 1e-14 * np.eye(self.dimension)
-        return -scale * np.linalg.solve(H, scale * gradient)
+        return -equilibrated_solve(self.hessian(z), gradient)
+
+    def hessian_product(self, z: Array) -> Callable[[Array], Array]:
+        curvature = self._loss.curvature(self._scores(z), self._targets)
+        return lambda v: self._sums(self._weighed(curvature(self._scores(v)))) + self._beta * v
 
     def flattest_direction(self, z: Array) -> Array | None:
         """The Hessian's eigenvector of least curvature, unless the Hessian is too large."""
         if self.dimension > DIRECT_DIMENSION:
             return None
-        return np.linalg.eigh(self._hessian(z))[1][:, 0]
+        return np.linalg.eigh(self.hessian(z))[1][:, 0]
 
     def contents(self) -> Iterator[Matrix]:
         """All the numbers that the optimum's digits depend on, but for the loss's own."""
@@ -79,7 +79,7 @@ class Pooled:
             return values
         return values.reshape(len(values), -1, values.shape[-1]) * self._weights[rows]
 
-    def _hessian(self, z: Array) -> Array:
+    def hessian(self, z: Array) -> Array:
         width, outputs = self._shape
         scores = self._scores(z)
         H = np.zeros((width, outputs, width, outputs))
@@ -94,3 +94,10 @@ class Pooled:
                 if a != b:
                     H[:, b, :, a] += block
         return H.reshape(self.dimension, -1) + self._beta * np.eye(self.dimension)
+
+
+def equilibrated_solve(H: Array, right: Array) -> Array:
+    """Scaled to a unit diagonal first: raw features can differ by many orders of magnitude."""
+    scale = 1 / np.sqrt(np.maximum(H.diagonal(), 1e-300))
+    H = scale[:, None] * H * scale + 1e-14 * np.eye(len(H))
+    return scale * np.linalg.solve(H, scale * right)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.configs.objects import FROM_PYTHON
+from addopt.configs.objects import FROM_PYTHON, NO_DATA
 from addopt.errors import counted
 from addopt.graphs.generators import STAND_INS
 from addopt.plotting import (
@@ -68,11 +68,13 @@ def title_of(config: dict[str, Any]) -> str:
 
     graph, data = config["graph"], config["dataset"]
     agents, rows = counted(graph.get("n", 0), "agent"), counted(data.get("rows", 0), "row")
-    return f"{config['algo']['name']} on {name(graph, agents)} with {name(data, rows)}"
+    what = config["problem"]["name"] if data["name"] == NO_DATA else name(data, rows)
+    return f"{config['algo']['name']} on {name(graph, agents)} with {what}"
 
 
 def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
-    steps, values = analysis.steps, drawable(analysis.values)
+    positive = analysis.quantity != "rate" and bool(np.all(analysis.values > 0))
+    steps, values = analysis.steps, drawable(analysis.values, positive)
     with drawing(path, size=(5.5, 3.6)) as figure:
         axes = figure.subplots()
         if analysis.rate_best is not None:
@@ -87,7 +89,7 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
                 label="Stable",
             )
         else:
-            axes.set(xscale="log", yscale="linear" if analysis.quantity == "rate" else "log")
+            axes.set(xscale="log", yscale="log" if positive else "linear")
         axes.plot(steps, values, color=COLOURS[0], label=f"From {analysis.basis}")
         if analysis.quantity == "rate":
             axes.axhline(1, color="black", linewidth=0.6)
@@ -97,6 +99,7 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
             "rate": "Rate: the residual's factor per iteration",
             "iterations": "Iterations to a residual of 1e-10",
             "residual": "Residual at the end of a trial",
+            "objective": "Objective at the end of a trial",
         }
         axes.set(xlabel=r"Step size $\alpha$", ylabel=labels[analysis.quantity])
         axes.set_title(title, parse_math=False)

@@ -73,6 +73,11 @@ def _remarks(runs: Sequence[Run], rows: Sequence[dict[str, Any]]) -> str:
         if run.summary.status is Status.FAILED:
             label = ", ".join(f"{key}={value}" for key, value in row.items() if value is not None)
             remarks.append(f"{label} failed: {run.summary.message}")
+    if any(run.summary.iterations is not None and run.summary.optimum is None for run in runs):
+        remarks.append(
+            "Runs with no residual have no known optimum. Their status and rate rest on the "
+            "gradient norm, and their solutions may be local."
+        )
     read = [sizes for run in runs if (sizes := run.summary.origin.read)]
     if any("stand-in" in note for r in read for note in (*r.graph_notes, *r.dataset_notes)):
         remarks.append(

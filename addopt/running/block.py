@@ -55,8 +55,13 @@ class Block:
 
     @cached_property
     def gradient_norm(self) -> Array:
-        gradients = np.apply_along_axis(self.setting.shares.slope, 1, self.mean)
-        return np.sqrt((self.setting.engine.total(gradients) ** 2).sum(axis=1))
+        """Of f at the mean z. With an L1 term or bounds, the length of z - prox(z - gradient)."""
+        shares = self.setting.shares
+        gradients = self.setting.engine.total(np.apply_along_axis(shares.slope, 1, self.mean))
+        if not shares.terms.smooth:
+            whole = shares.terms.times(shares.scale * self.setting.graph.n)
+            gradients = self.mean - whole.prox(self.mean - gradients, 1.0)
+        return np.sqrt((gradients**2).sum(axis=1))
 
     @cached_property
     def error(self) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.problems.shares import Shares
+from addopt.problems.local import Sampled
 from addopt.running.block import Block
 from addopt.running.setting import Setting
 
@@ -43,10 +43,12 @@ def _objective_gap(block: Block) -> Array:
 
 
 def _train_accuracy(block: Block) -> Array:
-    return _at_mean(block, block.setting.shares.hits) / block.setting.rows
+    shares = block.setting.shares
+    assert isinstance(shares, Sampled)
+    return _at_mean(block, shares.hits) / block.setting.rows
 
 
-def _on_held_out(block: Block, function: Callable[[Shares, Array], float]) -> Array:
+def _on_held_out(block: Block, function: Callable[[Sampled, Array], float]) -> Array:
     held_out, first = block.setting.held_out, block.setting.engine.rank == 0
     assert held_out
     return _at_mean(block, lambda z: function(held_out, z) if first else 0.0)
@@ -57,7 +59,7 @@ def _test_accuracy(block: Block) -> Array:
 
 
 def _test_loss(block: Block) -> Array:
-    return _on_held_out(block, Shares.value)
+    return _on_held_out(block, Sampled.value)
 
 
 def _needs_held_out(setting: Setting) -> str | None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.problems.shares import Shares
 from addopt.running.block import Block, Unit
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
@@ -82,10 +83,11 @@ class Pacer:
 def batches(setting: Setting, alphas: Array) -> list[Array]:
     """Cut step sizes into groups that gain from advancing together, and stay in cache."""
     width, shares = max(1, 2**17 // setting.work), setting.shares
-    # One pass over large dense data serves five runs in little more than the time of one.
-    reads_all = setting.work * 16 >= shares.work and isinstance(shares.features, np.ndarray)
-    if shares.is_large and reads_all and shares.targets.shape[1] == 1:
-        width = max(width, 5 if shares.work >= 20 * setting.start.size else 1)
+    if not isinstance(shares, Shares):
+        width = 1  # it would take the runs in turn
     elif shares.is_large:
-        width = 1  # the kernels for one run are the fastest
+        reads_all = setting.work * 16 >= shares.work >= 20 * setting.start.size
+        plain = isinstance(shares.features, np.ndarray) and shares.targets.shape[1] == 1
+        # One pass over such data serves five runs in little more than the time of one.
+        width = max(width, 5) if reads_all and plain else 1
     return np.array_split(alphas, -(-len(alphas) // width)) if len(alphas) else []

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.problems.shares import Field
+from addopt.problems.local import Field
 from addopt.resources import serial_blas
 from addopt.running.block import Block
 from addopt.running.pacing import Pacer
@@ -98,7 +98,7 @@ class Runner:
         error, left = float(trace.error[-1]), None
         if setting.converges_linearly:
             left = iterations_left(error, measured_rate(trace), self._plan.tolerance)
-        epoch = self._simulation.gradient.evaluations / max(1, len(setting.shares.targets))
+        epoch = self._simulation.gradient.evaluations / max(1, setting.shares.rows)
         return Progress(self.iteration, epoch, error, left and self._trail.last + left)
 
     def snapshot(self) -> dict[str, np.ndarray]:

@@ -19,9 +19,12 @@ from addopt.graphs.weights import weights
 from addopt.methods import METHODS, Method
 from addopt.methods.stochastic import own_estimator
 from addopt.networks.links import Links, copies_per_edge
-from addopt.problems.estimators import ESTIMATORS, Estimator, samples_per_call
+from addopt.problems.batches import NO_SAMPLES, NO_TABLE
+from addopt.problems.estimators import ESTIMATORS, Estimator, Minibatch, Saga, samples_per_call
 from addopt.problems.gradient import require_no_rival
-from addopt.problems.problem import Problem, held_out_of, shares_of
+from addopt.problems.local import Local, Sampled
+from addopt.problems.objective import Objective, OwnShares
+from addopt.problems.problem import Problem, as_problem, held_out_of, shares_of
 from addopt.problems.shares import Shares
 from addopt.randomness import Stream, generator
 from addopt.resources import require_memory, serial_blas
@@ -40,9 +43,9 @@ SCHEDULES: dict[str, Callable[[int], float]] = {
 @dataclass(frozen=True, eq=False)
 class Setting:
     graph: Graph
-    shares: Shares  # of the agents that this process holds
+    shares: Local  # of the agents that this process holds
     start: Array  # their rows of X_0
-    held_out: Shares | None
+    held_out: Sampled | None
     optimum: Array | None  # None if it is not known
     method: Method
     estimator: Estimator
@@ -60,6 +63,13 @@ class Setting:
     @property
     def converges_linearly(self) -> bool:
         return self.exact and self.schedule == "constant"
+
+    @property
+    def convex_shares(self) -> Shares | None:
+        """What the theory and the local rate need: a smooth, convex loss of a linear model."""
+        shares = self.shares
+        plain = shares.terms.smooth and not shares.terms.nonconvex
+        return shares if plain and isinstance(shares, Shares) else None
 
     @property
     def error_name(self) -> str:
@@ -87,7 +97,7 @@ class Setting:
 @serial_blas()
 def assemble(
     graph: Any,
-    problem: Problem,
+    problem: Problem | Objective,
     method: str | Method = "addopt",
     network: Links | None = None,
     schedule: str | None = None,
@@ -96,6 +106,7 @@ def assemble(
     estimator: str | Estimator = "full",
 ) -> Setting:
     graph, links = as_graph(graph), network or Links()
+    problem = as_problem(problem, graph)
     require_whole("seed", seed, 0)
     if not isinstance(method, Method):
         require_choice("algo", method, METHODS)
@@ -124,11 +135,22 @@ def assemble(
     for mixing in method.mixing:
         weights(graph, mixing)
     shares = shares_of(problem)
-    rows = len(shares.targets)
+    _require_fit(shares, method, own or estimator)
+    rows = shares.rows
     used = samples_per_call(own or estimator, shares.counts) / rows
-    work = graph.n * problem.dimension + int(used * shares.targets.size)
+    work = graph.n * problem.dimension + int(
+        used * (shares.targets.size if isinstance(shares, Sampled) else rows)
+    )
     work += int(used * shares.work + graph.edges * problem.dimension) // 16
+    if (
+        isinstance(start, str)
+        and start == "zeros"
+        and (point := shares.own_start(seed)) is not None
+    ):
+        start = point
     X = _start(start, (graph.n, problem.dimension), seed)
+    if isinstance(shares, OwnShares):
+        shares.require_finite(X)
     method = method.fitted_to(graph)
     return Setting(
         graph=graph,
@@ -144,6 +166,19 @@ def assemble(
         rows=rows,
         work=work,
     )
+
+
+def _require_fit(shares: Local, method: Method, estimator: Estimator) -> None:
+    if not (shares.terms.smooth or method.proximal):
+        able = " or ".join(f"algo={name}" for name, kind in METHODS.items() if kind.proximal)
+        raise InputError(
+            f"{type(method).__name__} has no proximal step, so it would ignore problem.l1, "
+            f"problem.lower and problem.upper. Use {able}."
+        )
+    if isinstance(estimator, Minibatch) and not isinstance(shares, Sampled):
+        raise InputError(NO_SAMPLES)
+    if isinstance(estimator, Saga) and not isinstance(shares, Shares):
+        raise InputError(NO_TABLE)
 
 
 def start_file(start: Start) -> Path | None:

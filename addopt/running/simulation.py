@@ -8,7 +8,7 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.errors import InputError
 from addopt.problems.gradient import Gradient, Oracle
-from addopt.problems.shares import Field
+from addopt.problems.local import Field
 from addopt.running.setting import SCHEDULES, Setting
 
 

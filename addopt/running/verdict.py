@@ -39,7 +39,7 @@ def judge(
     trace: Trace, tolerance: float, setting: Setting, *, interrupted: bool = False
 ) -> Verdict:
     exact, diminishing = setting.exact, setting.schedule != "constant"
-    name = setting.error_name
+    name, goal = setting.error_name, "a solution" if setting.optimum is None else "the optimum"
     last = float(trace.error[-1])
     smaller = "Try a smaller alpha, or alpha=auto; addopt-analyze shows which steps are stable."
     if not last <= BLOW_UP:
@@ -59,7 +59,8 @@ def judge(
         message = f"The {name} is at the rounding floor; more iterations will not lower it."
         return Verdict(Status.CONVERGED, message, rate)
     rising = direction > 0 and last > 2 * trace.error[len(trace.error) // 2]
-    if rising and last > 2:
+    # A gradient norm may rise for a long time while the objective falls, as when a saddle is left.
+    if rising and last > (1e3 if setting.optimum is None else 2):
         return Verdict(Status.DIVERGED, f"The {name} grows steadily. {smaller}", rate)
     if direction == 0 and _falls_through_noise(trace):
         direction = -1
@@ -72,12 +73,13 @@ def judge(
         return Verdict(Status.MAX_ITERATIONS, message, rate)
     if not exact and not diminishing:
         message = (
-            "With a constant step this method reaches only a neighbourhood of the optimum. "
+            f"With a constant step this method reaches only a neighbourhood of {goal}. "
             "Try schedule=sqrt, or a smaller alpha."
         )
     else:
         how = "is rising" if rising else "has settled into a bounded oscillation or plateau"
-        message = f"The {name} {how}, so this step is not stable. {smaller}"
+        doubt = "may not be" if setting.optimum is None else "is not"
+        message = f"The {name} {how}, so this step {doubt} stable. {smaller}"
     return Verdict(Status.STALLED, message, rate)
 
 

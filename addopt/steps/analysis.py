@@ -27,7 +27,7 @@ class Analysis:
 
     basis: str
     message: str
-    quantity: str  # what `values` holds: rate, iterations or residual
+    quantity: str  # what `values` holds: rate, iterations, residual or objective
     steps: Array = field(repr=False)  # every step that was examined
     values: Array = field(repr=False)
     stable_min: float | None = None
@@ -81,13 +81,13 @@ def _edge(rate: Callable[[Array], Array], stable: float, unstable: float, halvin
 
 def _from_trials(trials: Trials, iterations: int) -> Analysis:
     setting = trials.setting
-    steps, scores = trial_curve(trials, iterations)
-    quantity = "iterations" if setting.converges_linearly else "residual"
+    steps, scores, quantity = trial_curve(trials, iterations)
     if not np.isfinite(scores.min()):
         return Analysis("trial runs", no_stable_step(setting), quantity, steps, scores)
     message = (
-        "Only an exact, deterministic method with a constant step has a local rate, so there is "
-        "no stable interval here. This step did best in trials."
+        "A local rate needs an exact, deterministic method with a constant step, and a smooth, "
+        "convex loss of a linear model. So there is no stable interval here. This step did best "
+        "in trials."
     )
     best = float(steps[np.argmin(scores)])
     return Analysis("trial runs", message, quantity, steps, scores, alpha_best=best)

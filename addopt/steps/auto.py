@@ -54,9 +54,12 @@ def choose(
     trials = Trials(setting, tell)
     iterations, rate = horizon(trials, plan), local_rate(setting, trials, _EXACT_UNKNOWNS)
     if rate is None:
-        steps, scores = trial_curve(trials, iterations)
-        _require_stable(scores, setting)
-        best, basis = best_step(trials, steps, scores, iterations), "trial runs"
+        curve = trial_curve(trials, iterations)
+        _require_stable(curve.scores, setting)
+        best, basis = best_step(trials, curve, iterations), "trial runs"
+        if setting.optimum is None:
+            by_objective = curve.quantity == "objective"
+            basis += f", judged by the {'objective' if by_objective else 'gradient norm'}"
     else:
         best = _confirmed(rate, trials, trial_length(trials, iterations))
         basis = f"{rate.basis}, and trial runs"
@@ -127,7 +130,7 @@ def _require_stable(scores: Array, setting: Setting) -> None:
 
 
 def _from_theory(setting: Setting) -> Choice:
-    from addopt.theory.measure import constants_of
+    from addopt.theory.measure import constants_of, convex_shares
 
     if not (
         type(setting.method) is AddOpt and setting.links.reliable and setting.estimator == FULL
@@ -136,7 +139,7 @@ def _from_theory(setting: Setting) -> Choice:
             "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
             "network=ideal with full gradients. Use alpha=auto."
         )
-    constants = constants_of(setting.graph, setting.shares)
+    constants = constants_of(setting.graph, convex_shares(setting))
     if math.isnan(constants.sigma + constants.tau):
         raise InputError(
             "alpha=theory: the graph mixes so slowly that the theorem's constants sigma and tau "

@@ -26,7 +26,8 @@ class ProbedRate:
     basis = "the local rate, estimated by power iteration"
 
     def __init__(self, setting: Setting, trials: Trials) -> None:
-        shares, z = setting.shares, setting.centre
+        shares, z = setting.convex_shares, setting.centre
+        assert shares
         rng = generator(setting.seed, Stream.PROBE)
         pooled = Pooled(shares, shares.ridge * (1 if shares.averaged else setting.graph.n))
         common = pooled.flattest_direction(z)
@@ -67,7 +68,12 @@ def _growth(trace: Trace) -> float:
 
 
 def local_rate(setting: Setting, trials: Trials, largest: int) -> ExactRate | ProbedRate | None:
-    """None unless the optimum is known, and the method is a linear recurrence near it."""
-    if setting.optimum is None or not setting.converges_linearly or trials.stochastic:
+    """None unless the problem is smooth and convex, and the method linear near its optimum."""
+    if (
+        setting.optimum is None
+        or not setting.convex_shares
+        or not setting.converges_linearly
+        or trials.stochastic
+    ):
         return None
     return exact_rate_of(setting, largest) or ProbedRate(setting, trials)

@@ -1,18 +1,21 @@
 """Judging step sizes by trial runs alone."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from addopt.arrays import Array
 from addopt.running.runner import Outcome
-from addopt.running.verdict import decay_rate, trend
+from addopt.running.verdict import BLOW_UP, decay_rate, trend
 from addopt.search import refine, widen
 from addopt.steps.trials import Trials, climb
 
 TARGET = 1e-10  # a trial that gets here has converged; rounding can forbid less
 _SHORTEST_TRIAL = 1000
+_SETTLED = 1e-5  # a gradient norm below which objectives differ by little more than rounding
 _EPOCHS = 8  # of a stochastic trial, however large the data, unless the run itself is shorter
 _BURST = 2  # a rise by this factor above the least error so far, if it also undoes
 _SETBACK = 0.15  # this share of the digits that the trial has gained
@@ -22,10 +25,38 @@ _SLOWER = 1.15  # a larger step that needs this many times the iterations is pas
 _CLEARANCE, _CLEARANCE_IF_FORECAST = 1.4, 1.6
 
 
-def trial_curve(trials: Trials, iterations: int) -> tuple[Array, Array]:
-    """Steps and their scores: the iterations needed, or else the error at the end."""
+class Curve(NamedTuple):
+    steps: Array
+    scores: Array
+    quantity: str  # what the scores are: iterations needed, or the last residual or objective
+
+
+def trial_curve(trials: Trials, iterations: int) -> Curve:
+    """With no known optimum, the objective decides, unless the best trial all but converges."""
+    setting, linear = trials.setting, trials.setting.converges_linearly
+    errors: list[float] = []
+
+    def objectives(length: int, alphas: Array) -> Array:
+        outcomes = trials.run(alphas, length, TARGET)
+        errors.extend(outcome.error for outcome in outcomes)
+        values = np.array([outcome.last["objective"] for outcome in outcomes])
+        return np.where(
+            [o.error <= BLOW_UP for o in outcomes] & np.isfinite(values), values, np.inf
+        )
+
+    if setting.optimum is None:
+        curve = Curve(*_search(trials, iterations, objectives), "objective")
+        if not (linear and np.nanmin([np.inf, *errors]) < _SETTLED):
+            return curve
+    found = _search(trials, iterations, partial(_scores, trials))
+    return Curve(*found, "iterations" if linear else "residual")
+
+
+def _search(
+    trials: Trials, iterations: int, score: Callable[[int, Array], Array]
+) -> tuple[Array, Array]:
     setting = trials.setting
-    linear, score = setting.converges_linearly, partial(_scores, trials)
+    linear = setting.converges_linearly
     length = trial_length(trials, iterations)
     if not _in_two_stages(trials):
         return refine(partial(score, length), *climb(partial(score, length), setting), points=6)
@@ -38,14 +69,15 @@ def trial_curve(trials: Trials, iterations: int) -> tuple[Array, Array]:
     return widen(partial(score, length), around, near[1:3] / near[0], rounds=8)
 
 
-def best_step(trials: Trials, steps: Array, scores: Array, iterations: int) -> float:
-    best, setting = float(steps[np.argmin(scores)]), trials.setting
+def best_step(trials: Trials, curve: Curve, iterations: int) -> float:
+    steps, scores, setting = curve.steps, curve.scores, trials.setting
+    best = float(steps[np.argmin(scores)])
     if trials.stochastic and not setting.exact and setting.schedule == "constant":
         # The step that balances progress and noise falls as the root of the length of the run.
         return best * math.sqrt(min(1, trial_length(trials, iterations) / max(iterations, 1)))
     # With random gradients the fastest step lies at an edge, where rare draws cause bursts.
     past_edge = steps[(steps > best) & (scores > _SLOWER * scores.min())]
-    if not (trials.stochastic and trials.setting.converges_linearly and len(past_edge)):
+    if not (trials.stochastic and curve.quantity == "iterations" and len(past_edge)):
         return best
     converged = scores.min() <= trial_length(trials, iterations)
     return min(best, float(past_edge[0]) / (_CLEARANCE if converged else _CLEARANCE_IF_FORECAST))

@@ -9,8 +9,9 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.problems.estimators import Svrg, samples_per_call
-from addopt.problems.shares import Field
+from addopt.problems.local import Field
 from addopt.randomness import Stream, generator
+from addopt.running.metrics import METRICS
 from addopt.running.pacing import batches
 from addopt.running.plan import DEFAULT_ITERATIONS, Plan
 from addopt.running.rows import Rows
@@ -24,6 +25,7 @@ from addopt.search import widen
 _TRIAL_WORK = 2 * 10**8
 _ITERATION_OVERHEAD = 1000
 _SHORTEST_LIMIT = 300
+_DEAR_ROWS = 40
 _SPARSE_RECORD = 9  # iterations; odd, to keep an oscillation of period two in view
 
 
@@ -80,6 +82,9 @@ class Trials:
         # Measuring would add a quarter to the cost of such an iteration.
         every = _SPARSE_RECORD if setting.shares.is_large and self.stochastic else 1
         plan = Plan(length, tolerance, record_every=every)
+        if setting.optimum is None:  # each row then costs a pass over the data
+            every = length // (_DEAR_ROWS // 4 if setting.shares.is_large else _DEAR_ROWS) | 1
+            plan = Plan(length, tolerance, record_every=every, metrics=[METRICS["objective"]])
         return [
             outcome
             for batch in batches(setting, alphas)

@@ -11,7 +11,7 @@ _NEW_KEYS: dict[str, Any] = {
     "epochs": None,
     "record_every": None,
     "metrics": [],
-    "problem": {"reduction": "sum"},
+    "problem": {"reduction": "sum", "nonconvex": 0.0, "l1": 0.0, "lower": None, "upper": None},
     "dataset": {"keep_classes": [], "test_fraction": None, "unit_rows": False},
 }
 _NEW_FILE_KEYS: dict[str, dict[str, Any]] = {

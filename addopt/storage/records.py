@@ -22,7 +22,7 @@ class Sizes:
     edges: int
     graph_notes: list[str]
     rows: int
-    features: int
+    features: int  # 0 for an objective that has no samples
     classes: int | None
     label_mapping: dict[str, int] | None
     dataset_notes: list[str]
@@ -33,6 +33,9 @@ class Sizes:
     empty_shares: int
     held_out_rows: int = 0
     reduction: str = "sum"
+    unknowns: int | None = None
+    model: str | None = None  # if it is not linear
+    terms: list[str] = field(default_factory=list)  # beside the ridge term
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,12 @@ class ExactRate:
 def exact_rate_of(setting: Setting, largest: float) -> ExactRate | None:
     """None unless the method has a known two-step form and at most `largest` unknowns in all."""
     form_of = two_step_form(setting.method)
-    if not (form_of and setting.links.reliable and setting.start.size <= largest):
+    if not (
+        form_of
+        and setting.convex_shares
+        and setting.links.reliable
+        and setting.start.size <= largest
+    ):
         return None
     A = weight_matrix(setting.graph, setting.method.mixing[0]).toarray()
     form = form_of(A)

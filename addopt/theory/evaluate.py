@@ -17,10 +17,11 @@ from addopt.theory.eigenvalues import exact_rate_of
 
 
 def constants(graph: Any, problem: Problem) -> Constants:
-    from addopt.theory.measure import constants_of  # a plain run does without scipy.linalg
+    # A plain run does without scipy.linalg, which this imports.
+    from addopt.theory.measure import constants_of, convex_shares
 
     setting = assemble(graph, problem)
-    return constants_of(setting.graph, setting.shares)
+    return constants_of(setting.graph, convex_shares(setting))
 
 
 def error_vectors(
@@ -60,6 +61,8 @@ def exact_rate(
     )
     rate = exact_rate_of(setting, np.inf)
     if rate is None:
-        raise InputError("The exact rate is known only for addopt, dextra and extra.")
+        raise InputError(
+            "The exact rate is known only for addopt, dextra and extra, on a smooth, convex loss."
+        )
     steps = np.asarray(alphas, dtype=float)
     return rate(steps.ravel()).reshape(steps.shape)

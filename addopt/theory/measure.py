@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, aslinearoperator, eigsh
 
 from addopt.arrays import Array
+from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.spectrum import stationary
 from addopt.graphs.weights import weight_matrix
@@ -14,10 +15,20 @@ from addopt.problems.losses import LeastSquares
 from addopt.problems.shares import Shares
 from addopt.randomness import Stream, generator
 from addopt.resources import serial_blas
+from addopt.running.setting import Setting
 from addopt.theory.bounds import Constants
 
 _DENSE = 1000
 _MAX_PUSH_SUM_STEPS = 200_000
+
+
+def convex_shares(setting: Setting) -> Shares:
+    if (shares := setting.convex_shares) is None:
+        raise InputError(
+            "The paper's theory and the local rate need a smooth, convex loss of a linear model, "
+            "with no L1 term, bounds or nonconvex term. Trial runs, as with alpha=auto, do not."
+        )
+    return shares
 
 
 @serial_blas()

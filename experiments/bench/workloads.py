@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 import addopt
+from addopt.problems.problem import shares_of
 from addopt.randomness import Stream, generator
+from addopt.resources import serial_blas
 from experiments.bench import workloads_by_hand as by_hand
 from experiments.bench.timing import publish, side_by_side
 
@@ -32,8 +34,10 @@ class SamePicks:
         return (uniform * high).astype(int)
 
 
-def problem_of(features: Any, labels: np.ndarray) -> addopt.Problem:
-    return addopt.Problem(features, labels, np.arange(len(labels)) * by_hand.N // len(labels))
+def problem_of(features: Any, labels: np.ndarray, **options: Any) -> addopt.Problem:
+    return addopt.Problem(
+        features, labels, np.arange(len(labels)) * by_hand.N // len(labels), **options
+    )
 
 
 def iteration(
@@ -90,6 +94,23 @@ def choosing_a_step() -> tuple[float, float]:
     return 4 * run, tuned - run
 
 
+def network_gradient(rows: int, width: int, count: int) -> tuple[float, float]:
+    C, labels = by_hand.images(rows, 10)
+    C = C[:, :width].copy()
+    shares = shares_of(problem_of(C, labels, model=addopt.Mlp(32)))
+    theirs, ours = by_hand.network(C, labels, 32), serial_blas()(shares.gradient(1))
+    Z = np.random.default_rng(0).standard_normal((by_hand.N, shares.dimension))
+    np.testing.assert_allclose(ours(Z[:, :, None])[:, :, 0], theirs(Z), atol=1e-9)
+
+    @serial_blas()  # as in a run
+    def many() -> None:
+        for _ in range(count):
+            shares.gradient(1)(Z[:, :, None])
+
+    baseline, own = side_by_side(lambda: [theirs(Z).size for _ in range(count)], many)
+    return baseline / count, own / count
+
+
 CASES: dict[str, Callable[[], tuple[float, float]]] = {
     "two_class": partial(iteration, partial(by_hand.images, 12_000, 2), by_hand.two_class, 300),
     "saga": partial(
@@ -102,6 +123,8 @@ CASES: dict[str, Callable[[], tuple[float, float]]] = {
     ),
     "sparse": partial(iteration, by_hand.census, by_hand.sparse, 1500),
     "ten_class": partial(iteration, partial(by_hand.images, 60_000, 10), by_hand.ten_class, 30),
+    "network": partial(network_gradient, 60_000, 784, 3),
+    "small_network": partial(network_gradient, 1440, 64, 200),
     "saga_by_rows": saga_by_rows,
     "optimum": optimum,
     "auto": choosing_a_step,

@@ -73,6 +73,22 @@ def ten_class(C: Any, labels: np.ndarray) -> Field:
     return lambda Z: (back @ (softmax(H @ Z.reshape(N, -1, 10), 2) - Y)).reshape(N, -1) + Z / N
 
 
+def network(C: Any, labels: np.ndarray, hidden: int) -> Field:
+    """One hidden layer of tanh, for all agents at once."""
+    X, Y, p = C.reshape(N, -1, C.shape[1]), np.eye(10)[labels].reshape(N, -1, 10), C.shape[1]
+
+    def gradient(Z: np.ndarray) -> np.ndarray:
+        W1, b1, W2, b2 = np.split(Z, np.cumsum([hidden * p, hidden, 10 * hidden]), axis=1)
+        W1, W2 = W1.reshape(N, hidden, p), W2.reshape(N, 10, hidden)
+        H = np.tanh(X @ W1.mT + b1[:, None])
+        outer = softmax(H @ W2.mT + b2[:, None], 2) - Y
+        inner = (outer @ W2) * (1 - H * H)
+        parts = inner.mT @ X, inner.sum(1), outer.mT @ H, outer.sum(1)
+        return np.concatenate([part.reshape(N, -1) for part in parts], axis=1) + Z / N
+
+    return gradient
+
+
 def addopt(gradient: Field, unknowns: int, alpha: float, iterations: int) -> np.ndarray:
     X, y = np.zeros((N, unknowns)), np.ones((N, 1))
     W = G = gradient(X)

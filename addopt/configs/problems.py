@@ -1,0 +1,72 @@
+"""The problem.* keys: a loss, a model or an objective, and the terms that any of them may have."""
+
+import sys
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from addopt.configs.schema import field_types, typed
+from addopt.configs.user_code import load_class, load_object, parameters_of
+from addopt.errors import InputError, require_choice
+from addopt.problems.losses import LOSSES, Loss
+from addopt.problems.models import Mlp
+from addopt.problems.objective import Objective
+
+
+@dataclass(frozen=True)
+class SharedKeys:
+    beta: float = 1.0
+    reduction: str = "sum"
+    nonconvex: float = 0.0
+    l1: float = 0.0
+    lower: float | list[float] | None = None
+    upper: float | list[float] | None = None
+
+
+def problem_class(target: str) -> Any:
+    """A subclass of Loss, of Objective, or of PyTorch's Module."""
+    found = load_object("problem", target) if ":" in target else None
+    if isinstance(found, type) and (issubclass(found, Objective) or is_module(found)):
+        return found
+    try:
+        return load_class("problem", target, Loss)
+    except InputError as error:
+        raise InputError(str(error).replace("addopt.Loss", _BASES)) from None
+
+
+_BASES = "addopt.Loss, addopt.Objective or torch.nn.Module"
+
+
+def is_module(kind: Any) -> bool:
+    torch = sys.modules.get("torch")  # a file that defines one has imported it
+    return torch is not None and isinstance(kind, type) and issubclass(kind, torch.nn.Module)
+
+
+def default_keys(kind: Any) -> dict[str, Any]:
+    """Of a user's class. An objective is complete as it is, so it gets no ridge term."""
+    return asdict(SharedKeys(beta=0.0 if issubclass(kind, Objective) else 1.0)) | parameters_of(
+        kind
+    )
+
+
+def chosen_problem(values: dict[str, Any]) -> tuple[Any, SharedKeys]:
+    """The loss (or "auto"), `Mlp`, `Objective` or class of module; and the shared keys."""
+    keys = dict(values)
+    name, target = keys.pop("name", None), keys.pop("target", None)
+    built_in = {"auto": None, **LOSSES, "mlp": Mlp}
+    if target is None:
+        require_choice("problem", name, built_in)
+    kind = built_in[name] if target is None else problem_class(target)
+    # A user's class keeps any field of its own, but a loss's beta has always been the ridge term's.
+    own = set(field_types(kind) if kind else ()) - (
+        {"beta"} if kind and issubclass(kind, Loss) else set()
+    )
+    shared = {
+        key: keys.pop(key) for key in field_types(SharedKeys) if key in keys and key not in own
+    }
+    if kind and issubclass(kind, Objective):
+        shared.setdefault("beta", 0.0)
+    common = typed(SharedKeys, shared, "problem.")
+    if kind is None or is_module(kind):
+        typed(object, keys, "problem.")  # it has no keys of its own
+        return kind or "auto", common
+    return typed(kind, keys, "problem."), common

@@ -1,0 +1,153 @@
+"""The local objectives f_i of a block of agents, of whatever kind."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from addopt.arrays import Array, Indices, Matrix, offsets_of
+from addopt.problems.losses import Loss
+from addopt.problems.terms import Terms
+
+Field: TypeAlias = Callable[[Array], Array]  # row i of the result depends on row i alone
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Local(ABC):
+    """f_i(z) = agent i's own part + ridge / 2 ||z||^2 + terms, for consecutive agents i.
+
+    The objective f is `scale` times the sum of all agents' f_i.
+    """
+
+    counts: Indices  # samples at each agent; an objective without samples counts as one
+    ridge: float
+    terms: Terms = field(default_factory=Terms)
+    scale: float = 1.0
+    largest_share: int = 1  # among all agents, not only these
+    classifies: bool = False  # whether there are targets that are classes
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def work(self) -> int:
+        """Roughly the multiply-adds in one pass over the data."""
+
+    @property
+    def is_large(self) -> bool:
+        return False
+
+    @cached_property
+    def rows(self) -> int:
+        return int(self.counts.sum())
+
+    @abstractmethod
+    def block(self, agents: range) -> Self:
+        """Some agents' objectives, which do not keep the others' data alive."""
+
+    @abstractmethod
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        """The numbers that define it, or those of every so many samples, for a digest."""
+
+    def own_start(self, seed: int) -> Array | None:
+        """A point for all agents, where zeros would be a poor one."""
+        return None
+
+    def value(self, z: Array) -> float:
+        """These agents' part of f, at one common point."""
+        total = self._own_value(z) + len(self.counts) * self.ridge / 2 * (z @ z)
+        return self.scale * float(total + len(self.counts) * self.terms.value(z))
+
+    def slope(self, z: Array) -> Array:
+        """The gradient of the smooth part of `value`."""
+        return self.scale * self.gradient(1)(self._everywhere(z)).sum(axis=0)[:, 0]
+
+    def gradient(self, runs: int) -> Field:
+        """G(Z), of the smooth part."""
+        convex = self._gradient_with_ridge(runs)
+        return (lambda Z: convex(Z) + self.terms.slope(Z)) if self.terms.nonconvex else convex
+
+    def penalty_slope(self, Z: Array) -> Array:
+        """The part of G(Z) that needs no samples."""
+        return self.ridge * Z + self.terms.slope(Z) if self.terms.nonconvex else self.ridge * Z
+
+    def hessian(self, z: Array) -> Field:
+        """The product of each agent's Hessian at the common point z with its row, roughly."""
+        gradient, at, h = self.gradient(1), self._everywhere(z), 1e-5 * (1 + abs(z).max())
+        return lambda V: (gradient(at + h * V) - gradient(at - h * V)) / (2 * h)
+
+    @abstractmethod
+    def _own_value(self, z: Array) -> float: ...
+
+    @abstractmethod
+    def _gradient_with_ridge(self, runs: int) -> Field: ...
+
+    def _everywhere(self, z: Array) -> Array:
+        return np.repeat(z[None, :, None], len(self.counts), axis=0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sampled(Local):
+    """Agent i's own part is weight_i times the sum of its samples' losses."""
+
+    features: Matrix  # sorted by agent
+    targets: Array
+    loss: Loss
+    averaged: bool = False  # whether weight_i is 1 / m_i, and not 1
+
+    @cached_property
+    def offsets(self) -> Indices:
+        return offsets_of(self.counts)
+
+    @cached_property
+    def weights(self) -> Array:
+        return 1 / np.maximum(self.counts, 1) if self.averaged else np.ones(len(self.counts))
+
+    def block(self, agents: range) -> Self:
+        if len(agents) == len(self.counts):
+            return self
+        rows = slice(self.offsets[agents.start], self.offsets[agents.stop])
+        return replace(
+            self,
+            features=self.features[rows].copy(),
+            targets=self.targets[rows].copy(),
+            counts=self.counts[agents.start : agents.stop].copy(),
+        )
+
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        yield self.features[::every] if every > 1 else self.features
+        yield from (self.targets[::every], self.counts)
+
+    def weighed(self, sums: Array) -> Array:
+        """Multiply each agent's row by its weight, in place."""
+        if self.averaged:
+            sums *= self.weights[:, None, None]
+        return sums
+
+    def hits(self, z: Array) -> float:
+        """How many of the samples z classifies rightly."""
+        scores = self._scores(z)[:, :, 0]
+        if np.isnan(scores).any():
+            return np.nan
+        if scores.shape[1] == 1:
+            return float(np.sum((scores > 0) == (self.targets > 0)))
+        return float(np.sum(scores.argmax(axis=1) == self.targets.argmax(axis=1)))
+
+    @abstractmethod
+    def _scores(self, z: Array) -> Array:
+        """Of all samples at one point: (samples, outputs, 1)."""
+
+    def _own_value(self, z: Array) -> float:
+        return self._by_weight(self.loss.value(self._scores(z), self.targets[:, :, None])).sum()
+
+    def _by_weight(self, values: Array) -> Array:
+        if not self.averaged:
+            return values
+        return values * np.repeat(self.weights, self.counts).reshape(-1, *[1] * (values.ndim - 1))

@@ -1,0 +1,120 @@
+"""The local objectives of a model that is not linear, such as a neural network."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from addopt.arrays import LARGE_DATA, Array, Indices, Mask, Matrix, dense
+from addopt.problems.local import Field, Sampled
+from addopt.problems.models import Model
+from addopt.resources import require_memory
+
+_GROUP_WORK = 4 * 10**6  # multiply-adds for which a group of agents is worth a thread's while
+_SCORED_FLOATS = 2**21  # features that are scored at once
+
+
+class Stack(NamedTuple):
+    """Some samples of each agent, padded to one length."""
+
+    features: Array  # (agents, samples, features)
+    targets: Array
+    real: Mask | None  # None if there is no padding
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelShares(Sampled):
+    model: Model
+
+    @cached_property
+    def dimension(self) -> int:
+        return self.model.size(self.features.shape[1], self.targets.shape[1])
+
+    @property
+    def work(self) -> int:
+        return self.rows * self.dimension
+
+    @property
+    def is_large(self) -> bool:
+        return self.features.size >= LARGE_DATA
+
+    def own_start(self, seed: int) -> Array:
+        return self.model.start(self.features.shape[1], self.targets.shape[1], seed)
+
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        yield from super().contents(every)
+        yield self.own_start(0)[::every]
+
+    def stacked(self, picks: Indices) -> Stack:
+        """Each agent's samples number `picks`. Those beyond its share are padding."""
+        real = picks < self.counts[:, None]
+        rows = np.where(real, self.offsets[:-1, None] + picks, 0).ravel()
+        if not self.rows:  # an MPI rank whose agents hold nothing
+            empty = (np.zeros((*picks.shape, M.shape[1])) for M in (self.features, self.targets))
+            return Stack(next(empty), next(empty), real)
+        features = dense(self.features[rows]).reshape(*picks.shape, -1)
+        return Stack(
+            features, self.targets[rows].reshape(*picks.shape, -1), None if real.all() else real
+        )
+
+    def sums(self, stack: Stack, Z: Array, ridge: float = 0.0) -> Array:
+        """Each agent's weighted sum of its samples' gradients, plus ridge Z."""
+        agents, length = stack.targets.shape[:2]
+        out = np.empty(Z.shape[2:] + Z.shape[:2])
+        size = max(1, _GROUP_WORK // (length * self.dimension)) if self.model.splits else agents
+        groups = [slice(first, first + size) for first in range(0, agents, size)]
+        for run, own in enumerate(out):
+            job = partial(self._group, stack, np.ascontiguousarray(Z[:, :, run]), ridge, own)
+            if len(groups) == 1:
+                job(groups[0])
+            else:
+                with ThreadPoolExecutor(min(len(groups), _cores())) as threads:
+                    list(threads.map(job, groups))
+        return np.ascontiguousarray(np.moveaxis(out, 0, 2))
+
+    def _group(self, stack: Stack, Z: Array, ridge: float, out: Array, agents: slice) -> None:
+        length = (
+            stack.targets.shape[1] if stack.real is None else stack.real[agents].sum(axis=1).max()
+        )
+        own = agents, slice(max(1, length))
+        targets = stack.targets[own]
+        with np.errstate(all="ignore"):  # a thread does not inherit the runner's
+            scores, backward = self.model.forward(Z[agents], stack.features[own], targets.shape[2])
+            flat = (part.reshape(-1, targets.shape[2], 1) for part in (scores, targets))
+            slopes = self.loss.slope(*flat).reshape(scores.shape) * self.weights[agents, None, None]
+            if stack.real is not None:
+                slopes[~stack.real[own]] = 0
+            backward(slopes, out[agents])
+            if ridge:
+                out[agents] += ridge * Z[agents]
+
+    @cached_property
+    def _whole(self) -> Stack:
+        agents, longest = len(self.counts), max(1, int(self.counts.max()))
+        if agents * longest == self.rows and isinstance(self.features, np.ndarray):
+            shape = agents, longest, -1
+            return Stack(self.features.reshape(shape), self.targets.reshape(shape), None)
+        require_memory(
+            8.0 * agents * longest * self.features.shape[1],
+            "The shares as dense arrays of one length, which a neural network takes,",
+            "Use fewer features, or more equal shares.",
+        )
+        return self.stacked(np.tile(np.arange(longest), (agents, 1)))
+
+    def _gradient_with_ridge(self, runs: int) -> Field:
+        return lambda Z: self.sums(self._whole, Z, self.ridge)
+
+    def _scores(self, z: Array) -> Array:
+        outputs, length = self.targets.shape[1], max(1, _SCORED_FLOATS // self.features.shape[1])
+        pieces = (dense(self.features[at : at + length]) for at in range(0, self.rows, length))
+        scores = [self.model.forward(z[None], C[None], outputs)[0][0] for C in pieces]
+        return np.concatenate([np.empty((0, outputs)), *scores])[:, :, None]
+
+
+def _cores() -> int:
+    """The variable that limits the kernels' threads limits these too."""
+    return int(os.environ.get("NUMBA_NUM_THREADS") or os.cpu_count() or 1)

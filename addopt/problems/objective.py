@@ -1,0 +1,148 @@
+"""A user's own objective, with no notion of samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from addopt.arrays import Array, Matrix
+from addopt.errors import InputError, describe, require_whole
+from addopt.graphs.graph import Graph
+from addopt.problems.local import Field, Local
+
+
+class Objective(ABC):
+    """The agents minimise the sum of the f_i. Subclass it, and give `value` and `gradient`.
+
+    It needs an attribute `dimension`, the length of z. It may have an attribute `optimum`, if the
+    minimiser is known, and `start`, if zeros would be a poor point to start from.
+    """
+
+    @abstractmethod
+    def value(self, i: int, z: Array) -> float:
+        """f_i(z), for agent i from 0."""
+
+    @abstractmethod
+    def gradient(self, i: int, z: Array) -> Array:
+        """The gradient of f_i at z."""
+
+    def gradients(self, agents: slice, Z: Array) -> Array:
+        """Those of consecutive agents, each at its row of Z. Override it to be fast."""
+        rows = enumerate(Z, agents.start)
+        return np.array(
+            [_called(self, "gradient", (i, z), z.shape, f" for agent {i}") for i, z in rows]
+        )
+
+    def fitted_to(self, graph: Graph) -> Self:
+        """A copy that is ready for this graph, if it depends on the agents or their number."""
+        return self
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OwnShares(Local):
+    objective: Objective
+    first: int = 0  # the number of the first agent here
+
+    @property
+    def dimension(self) -> int:
+        return dimension_of(self.objective)
+
+    @property
+    def work(self) -> int:
+        """A guess, which only sets the length of trials. A call of Python costs much."""
+        by_agent = type(self.objective).gradients is Objective.gradients
+        return len(self.counts) * (16 * self.dimension + 8000 * by_agent)
+
+    def block(self, agents: range) -> Self:
+        return replace(self, counts=self.counts[agents.start : agents.stop], first=agents.start)
+
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        """What it holds cannot be seen, so it is known by its gradient at some point."""
+        yield self.gradient(1)(self._everywhere(np.cos(np.arange(self.dimension))))
+
+    def own_start(self, seed: int) -> Array | None:
+        return stated_point(self.objective, "start")
+
+    def require_finite(self, X: Array) -> None:
+        """At the start. Later, numbers that are not finite mean that the run has diverged."""
+        with np.errstate(all="ignore"):
+            values = [
+                _called(self.objective, "value", (i, z), (), f" for agent {i}")
+                for i, z in enumerate(X)
+            ]
+            gradients = self._gradients(X)
+        for name, finite in (
+            ("value", np.isfinite(values)),
+            ("gradient", np.isfinite(gradients).all(axis=1)),
+        ):
+            if not finite.all():
+                raise InputError(
+                    f"{type(self.objective).__name__}.{name} is not finite at the start, for agent "
+                    f"{np.argmin(finite)}. Correct it, or choose another start."
+                )
+
+    def _own_value(self, z: Array) -> float:
+        agents = range(self.first, self.first + len(self.counts))
+        return float(
+            sum(_called(self.objective, "value", (i, z), (), f" for agent {i}") for i in agents)
+        )
+
+    def _gradient_with_ridge(self, runs: int) -> Field:
+        def field(Z: Array) -> Array:
+            G = np.stack([self._gradients(Z[:, :, run]) for run in range(Z.shape[2])], axis=2)
+            return G + self.ridge * Z if self.ridge else G
+
+        return field
+
+    def _gradients(self, Z: Array) -> Array:
+        agents = slice(self.first, self.first + len(Z))
+        return _called(self.objective, "gradients", (agents, Z), Z.shape)
+
+
+def dimension_of(objective: Objective) -> int:
+    dimension: Any = getattr(objective, "dimension", None)
+    require_whole(f"{type(objective).__name__}.dimension", dimension, 1)
+    return int(dimension)
+
+
+def stated_point(objective: Objective, name: str) -> Array | None:
+    """Its `optimum` or `start`, which may be an attribute or a method."""
+    stated = getattr(objective, name, None)
+    if (stated := stated() if callable(stated) else stated) is None:
+        return None
+    point, shape = np.asarray(stated, dtype=float), (dimension_of(objective),)
+    if point.shape != shape or not np.isfinite(point).all():
+        raise InputError(
+            f"{type(objective).__name__}.{name} must be finite, of shape {shape}; "
+            f"got {point.shape}."
+        )
+    return point
+
+
+def _called(
+    objective: Objective,
+    name: str,
+    arguments: tuple[Any, Array],
+    shape: tuple[int, ...],
+    whose: str = "",
+) -> Array:
+    """The function gets a copy, and whatever is wrong is put down to it by name."""
+    function: Callable[..., Any] = getattr(objective, name)
+    try:
+        result = function(arguments[0], arguments[1].copy())
+        numbers = np.array(result, dtype=float)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{type(objective).__name__}.{name} failed{whose}: {describe(error)}"
+        ) from error
+    if result is None or numbers.shape != shape:
+        wanted = f"an array of shape {shape}" if shape else "one number"
+        got = "None" if result is None else f"shape {numbers.shape}"
+        raise InputError(
+            f"{type(objective).__name__}.{name} must return {wanted}; got {got}{whose}."
+        )
+    return numbers
