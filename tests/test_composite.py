@@ -58,6 +58,7 @@ def test_lasso_and_elastic_net_end_at_scikit_learns(method, beta):
 def test_bounded_least_squares_ends_at_scipys(method):
     graph, data = graphs.exponential(8), datasets.synthetic(8, 20, 9, loss="least_squares")
     upper = np.linspace(2, 0.1, 9)
+    data = datasets.Dataset(data.features, data.features @ np.linspace(-1, 1, 9) + data.labels / 99)
     problem = data.problem(graph, beta=0, lower=-0.5, upper=upper)
     expected = lsq_linear(data.features, data.labels, (-0.5, upper), method="bvls", tol=1e-15)
     assert {-1, 0, 1} == set(expected.active_mask)
@@ -82,6 +83,7 @@ def test_the_optimum_meets_its_conditions_to_rounding(seed):
     np.testing.assert_allclose(np.clip(v - np.clip(v, -l1, l1), low, high), z, rtol=0, atol=2e-11)
 
 
+@pytest.mark.filterwarnings("ignore:Liblinear failed to converge")  # to 1e-10
 def test_a_large_sparse_logistic_lasso():
     data = datasets.synthetic(4, 300, 2000, density=0.03)
     problem = data.problem(graphs.ring(4), beta=0, l1=0.3 / 1200, reduction="mean")

@@ -104,12 +104,11 @@ class Experiment:
         """Claim the folder, choose the step, and store the config with nothing left open."""
         setting, config = inputs.setting, self.origin.config
         folder.summary.unlink(missing_ok=True)
-        folder.write_origin(origin)
-        folder.write_config(config)
+        if isinstance(alpha := origin.alpha or inputs.alpha, str):  # a search may be cut short
+            folder.write_origin(origin)
+            folder.write_config(config)
         with self.observer.during(Stage.TUNING):
-            choice = choose(
-                setting, origin.alpha or inputs.alpha, inputs.plan, self.observer.trying
-            )
+            choice = choose(setting, alpha, inputs.plan, self.observer.trying)
         if origin.alpha is None:
             origin = _with_step(origin, choice)
         folder.write_origin(origin)

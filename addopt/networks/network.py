@@ -80,10 +80,13 @@ class Mixer:
         self._sparsity = math.inf if self._dense is None else self._dense.size / max(1, matrix.nnz)
 
     def __call__(self, packet: Sequence[Array]) -> list[Array]:
-        width = sum([X.size for X in packet]) // len(packet[0])
         # BLAS does about eight multiply-adds while the kernel does one, or three for long rows.
-        mostly_zero = self._sparsity > (3 if width > 1024 else 8)
-        if mostly_zero and self._entries * width >= COMPILED_WORK and kernels.available():
+        mostly_zero = self._sparsity > (3 if packet[0].shape[1] > 512 else 8)
+        if (
+            mostly_zero
+            and self._entries * sum(X[0].size for X in packet) >= COMPILED_WORK
+            and kernels.available()
+        ):
             return self._compiled.times(packet)
         multiply = (self._matrix if self._dense is None else self._dense).dot
         rows = self._rows

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from addopt.arrays import Array
+from addopt.arrays import EXP_LIMIT, Array
 from addopt.errors import require_choice, require_whole
 from addopt.randomness import Stream, generator
 
@@ -89,10 +89,12 @@ class Mlp(Model):
     def _activate(self, H: Array) -> None:
         if self.activation == "relu":
             np.maximum(H, 0, out=H)
-        elif self.activation == "tanh":
-            np.tanh(H, out=H)
-        else:
-            H[:] = (1 + np.tanh(H / 2)) / 2
+            return
+        # sigmoid(x) = 1 / (1 + exp(-x)) and tanh(x) = 2 sigmoid(2 x) - 1: np.tanh is far slower.
+        scale = 2.0 if self.activation == "tanh" else 1.0
+        np.exp(np.minimum(np.multiply(H, -scale, out=H), EXP_LIMIT, out=H), out=H)
+        np.divide(scale, np.add(H, 1, out=H), out=H)
+        H -= scale - 1
 
     def _derivative(self, H: Array) -> Array:
         """In terms of the activation's value."""
