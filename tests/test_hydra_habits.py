@@ -2,6 +2,7 @@ import argparse
 import math
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -232,3 +233,15 @@ def test_no_command_in_the_docs_or_messages_needs_bash():
         assert not unquoted.findall(text), page
     for source in (ROOT / "addopt").rglob("*.py"):
         assert not re.findall(r"(?<!')\b(?:dataset|graph|algo)\.\w+=\[", source.read_text()), source
+
+
+def test_a_users_copy_of_the_whole_tree_keeps_its_own_groups(cli, here):
+    shutil.copytree(ROOT / "conf", "mine")
+    (here / "mine/algo/dextra.yaml").write_text("name: dextra\ntheta: 0.125\n")
+    assert "theta = 0.125" in cli("--config-path", "mine", "algo=dextra", *QUICK).out
+
+
+def test_a_list_of_bounds_in_a_file_is_not_a_sweep(cli, here):
+    (here / "c.yaml").write_text("algo: sonata\nproblem.lower: [0, -1, -2]\nplot: false\n")
+    cli("-cn", "c", "hydra.run.dir=r")
+    assert summary_of("r")["solution"][2] == pytest.approx(-2)

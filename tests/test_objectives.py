@@ -1,6 +1,7 @@
 """Objectives with no known optimum: nonconvex terms, the neural network, and the user's own."""
 
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -239,3 +240,17 @@ def test_the_check_catches_faults(paper):
 def test_pairs_that_cannot_work_are_refused(cli, here, overrides, words):
     assert words in cli(*overrides.split()).err
     assert not list(here.glob("outputs/*"))
+
+
+def test_trials_that_overflow_in_a_users_function_only_lose():
+    class Cosh(addopt.Objective):
+        dimension = 1
+
+        def value(self, i, z):
+            return math.cosh(z[0] - i)
+
+        def gradient(self, i, z):
+            return [math.sinh(z[0] - i)]
+
+    result = addopt.solve(addopt.graphs.exponential(10), Cosh(), "push_pull", iterations=300)
+    assert result.solution == pytest.approx([4.5])

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from hydra.core.config_store import ConfigStore
 
 from addopt.cli import groups
-from addopt.cli.config_files import as_arguments, experiments, find_config
+from addopt.cli.config_files import as_arguments, experiments, find_config, is_whole_tree
 from addopt.cli.overrides import Assignment, read_assignment
 from addopt.configs.changes import LENGTH_KEYS
 from addopt.configs.problems import default_keys, problem_class
@@ -39,9 +39,9 @@ class CommandLine:
         self._own: dict[tuple[str, str], dict[str, Any]] = {}  # users' classes, by group and name
         self._hydra_flags = [word for word in rest if word.startswith("-") or _is_topic(word, rest)]
         typed = [word for word in rest if word not in self._hydra_flags]
-        folder = self._flags.config_dir
-        self._choices = {group: groups.choices(group, folder) for group in groups.GROUPS}
         filed = self._from_files(typed)
+        folder = self._flags.config_path or self._flags.config_dir
+        self._choices = {group: groups.choices(group, folder) for group in groups.GROUPS}
         self.sweeping = self._flags.multirun or "hydra.mode=MULTIRUN" in [*filed, *typed]
         given = {each.key: each for each in self._read(typed, self.sweeping)}
         # A file is a sweep if it lists several values.
@@ -78,26 +78,31 @@ class CommandLine:
         return [each for each in first if each.key not in lacking]
 
     def _from_files(self, typed: list[str]) -> list[str]:
-        """What the named files say. One that only Hydra can compose is left to it."""
-        flags, found = self._flags, []
-        if flags.config_path or flags.config_name:
-            name = flags.config_name or "config"
-            own = [folder for folder in (flags.config_path, flags.config_dir) if folder]
-            path = find_config(name, own + [Path.cwd()] * (not flags.config_path))
-            if path is None and (name != "config" or flags.config_path):
-                raise InputError(f"There is no config {name} in {(own or [Path.cwd()])[0]}.")
-            if path and (filed := as_arguments(path)) is not None:
-                found += filed
-                flags.config_dir, flags.config_path = flags.config_dir or flags.config_path, None
-                flags.config_name = None
-            elif path:  # it is found beside our groups
-                flags.config_dir, flags.config_path = path.parent, None
-                flags.config_name = path.stem
-                if path.stem == "config":
-                    flags.config_dir, flags.config_path = groups.CONF, path.parent
+        """What the named files say. Their names are taken out of `typed` and of the flags."""
+        found = self._named_config() if self._flags.config_path or self._flags.config_name else []
         for word in [word for word in typed if word.lstrip("+").startswith("experiment=")]:
             found += self._experiment(word, typed)
         return found
+
+    def _named_config(self) -> list[str]:
+        flags, name = self._flags, self._flags.config_name or "config"
+        folders = [folder for folder in (flags.config_path, flags.config_dir) if folder]
+        folders += [Path.cwd()] * (not flags.config_path)
+        if (path := find_config(name, folders)) is None:
+            if name == "config" and not flags.config_path:
+                return []
+            raise InputError(f"There is no config {name} in {folders[0]}.")
+        if is_whole_tree(path):  # its own groups come before ours
+            flags.config_path, flags.config_name = path.parent, path.stem
+            flags.config_dir = flags.config_dir or groups.CONF
+            return []
+        filed = as_arguments(path)
+        # Otherwise it builds on other files, which only Hydra can compose.
+        flags.config_dir = (
+            flags.config_dir if filed is not None and flags.config_dir else path.parent
+        )
+        flags.config_path, flags.config_name = None, path.stem if filed is None else None
+        return filed or []
 
     def _experiment(self, word: str, typed: list[str]) -> list[str]:
         name, own = word.partition("=")[2], self._flags.config_dir

@@ -12,6 +12,8 @@ from addopt.cli.overrides import LISTS, spelled
 from addopt.errors import InputError
 from addopt.storage.files import versioned
 
+_BOUNDS = ("problem.lower", "problem.upper")  # a list has one for each unknown
+
 
 def find_config(name: str, folders: list[Path]) -> Path | None:
     names = [name] if name.endswith((".yaml", ".yml")) else [f"{name}.yaml", f"{name}.yml"]
@@ -22,14 +24,26 @@ def experiments() -> list[str]:
     return sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
 
 
-def as_arguments(path: Path) -> list[str] | None:
-    """None for a file that builds on others of the user's, which only Hydra can compose."""
+def is_whole_tree(path: Path) -> bool:
+    """Whether this heads a copy of conf/, with groups of its own."""
+    defaults = _content(path).get("defaults") or []
+    stated = {group for entry in defaults if isinstance(entry, dict) for group in entry}
+    return any(group in stated and (path.parent / group).is_dir() for group in GROUPS)
+
+
+def _content(path: Path) -> dict[str, Any]:
     try:
         content: Any = OmegaConf.to_container(OmegaConf.load(path))
     except (OSError, ValueError, yaml.YAMLError) as error:
         raise InputError(f"Cannot read {path}: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):
         raise InputError(f"{path} must hold keys and values, such as alpha: 0.3.")
+    return content
+
+
+def as_arguments(path: Path) -> list[str] | None:
+    """None for a file that builds on others of the user's, which only Hydra can compose."""
+    content = _content(path)
     stored = "format_version" in content
     if stored:
         del versioned(content, path)["format_version"]
@@ -60,7 +74,11 @@ def _flat(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
                 choice = rest.pop("name", None)
                 yield f"{key}={spelled(rest.pop('target')) if 'target' in rest else choice}"
             yield from _flat(rest, f"{key}.", literal)
-        elif isinstance(value, list) and key not in LISTS and not key.startswith("hydra."):
+        elif (
+            isinstance(value, list)
+            and key not in (*LISTS, *_BOUNDS)
+            and not key.startswith("hydra.")
+        ):
             yield f"{key}={','.join(map(spelled, value))}"
         else:
             added = "++" * key.startswith(("hydra.job.env_set.", "hydra.callbacks."))

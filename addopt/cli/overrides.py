@@ -7,6 +7,7 @@ import os
 import re
 from dataclasses import dataclass
 from functools import cache
+from types import NoneType
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -55,7 +56,8 @@ def read_assignment(argument: str, sweeping: bool, choices: dict[str, list[str]]
     values = None if parsed is None else _values(parsed, choices.get(key, []))
     named = is_text or key in _COLUMNS or (key in _CODE and ":" in text)
     # Hydra would read the file 007 as the number 7.
-    mistaken = is_text and values and not all(isinstance(v, str | None) for v in values)
+    kinds = (str, NoneType) if is_text else (str, int, NoneType)
+    mistaken = any(type(value) not in kinds for value in values or ())
     if named and equals and (values is None or mistaken):
         inner = text[7:-1] if text.startswith("choice(") and text.endswith(")") else text
         parts = [part.strip() for part in inner.split(",")] if sweeping else [text]

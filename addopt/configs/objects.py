@@ -37,11 +37,13 @@ def choices_of(
 ) -> dict[str, Any]:
     """`method` and `start` are as they were asked for."""
     graph, shares = setting.graph, setting.shares
-    # A digest of all the data would cost as much as many iterations.
-    sample = _short(array_digest(shares.contents(every=1 + shares.rows // _SAMPLED_ROWS)))
-    data: dict[str, Any] = {"name": NO_DATA}
+    data: dict[str, Any]
     if isinstance(shares, Sampled):
         data = {"name": FROM_PYTHON, "rows": shares.rows, "features": shares.features.shape[1]}
+        # A digest of all the data would cost as much as many iterations.
+        sample = array_digest(shares.contents(every=1 + shares.rows // _SAMPLED_ROWS))
+    else:
+        data, sample = {"name": NO_DATA}, _code_digest(_defining(problem))
     named_start = isinstance(start, str) and start in ("zeros", "random")
     return {
         "algo": _choice(method if isinstance(method, Method) else METHODS[method](), METHODS),
@@ -51,7 +53,7 @@ def choices_of(
             "edges": graph.edges,
             "fingerprint": _short(_graph_digest(graph)),
         },
-        "dataset": data | {"fingerprint": sample},
+        "dataset": data | {"fingerprint": _short(sample)},
         "problem": _problem_keys(problem),
         "network": _choice(setting.links, LINKS),
         "estimator": _choice(setting.estimator, ESTIMATORS),
@@ -116,6 +118,8 @@ def _code_digest(thing: object) -> Digest:
     parts = []
     with suppress(OSError, TypeError):
         parts.append(np.frombuffer(inspect.getsource(type(thing)).encode(), np.uint8))
+    if hasattr(thing, "named_parameters"):  # a PyTorch module prints its layers
+        parts.append(np.frombuffer(repr(thing).encode(), np.uint8))
     for value in getattr(thing, "__dict__", {}).values():
         with suppress(TypeError, ValueError):
             parts.append(np.asarray(value, dtype=float))

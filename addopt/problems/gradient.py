@@ -66,6 +66,10 @@ class Gradient:
         """Of one sample's gradient, so far."""
         return self._oracle.evaluations
 
+    @evaluations.setter
+    def evaluations(self, count: int) -> None:
+        self._oracle.evaluations = count
+
     @property
     def draws(self) -> int:
         """Random numbers that each agent has used."""

@@ -51,16 +51,15 @@ class OwnShares(Local):
 
     @property
     def work(self) -> int:
-        """A guess, which only sets the length of trials. A call of Python costs much."""
+        """A guess that sets the length of trials. Each agent and step size costs a Python call."""
         by_agent = type(self.objective).gradients is Objective.gradients
-        return len(self.counts) * (16 * self.dimension + 8000 * by_agent)
+        return len(self.counts) * (16 * self.dimension + 64_000 * by_agent)
 
     def block(self, agents: range) -> Self:
         return replace(self, counts=self.counts[agents.start : agents.stop], first=agents.start)
 
     def contents(self, every: int = 1) -> Iterator[Matrix]:
-        """What it holds cannot be seen, so it is known by its gradient at some point."""
-        yield self.gradient(1)(self._everywhere(np.cos(np.arange(self.dimension))))
+        yield self.counts  # the rest is in the user's object
 
     def own_start(self, seed: int) -> Array | None:
         return stated_point(self.objective, "start")
@@ -130,9 +129,13 @@ def _called(
 ) -> Array:
     """The function gets a copy, and whatever is wrong is put down to it by name."""
     function: Callable[..., Any] = getattr(objective, name)
+    if not np.isfinite(arguments[1]).all():  # the run has blown up, as trial runs often do
+        return np.full(shape, np.nan)
     try:
         result = function(arguments[0], arguments[1].copy())
         numbers = np.array(result, dtype=float)
+    except OverflowError:
+        return np.full(shape, np.nan)
     except (InputError, MemoryError):
         raise
     except Exception as error:

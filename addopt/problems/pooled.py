@@ -17,15 +17,12 @@ class Pooled:
     exact_steps = True
 
     def __init__(self, shares: Shares, beta: float) -> None:
-        self._C, self._targets, self._loss = (
-            shares.features,
-            shares.targets[:, :, None],
-            shares.loss,
-        )
-        self._beta = beta * len(shares.counts) if shares.averaged else beta
-        self._weights = (
-            np.repeat(shares.weights, shares.counts)[:, None, None] if shares.averaged else None
-        )
+        self._C, self._loss = shares.features, shares.loss
+        self._targets, self._beta = shares.targets[:, :, None], beta
+        self._weights: Array | None = None  # of each row
+        if shares.averaged:
+            self._beta *= len(shares.counts)
+            self._weights = np.repeat(shares.weights, shares.counts)[:, None, None]
         self._shape = (shares.features.shape[1], shares.targets.shape[1])
         self.dimension, self.strongly_convex = shares.dimension, beta > 0
 
