@@ -8,6 +8,8 @@ from addopt import datasets
 from addopt.running.plan import Plan
 from addopt.running.runner import Runner
 from addopt.running.setting import assemble
+from addopt.running.trail import Trace
+from addopt.running.verdict import judge
 
 
 @pytest.mark.parametrize(
@@ -117,3 +119,12 @@ def test_memory_does_not_grow_with_the_iterations(paper):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 14_000 * 8 / 2
+
+
+@pytest.mark.parametrize(
+    ("errors", "words"),
+    [([1, 0.7, 0.5, 1.2, 0.7, 0.4], "ran out"), ([1, 0.7, 0.5, 0.2, 0.22, 0.1], "still falling")],
+)
+def test_a_few_noisy_rows_are_not_called_a_fall(paper, errors, words):
+    trace = Trace(np.arange(6.0), np.array(errors), np.zeros(6))
+    assert words in judge(trace, 0, assemble(*paper)).message

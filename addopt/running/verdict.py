@@ -66,7 +66,7 @@ def judge(
         direction = -1
     if direction < 0 or (diminishing and last < 1) or len(trace.iteration) <= _TOO_SHORT:
         message = "The iterations ran out first."
-        if direction < 0:
+        if direction < 0 and not _may_be_chance(trace):
             message = f"The {name} is still falling."
             if setting.converges_linearly and (more := iterations_left(last, rate, tolerance)):
                 message += f" At this rate it meets the tolerance in {more:,} more iterations."
@@ -123,6 +123,14 @@ def trend(trace: Trace) -> int:
     # The second test is a t-test on the slope, at about five standard errors.
     steady = np.all(changes * gradient > 0) or abs(gradient) > 0.8 * scatter
     return int(np.sign(gradient)) if steady else 0
+
+
+def _may_be_chance(trace: Trace) -> bool:
+    """Whether few rows, as one per epoch gives, fell by less than one of them rose."""
+    if len(trace.error) >= _TOO_SHORT:
+        return False
+    logs = np.log(np.maximum(trace.error[max(0, len(trace.error) // 2 - 1) :], 1e-300))
+    return bool(np.diff(logs).max(initial=0) > logs[0] - logs[-1])
 
 
 def _falls_through_noise(trace: Trace) -> bool:
