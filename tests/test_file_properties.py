@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import gc
 import json
 import os
 import tracemalloc
@@ -306,6 +307,7 @@ def test_the_memory_check_asks_for_what_reading_takes(here, monkeypatch, name):
     large_files()[name]()
     read = graphs.read if name.startswith("g") else datasets.read
     read(name)  # for its imports
+    gc.collect()  # objects on Python's free lists would be reused unseen, and lower the peak
     tracemalloc.start()
     read(name)
     peak = tracemalloc.get_traced_memory()[1]

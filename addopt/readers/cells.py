@@ -87,7 +87,7 @@ def split_rows(source: Source, lines: Sequence[str]) -> tuple[list[Row], str]:
 def require_room_for_cells(source: Source, rows: int, cells: int) -> None:
     """Each cell is a Python string, in lists by row and by column, and then a number."""
     size = len(source.content) * (6 if source.content.isascii() else 14)
-    source.require_room(size + 420.0 * rows + 90.0 * cells)
+    source.require_room(size + 560.0 * rows + 90.0 * cells)
 
 
 def numbers_from(source: Source, line: int, delimiter: str) -> Array | None:
