@@ -87,7 +87,9 @@ def test_the_optimum_meets_its_conditions_to_rounding(seed):
 def test_a_large_sparse_logistic_lasso():
     data = datasets.synthetic(4, 300, 2000, density=0.03)
     problem = data.problem(graphs.ring(4), beta=0, l1=0.3 / 1200, reduction="mean")
-    model = logistic_regression(0.3, l1_ratio=1, solver="liblinear", tol=1e-10)
+    model = logistic_regression(0.3, l1_ratio=1, tol=1e-10)
+    # scikit-learn 1.10, which brought alpha, deprecates liblinear for newton-cd.
+    model.solver = "newton-cd" if hasattr(model, "alpha") else "liblinear"
     C = sparse.csr_array(data.features)
     C.indices, C.indptr = C.indices.astype("i4"), C.indptr.astype("i4")
     expected = model.set_params(max_iter=2000, random_state=0).fit(C, data.labels).coef_[0]
