@@ -64,6 +64,11 @@ def require_state_memory(n: int, dimension: int, where: str = "") -> None:
     )
 
 
+def cores() -> int:
+    """For our own thread pools. The variable that limits the kernels' threads limits these too."""
+    return int(os.environ.get("NUMBA_NUM_THREADS") or os.cpu_count() or 1)
+
+
 @cache
 def _blas(scipy_loaded: bool) -> ThreadpoolController:
     # SciPy brings a second BLAS, so the (slow) search is repeated once that has loaded.

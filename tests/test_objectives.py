@@ -64,7 +64,7 @@ def test_threads_give_the_networks_gradient_unchanged(monkeypatch):
     shares = data.problem(graphs.ring(5), model=Mlp(64), partition="dirichlet")._shares
     Z, found = np.random.default_rng(0).standard_normal((5, shares.dimension, 1)), []
     for threads in "13":
-        monkeypatch.setattr("addopt.problems.model_shares._cores", lambda n=threads: int(n))
+        monkeypatch.setattr("addopt.problems.model_shares.cores", lambda n=threads: int(n))
         found.append(shares.gradient(1)(Z))
     np.testing.assert_array_equal(*found)
     monkeypatch.setattr("addopt.problems.model_shares._GROUP_WORK", 10**12)

@@ -13,7 +13,7 @@ from addopt.configs.user_code import parameters_of
 from addopt.errors import counted, some_of
 from addopt.experiment.observer import Observer, Stage
 from addopt.problems.estimators import FULL
-from addopt.running.plan import AUTO_LIMIT, Plan
+from addopt.running.plan import AUTO_LIMIT, DEFAULT_ITERATIONS, Plan
 from addopt.running.runner import Progress
 from addopt.running.setting import Setting
 from addopt.running.verdict import Status, format_rate
@@ -113,7 +113,7 @@ class Narrator(Observer):
         # A method that only nears the optimum would go on to the cap.
         if self._linear and done < AUTO_LIMIT:
             return " iterations=auto"
-        return f" iterations={max(2 * done, 1000)}"
+        return f" iterations={max(2 * done, DEFAULT_ITERATIONS)}"
 
 
 class SweepNarrator(Observer):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from addopt import datasets, graphs
-from addopt.configs.inputs import Inputs, array_digest, file_digest, sizes_of
+from addopt.configs.inputs import Inputs, array_digest, file_digest, graph_digest, sizes_of
 from addopt.configs.metrics import listed, metrics_of
 from addopt.configs.objects import NO_DATA
 from addopt.configs.problems import SharedKeys, chosen_problem, is_module
@@ -200,7 +200,7 @@ def _digests(
         files[f"metric {wish.rpartition(':')[2]}"] = source_file(wish)
     digests = {name: file_digest(file) for name, file in files.items() if file and isfile(file)}
     if config.graph.path is None:
-        digests["graph"] = array_digest([graph.senders, graph.receivers])
+        digests["graph"] = graph_digest(graph)
     if data and config.dataset.path is None:
         digests["dataset"] = array_digest([data.features, data.labels])
     return digests

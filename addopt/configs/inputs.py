@@ -43,6 +43,11 @@ def array_digest(arrays: Iterable[Matrix]) -> Digest:
     return Digest(None, digest.hexdigest())
 
 
+def graph_digest(graph: Graph) -> Digest:
+    weights = [] if graph.given_weights is None else [graph.given_weights]
+    return array_digest([graph.senders, graph.receivers, *weights])
+
+
 def sizes_of(graph: Graph, problem: Problem) -> Sizes:
     shares, mapping, terms = shares_of(problem), label_mapping_of(problem), terms_of(problem)
     kind = type(shares.objective if isinstance(shares, OwnShares) else problem.loss)

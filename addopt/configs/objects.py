@@ -11,16 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from addopt.configs.inputs import array_digest, model_of
+from addopt.configs.inputs import array_digest, graph_digest, model_of
+from addopt.configs.problems import PROBLEMS
 from addopt.configs.user_code import parameters_of
-from addopt.graphs.graph import Graph
 from addopt.methods import METHODS, Method
 from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
 from addopt.problems.local import Sampled
-from addopt.problems.losses import LOSSES
 from addopt.problems.model_shares import ModelShares
-from addopt.problems.models import Mlp
 from addopt.problems.objective import OwnShares
 from addopt.problems.problem import Problem, shares_of, terms_of
 from addopt.running.setting import Setting, Start
@@ -29,7 +27,6 @@ from addopt.storage.records import Digest
 FROM_PYTHON = "python"  # stands for the name of a graph or a data set
 NO_DATA = "none"  # the data set of a user's own objective
 _SAMPLED_ROWS = 64
-_BUILT_IN: dict[str, type] = {**LOSSES, "mlp": Mlp}
 
 
 def choices_of(
@@ -51,7 +48,7 @@ def choices_of(
             "name": FROM_PYTHON,
             "n": graph.n,
             "edges": graph.edges,
-            "fingerprint": _short(_graph_digest(graph)),
+            "fingerprint": _short(graph_digest(graph)),
         },
         "dataset": data | {"fingerprint": _short(sample)},
         "problem": _problem_keys(problem),
@@ -66,14 +63,14 @@ def choices_of(
 def digests_of(setting: Setting, problem: Problem) -> dict[str, Digest]:
     shares = shares_of(problem)
     digests = {
-        "graph": _graph_digest(setting.graph),
+        "graph": graph_digest(setting.graph),
         "dataset": array_digest(shares.contents()),
     }
     if held_out := setting.held_out:
         digests["held-out data"] = array_digest([held_out.features, held_out.targets])
     if type(setting.method) not in METHODS.values():
         digests["algo"] = _code_digest(setting.method)
-    if type(own := _defining(problem)) not in _BUILT_IN.values():
+    if type(own := _defining(problem)) not in PROBLEMS.values():
         digests["problem"] = _code_digest(own)
     return digests
 
@@ -88,7 +85,7 @@ def _defining(problem: Problem) -> object:
 
 def _problem_keys(problem: Problem) -> dict[str, Any]:
     terms = terms_of(problem)
-    keys = _choice(_defining(problem), _BUILT_IN)
+    keys = _choice(_defining(problem), PROBLEMS)
     if isinstance(shares_of(problem), ModelShares):
         keys["loss"] = type(problem.loss).__name__
     keys |= {"beta": problem.beta, "reduction": problem.reduction}
@@ -106,11 +103,6 @@ def _choice(thing: object, built_in: Mapping[str, type]) -> dict[str, Any]:
         head = {"name": kind.__name__, "target": f"{kind.__module__}:{kind.__qualname__}"}
         return head | parameters_of(thing)
     return {"name": name} | parameters_of(thing)
-
-
-def _graph_digest(graph: Graph) -> Digest:
-    weights = [] if graph.given_weights is None else [graph.given_weights]
-    return array_digest([graph.senders, graph.receivers, *weights])
 
 
 def _code_digest(thing: object) -> Digest:

@@ -11,6 +11,9 @@ from addopt.problems.losses import LOSSES, Loss
 from addopt.problems.models import Mlp
 from addopt.problems.objective import Objective
 
+PROBLEMS: dict[str, type] = {**LOSSES, "mlp": Mlp}
+_BASES = "addopt.Loss, addopt.Objective or torch.nn.Module"
+
 
 @dataclass(frozen=True)
 class SharedKeys:
@@ -33,9 +36,6 @@ def problem_class(target: str) -> Any:
         raise InputError(str(error).replace("addopt.Loss", _BASES)) from None
 
 
-_BASES = "addopt.Loss, addopt.Objective or torch.nn.Module"
-
-
 def is_module(kind: Any) -> bool:
     torch = sys.modules.get("torch")  # a file that defines one has imported it
     return torch is not None and isinstance(kind, type) and issubclass(kind, torch.nn.Module)
@@ -52,7 +52,7 @@ def chosen_problem(values: dict[str, Any]) -> tuple[Any, SharedKeys]:
     """The loss (or "auto"), `Mlp`, `Objective` or class of module; and the shared keys."""
     keys = dict(values)
     name, target = keys.pop("name", None), keys.pop("target", None)
-    built_in = {"auto": None, **LOSSES, "mlp": Mlp}
+    built_in = {"auto": None, **PROBLEMS}
     if target is None:
         require_choice("problem", name, built_in)
     kind = built_in[name] if target is None else problem_class(target)

@@ -1,6 +1,5 @@
 """The local objectives of a model that is not linear, such as a neural network."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 from addopt.arrays import LARGE_DATA, Array, Indices, Mask, Matrix, dense
 from addopt.problems.local import Field, Sampled
 from addopt.problems.models import Model
-from addopt.resources import require_memory
+from addopt.resources import cores, require_memory
 
 _GROUP_WORK = 4 * 10**6  # multiply-adds for which a group of agents is worth a thread's while
 _SCORED_FLOATS = 2**21  # features that are scored at once
@@ -72,7 +71,7 @@ class ModelShares(Sampled):
             if len(groups) == 1:
                 job(groups[0])
             else:
-                with ThreadPoolExecutor(min(len(groups), _cores())) as threads:
+                with ThreadPoolExecutor(min(len(groups), cores())) as threads:
                     list(threads.map(job, groups))
         return np.ascontiguousarray(np.moveaxis(out, 0, 2))
 
@@ -113,8 +112,3 @@ class ModelShares(Sampled):
         pieces = (dense(self.features[at : at + length]) for at in range(0, self.rows, length))
         scores = [self.model.forward(z[None], C[None], outputs)[0][0] for C in pieces]
         return np.concatenate([np.empty((0, outputs)), *scores])[:, :, None]
-
-
-def _cores() -> int:
-    """The variable that limits the kernels' threads limits these too."""
-    return int(os.environ.get("NUMBA_NUM_THREADS") or os.cpu_count() or 1)

@@ -1,7 +1,6 @@
 """Newton's equation for large problems, by preconditioned conjugate gradients."""
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,7 +13,7 @@ from addopt.arrays import Array, Indices, Matrix, dense, even_counts, offsets_of
 from addopt.problems.losses import Softmax, curvature_rule
 from addopt.problems.pooled import CHUNK, Pooled
 from addopt.problems.shares import Shares
-from addopt.resources import serial_blas
+from addopt.resources import cores, serial_blas
 
 _BLOCK_WIDTH = 2500  # features up to which each output's block of the Hessian is factored
 _BLOCK_FLOATS = 2**26  # in all those factors
@@ -122,7 +121,7 @@ class LargePooled(Pooled):
         diagonal: Any = sum((C**2).T @ seconds[rows] for rows, C in self._pieces()) + self._beta
         factors = None
         if width <= _BLOCK_WIDTH and outputs * width**2 <= _BLOCK_FLOATS:
-            with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as threads:
+            with ThreadPoolExecutor(min(4, cores())) as threads:
                 factors = list(threads.map(self._factor, seconds.T, diagonal.T))
 
         def inverse(v: Array) -> Array:
