@@ -8,7 +8,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.1
 READY := $(VENV)/.ready
 ARGS ?= algo=addopt alpha=0.3
 
-.PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-platforms reproduce-paper compare bench bench-auto bench-mpi setup pins
+.PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms reproduce-paper compare bench bench-auto bench-mpi setup pins
 
 run: $(READY)
 	$(BIN)/addopt-run $(ARGS)
@@ -77,6 +77,9 @@ $(READY): pyproject.toml requirements.txt
 pins: $(READY)
 	$(BIN)/uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate $(UPGRADE) -o requirements.txt
+
+check-python:
+	bash .ci/check-python 3.13
 
 check-platforms: $(READY)
 	bash .ci/check-platforms $(BIN)/uv

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from addopt.configs.inputs import Inputs, sizes_of
-from addopt.configs.metrics import Wishes, metrics_of
+from addopt.configs.metrics import Wishes, listed, metrics_of
 from addopt.configs.objects import alpha_of, choices_of, digests_of
 from addopt.errors import InputError, require_number
 from addopt.experiment.experiment import Experiment, results_in_memory
@@ -70,6 +70,7 @@ def solve(
     """
     require_alpha(alpha)
     require_number("checkpoint_seconds", checkpoint_seconds, "[0, inf]")
+    metrics = listed(metrics)
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics, objective_gap))
     problem = as_problem(problem, graph)
     setting = assemble(graph, problem, method, network, schedule, start, seed, estimator, alpha)
@@ -77,7 +78,7 @@ def solve(
     sizes = sizes_of(setting.graph, problem)
     if folder is None:
         return Experiment(lambda: Inputs(setting, alpha, plan, sizes, {}), origin).run()
-    digests = digests_of(setting, problem)
+    digests = digests_of(setting, problem, metrics)
     inputs = Inputs(setting, alpha, plan, sizes, digests, plot, checkpoint_seconds)
     return _solve_in(_folder(folder), inputs, origin)
 

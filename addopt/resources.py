@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from addopt.errors import InputError
 
+_MOST_ON_WINDOWS = 61  # workers that a process pool takes there
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
@@ -65,8 +66,14 @@ def require_state_memory(n: int, dimension: int, where: str = "") -> None:
 
 
 def cores() -> int:
-    """For our own thread pools. The variable that limits the kernels' threads limits these too."""
-    return int(os.environ.get("NUMBA_NUM_THREADS") or os.cpu_count() or 1)
+    """Count the cores that this job may use, under its affinity and its container's quota.
+
+    The variable that limits the kernels' threads sets this number too.
+    """
+    from joblib import cpu_count
+
+    count = int(os.environ.get("NUMBA_NUM_THREADS") or cpu_count())
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
 @cache

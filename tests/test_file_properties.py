@@ -122,7 +122,7 @@ def test_graphs_come_back_the_same_or_not_at_all(here, writer):
     for seed in SEEDS:
         rng = np.random.default_rng(seed)
         graph = random_graph(rng)
-        if writer == "dot" and len(graph) > 20:  # pydot is slow
+        if writer == "dot" and len(graph) > 200:  # pydot writes slowly
             continue
         with Path("g").open("wb") as file:
             if writer in UNNAMED:

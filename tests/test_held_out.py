@@ -267,7 +267,7 @@ class TestOpenML:
                     return Answer(json.dumps(content).encode())
             raise HTTPError(url, 412, "Precondition Failed", {}, io.BytesIO())
 
-        self.online = True
+        self.online, self.about, self.columns = True, about, columns
         monkeypatch.setenv("SCIKIT_LEARN_DATA", str(here / "cache"))
         monkeypatch.setattr("sklearn.datasets._openml.urlopen", answer)
         monkeypatch.setattr("sklearn.datasets._openml.time.sleep", lambda seconds: None)
@@ -279,6 +279,16 @@ class TestOpenML:
         self.online = False
         done = cli("dataset=openml", "dataset.id=tiny", "dataset.keep_classes=0,2", "alpha=0.01")
         assert "2 rows, 2 features, 2 classes" in done.out, done.err
+
+    def test_a_text_column_can_be_ignored_and_a_withdrawn_version_is_a_warning(self, server, cli):
+        self.ARFF = b"@relation t\n@attribute a real\n@attribute b string\n@attribute class {+,-}\n"
+        self.ARFF += b"@data\n" + b"".join(b"%d,w%d,%c\n" % (k, k, b"+-"[k % 2]) for k in range(20))
+        self.about |= {"md5_checksum": md5(self.ARFF).hexdigest(), "status": "deactivated"}
+        self.columns[1]["data_type"] = "string"
+        assert "dataset.ignore" in cli("dataset=openml", "dataset.id=7").err
+        done = cli("dataset=openml", "dataset.id=7", "dataset.ignore=b", "alpha=0.001")
+        assert "20 rows, 1 feature, 2 classes" in done.out, done.err
+        assert "warning: Version 1 of dataset tiny is inactive" in done.out
 
     def test_offline_and_unknown_are_told_apart(self, server, cli):
         assert "did not give this data set" in cli("dataset=openml", "dataset.id=other").err

@@ -106,7 +106,7 @@ def test_a_report_has_medians_over_seeds_and_labels_by_what_differs(cli):
     )
     assert cli("s", "s/0", "--out", "r", command="report").code == 0
     assert list(pd.read_csv("r/table.csv"))[:3] == ["algo", "seed", "status"]
-    assert Path("r/table.tex").read_text().count(r"\\") == 7
+    assert Path("r/table.tex").read_text().partition("bottomrule")[0].count(r"\\") == 7
     page = Path("r/report.html").read_text().partition("<script")[0]
     assert re.findall(r'(?:src|href)="(.{7})', page) == ["data:im", "#curves"]
 

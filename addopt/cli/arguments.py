@@ -7,13 +7,19 @@ from typing import Any, NoReturn
 
 from hydra.core.config_store import ConfigStore
 
-from addopt.cli.config_files import as_arguments, experiments, find_config, is_whole_tree
+from addopt.cli.config_files import (
+    as_arguments,
+    experiments,
+    find_config,
+    is_whole_tree,
+    name_for_hydra,
+)
 from addopt.cli.overrides import Assignment, read_assignment
 from addopt.configs import groups
 from addopt.configs.changes import LENGTH_KEYS
 from addopt.configs.problems import default_keys, problem_class
 from addopt.configs.schema import field_types
-from addopt.configs.user_code import absolute_target, load_class, parameters_of
+from addopt.configs.user_code import RESERVED, absolute_target, as_keys, load_class, parameters_of
 from addopt.errors import InputError, require_choice
 from addopt.methods import Method
 from addopt.networks.links import Links
@@ -51,7 +57,7 @@ class CommandLine:
         merged = {key: each for key, each in in_file.items() if self._stays(key, given)} | given
         self.sweeping |= any(each.swept and key not in given for key, each in merged.items())
         self.unused: list[tuple[str, str]] = []  # keys given, each with a choice that lacks it
-        self.assignments = [self._shared(each, merged) for each in merged.values()]
+        self.assignments = [self._shared(self._of_field(each), merged) for each in merged.values()]
         self.fixed = [each.key for each in self.assignments if not each.swept]
 
     @property
@@ -109,7 +115,7 @@ class CommandLine:
                 return []
             raise InputError(f"There is no config {name} in {folders[0]}.")
         if is_whole_tree(path):  # its own groups come before ours
-            flags.config_path, flags.config_name = path.parent, path.stem
+            flags.config_path, flags.config_name = path.parent, name_for_hydra(path)
             flags.config_dir = flags.config_dir or groups.CONF
             return []
         filed = as_arguments(path)
@@ -117,7 +123,7 @@ class CommandLine:
         flags.config_dir = (
             flags.config_dir if filed is not None and flags.config_dir else path.parent
         )
-        flags.config_path, flags.config_name = None, path.stem if filed is None else None
+        flags.config_path, flags.config_name = None, name_for_hydra(path) if filed is None else None
         return filed or []
 
     def _experiment(self, word: str, typed: list[str]) -> list[str]:
@@ -133,6 +139,11 @@ class CommandLine:
 
     def _read(self, words: list[str], sweeping: bool) -> list[Assignment]:
         found = [read_assignment(word, sweeping, self._choices) for word in words]
+        for each in found:
+            if each.key in groups.GROUPS and (
+                each.prefix == "~" or None in each.values or "" in each.values
+            ):
+                require_choice(each.key, None, self._choices[each.key])
         return [
             each.to([self._register(each.key, v) if ":" in str(v) else v for v in each.values])
             if each.key in ("algo", "problem") and any(":" in str(v) for v in each.values)
@@ -160,9 +171,18 @@ class CommandLine:
         ):
             name += "_"
         keys = default_keys(chosen) if group == "problem" else parameters_of(chosen)
-        self._own[group, name] = {"name": name, "target": target} | keys
+        self._own[group, name] = {"name": name, "target": target} | as_keys(keys)
         ConfigStore.instance().store(name=name, group=group, node=self._own[group, name])
         return name
+
+    def _of_field(self, each: Assignment) -> Assignment:
+        """Let problem.target=3 set a field of that name, if a user's class has one."""
+        group, _, name = each.key.partition(".")
+        own = (keys for (place, _), keys in self._own.items() if place == group)
+        if name in RESERVED and any(f"{name}_" in keys for keys in own):
+            text = ",".join(map(str, each.values))
+            return read_assignment(f"{each.prefix}{each.key}_={text}", self.sweeping, {})
+        return each
 
     def _shared(self, each: Assignment, given: dict[str, Assignment]) -> Assignment:
         """In `-m graph=ring,fig1 graph.n=50`, the key goes to the choices that have it.

@@ -1,10 +1,13 @@
 """A user's YAML file, or a shipped experiment, as the command line that it mirrors."""
 
+import io
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
+from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from addopt.cli.overrides import LISTS
@@ -17,8 +20,24 @@ _ONE_EACH = ("problem.lower", "problem.upper", "network.awake")  # a list is no 
 
 
 def find_config(name: str, folders: list[Path]) -> Path | None:
-    names = [name] if name.endswith((".yaml", ".yml")) else [f"{name}.yaml", f"{name}.yml"]
+    names = [name + suffix for suffix in (".yaml", ".yml", ".YAML", ".YML", "")]
     return next((f / n for f in folders for n in names if (f / n).is_file()), None)
+
+
+def name_for_hydra(path: Path) -> str:
+    """Name the file, or hand Hydra its content if Hydra would not open it as we do."""
+    content = _content(path)
+    with suppress(ValueError, yaml.YAMLError):
+        if path.suffix == ".yaml" and OmegaConf.load(path) == content:
+            return path.stem
+    ConfigStore.instance().store(name := f"{path.stem}_file", content)
+    return name
+
+
+def _text(path: Path) -> str:
+    from addopt.readers.source import Source
+
+    return Source(path, "--config-name").text if path.read_bytes().strip() else ""
 
 
 def experiments() -> list[str]:
@@ -34,12 +53,15 @@ def is_whole_tree(path: Path) -> bool:
 
 def _content(path: Path) -> dict[str, Any]:
     try:
-        content: Any = OmegaConf.to_container(OmegaConf.load(path))
+        content: Any = OmegaConf.to_container(OmegaConf.load(io.StringIO(_text(path))))
+    except InputError:
+        raise
     except (OSError, ValueError, yaml.YAMLError) as error:
         raise InputError(f"Cannot read {path}: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):
         raise InputError(f"{path} must hold keys and values, such as alpha: 0.3.")
-    return content
+    headings = (*GROUPS, "hydra")  # with no keys below it, such a line says nothing
+    return {k: v for k, v in content.items() if v is not None or k not in headings}
 
 
 def as_arguments(path: Path) -> list[str] | None:
@@ -69,6 +91,7 @@ def _flat(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
         if key == "hydra.sweeper.params":
             yield "hydra.mode=MULTIRUN"
             yield from _flat(value or {}, "", literal)
+
         elif isinstance(value, dict):
             rest = dict(value)
             if key in GROUPS and ("name" in rest or "target" in rest):

@@ -68,7 +68,12 @@ class Job:
 
     def run(self) -> Ending:
         """Whatever goes wrong is reported here, once."""
-        signals, engine = Signals(), Engine()
+        signals = Signals()
+        ending = self._run(signals)
+        return ending._replace(exit_code=0) if signals.hand_back() else ending
+
+    def _run(self, signals: Signals) -> Ending:
+        engine = Engine()
         with signals.caught():
             try:
                 if self.values.get("engine") == "mpi":

@@ -16,6 +16,7 @@ from hydra.errors import HydraException
 
 from addopt.configs.changes import names_file
 from addopt.configs.commands import spelled
+from addopt.readers.paths import is_file
 
 LISTS = ("graph.columns", "graph.paths", "dataset.ignore", "dataset.keep_classes", "metrics")
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
@@ -60,7 +61,7 @@ def read_assignment(argument: str, sweeping: bool, choices: dict[str, list[str]]
     parsed = _parsed(argument)
     values = None if parsed is None else _values(parsed, choices.get(key, []))
     named = is_text or key in _COLUMNS or (key in _CODE and ":" in text)
-    named |= key in _NUMBER_OR_FILE and values is None and os.path.isfile(os.path.expanduser(text))
+    named |= key in _NUMBER_OR_FILE and values is None and is_file(text)
     # Hydra would read the file 007 as the number 7.
     kinds = (str, NoneType) if is_text else (str, int, NoneType)
     mistaken = any(type(value) not in kinds for value in values or ())

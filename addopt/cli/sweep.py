@@ -1,5 +1,6 @@
 """A sweep: what it does before its first run, around each one, and after its last."""
 
+import shlex
 import sys
 from dataclasses import dataclass, field
 from os.path import commonpath, relpath
@@ -100,7 +101,10 @@ class Sweep:
         ]
         if failed:
             warn(f"Error: {', '.join(failed)} failed; the last column of sweep{tag}.csv says why.")
-        return int(bool(failed))
+        stopped = [run.folder for run in runs if run.summary.status is Status.INTERRUPTED]
+        for place in filter(None, stopped):
+            say(f"Continue a run with: addopt-run resume={shlex.quote(short(place))}")
+        return int(bool(failed or stopped))
 
 
 class SweepStart(Callback):

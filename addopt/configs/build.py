@@ -173,7 +173,11 @@ def _dataset(
             if config.id is None:
                 raise InputError("dataset=openml needs dataset.id, such as dataset.id=mnist_784.")
             return datasets.openml(
-                config.id, config.version, categorical=config.categorical, missing=config.missing
+                config.id,
+                config.version,
+                categorical=config.categorical,
+                missing=config.missing,
+                ignore=config.ignore,
             )
         case "synthetic":
             return datasets.synthetic(

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from os.path import isfile
 from pathlib import Path
 
 from addopt import datasets, graphs
@@ -11,6 +10,7 @@ from addopt.configs.metrics import listed
 from addopt.configs.schema import Config
 from addopt.configs.user_code import source_file
 from addopt.datasets.site_paths import files_of, is_per_agent
+from addopt.readers.paths import is_file
 from addopt.running.given import start_file, step_file
 from addopt.storage.records import Digest
 from addopt.team import Team
@@ -41,7 +41,7 @@ def config_digests(
     }
     for wish in map(str, listed(config.metrics)):
         files[f"metric {wish.rpartition(':')[2]}"] = source_file(wish)
-    digests = {name: file_digest(file) for name, file in files.items() if file and isfile(file)}
+    digests = {name: file_digest(file) for name, file in files.items() if file and is_file(file)}
     for name, pattern in data_files.items() if is_per_agent(keys.path) else ():
         if pattern:
             digests[name] = _of_all(str(pattern), files_of(pattern, graph, team), team)
@@ -53,7 +53,7 @@ def config_digests(
 
 
 def _of_all(pattern: str, own: Sequence[str], team: Team) -> Digest:
-    parts = team.collect("".join(file_digest(file).sha256 for file in own if isfile(file)))
+    parts = team.collect("".join(file_digest(file).sha256 for file in own if is_file(file)))
     return Digest(pattern, hashlib.sha256("".join(parts).encode()).hexdigest())
 
 

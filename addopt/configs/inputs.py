@@ -14,6 +14,7 @@ from addopt.problems.losses import LOSSES
 from addopt.problems.model_shares import ModelShares
 from addopt.problems.objective import OwnShares
 from addopt.problems.problem import Problem, held_out_of, label_mapping_of, shares_of, terms_of
+from addopt.readers.paths import split_variable
 from addopt.running.given import Alpha
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
@@ -34,7 +35,7 @@ class Inputs:
 
 
 def file_digest(path: str | Path) -> Digest:
-    with Path(path).open("rb") as file:
+    with split_variable(path)[0].open("rb") as file:
         return Digest(str(path), hashlib.file_digest(file, "sha256").hexdigest())
 
 

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from addopt.configs.inputs import array_digest, graph_digest, model_of
+from addopt.configs.metrics import Wishes, listed
+from addopt.configs.object_digest import code_of, object_digest
 from addopt.configs.problems import PROBLEMS
 from addopt.configs.user_code import parameters_of
 from addopt.methods import METHODS, Method
@@ -41,7 +43,7 @@ def choices_of(
         # A digest of all the data would cost as much as many iterations.
         sample = array_digest(shares.contents(every=1 + shares.rows // _SAMPLED_ROWS))
     else:
-        data, sample = {"name": NO_DATA}, _code_digest(_defining(problem))
+        data, sample = {"name": NO_DATA}, object_digest(_defining(problem))
     named_start = isinstance(start, str) and start in ("zeros", "random")
     return {
         "algo": _choice(method if isinstance(method, Method) else METHODS[method](), METHODS),
@@ -66,7 +68,7 @@ def alpha_of(setting: Setting, alpha: Any) -> Any:
     return alpha if steps is None else f"array {_short(array_digest([steps]))}"
 
 
-def digests_of(setting: Setting, problem: Problem) -> dict[str, Digest]:
+def digests_of(setting: Setting, problem: Problem, metrics: Wishes) -> dict[str, Digest]:
     shares = shares_of(problem)
     digests = {
         "graph": graph_digest(setting.graph),
@@ -78,6 +80,15 @@ def digests_of(setting: Setting, problem: Problem) -> dict[str, Digest]:
         digests["algo"] = _code_digest(setting.method)
     if type(own := _defining(problem)) not in PROBLEMS.values():
         digests["problem"] = _code_digest(own)
+    objects = {"method": setting.method, "objective": own, "loss": problem.loss}
+
+    for name, thing in objects.items():
+        if thing is not None and not type(thing).__module__.startswith("addopt."):
+            digests[f"{name}'s code or data"] = object_digest(thing)
+    # A metric often keeps a log or a count, so only its code must stay the same.
+    for k, wish in enumerate(listed(metrics), 1):
+        if inspect.isfunction(wish):
+            digests[f"code of metric {k}"] = object_digest(list(code_of(wish)))
     return digests
 
 
@@ -116,14 +127,14 @@ def _choice(
 
 
 def _code_digest(thing: object) -> Digest:
-    """Of a user's class, as far as Python keeps its source, and of the numbers that it holds."""
+    """Digest a class's source and its plain arrays, which is all that version 0.2.0 stored."""
     parts = []
     with suppress(OSError, TypeError):
         parts.append(np.frombuffer(inspect.getsource(type(thing)).encode(), np.uint8))
     if hasattr(thing, "named_parameters"):  # a PyTorch module prints its layers
         parts.append(np.frombuffer(repr(thing).encode(), np.uint8))
     for value in getattr(thing, "__dict__", {}).values():
-        with suppress(TypeError, ValueError):
+        with suppress(TypeError, ValueError, RuntimeError):
             parts.append(np.asarray(value, dtype=float))
     return array_digest(parts)
 

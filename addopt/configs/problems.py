@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from addopt.configs.schema import field_types, typed
-from addopt.configs.user_code import load_class, load_object, parameters_of
+from addopt.configs.user_code import as_fields, load_class, load_object, parameters_of
 from addopt.errors import InputError, require_choice
 from addopt.problems.losses import LOSSES, Loss
 from addopt.problems.models import Mlp
@@ -50,12 +50,11 @@ def default_keys(kind: Any) -> dict[str, Any]:
 
 def chosen_problem(values: dict[str, Any]) -> tuple[Any, SharedKeys]:
     """The loss (or "auto"), `Mlp`, `Objective` or class of module; and the shared keys."""
-    keys = dict(values)
-    name, target = keys.pop("name", None), keys.pop("target", None)
+    name, target, keys = values.get("name"), values.get("target"), as_fields(values)
     built_in = {"auto": None, **PROBLEMS}
     if target is None:
         require_choice("problem", name, built_in)
-    kind = built_in[name] if target is None else problem_class(target)
+    kind = built_in[str(name)] if target is None else problem_class(target)
     # A user's class keeps any field of its own, but a loss's beta has always been the ridge term's.
     own = set(field_types(kind) if kind else ()) - (
         {"beta"} if kind and issubclass(kind, Loss) else set()

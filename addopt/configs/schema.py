@@ -124,6 +124,10 @@ def field_types(schema: type) -> dict[str, Any]:
 def convert(key: str, value: Any, hint: Any) -> Any:
     if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(value, dict):
         return typed(hint, value, f"{key}.")
+    if not isinstance(value, dict) and (
+        hint == dict[str, Any] or hint in (GraphConfig, DatasetConfig)
+    ):
+        raise InputError(f"{key} must be a choice, as in {key}=NAME; got {value!r}.")
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
     words = [word for o in options if get_origin(o) is Literal for word in get_args(o)]
     kinds = [get_origin(o) or o for o in options if get_origin(o) is not Literal]

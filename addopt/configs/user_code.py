@@ -17,12 +17,13 @@ from addopt.methods import METHODS, Method
 from addopt.methods.parameters import first_guess, left_open
 
 Kind = TypeVar("Kind")
+RESERVED = ("name", "target")
 
 
 def instantiate(
     group: str, values: dict[str, Any], built_in: dict[str, type[Kind]], base: type[Kind]
 ) -> Kind:
-    return typed(_class_of(group, values, built_in, base), _keys(values), f"{group}.")
+    return typed(_class_of(group, values, built_in, base), as_fields(values), f"{group}.")
 
 
 def method_class(values: dict[str, Any]) -> type[Method]:
@@ -30,7 +31,7 @@ def method_class(values: dict[str, Any]) -> type[Method]:
 
 
 def method_of(values: dict[str, Any]) -> Method:
-    kind, keys = method_class(values), _keys(values)
+    kind, keys = method_class(values), as_fields(values)
     asked = [name for name, value in keys.items() if value == "auto"]
     for name in (name for name in asked if name not in kind.tunable):
         if field_types(kind).get(name) in (int, float, int | None, float | None):
@@ -51,8 +52,15 @@ def _class_of(
     return built_in[values["name"]]
 
 
-def _keys(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if key not in ("name", "target")}
+def as_fields(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys that are fields of the chosen class, under the names of those fields."""
+    fields = {f"{key}_": key for key in RESERVED}
+    return {fields.get(key, key): value for key, value in values.items() if key not in RESERVED}
+
+
+def as_keys(fields: dict[str, Any]) -> dict[str, Any]:
+    """Rename a class's own `name` and `target`, since those keys say which class is meant."""
+    return {key + "_" * (key in RESERVED): value for key, value in fields.items()}
 
 
 def load_class(group: str, target: str, base: type[Kind]) -> type[Kind]:

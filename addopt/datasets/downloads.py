@@ -1,7 +1,9 @@
 """Data sets from OpenML, through scikit-learn and its cache."""
 
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +21,10 @@ def openml(
     *,
     categorical: str | None = None,
     missing: str | None = None,
+    ignore: Sequence[str | int] = (),
 ) -> Dataset:
     """The data set of this name or number. It is downloaded once; see sklearn's `get_data_home`."""
-    keys = with_cleaning(DataKeys(), categorical, missing)
+    keys = with_cleaning(DataKeys(ignore=ignore), categorical, missing)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         found = _fetch(id, version)
@@ -31,11 +34,17 @@ def openml(
         if (value := found.get("details", {}).get(key))
     ]
     notes = [", ".join(["from OpenML", *about])]
-    if any("Multiple active versions" in str(warning.message) for warning in heard):
-        notes.append("several versions are active; dataset.version chooses one")
+    for warning in heard:
+        text = " ".join(str(warning.message).split())
+        if text.startswith("Multiple active versions"):
+            notes.append("several versions are active; dataset.version chooses one")
+        elif warning.category is UserWarning:  # such as that this version was withdrawn
+            notes.append(f"warning: {text}")
     if found.target is None or np.ndim(found.target) != 1:
         raise InputError(f"dataset.id={id} does not name one column as its label.")
     if sparse.issparse(found.data):
+        if ignore:
+            raise InputError(f"dataset.id={id} is sparse, and so takes no dataset.ignore.")
         features = sparse.csr_array(found.data, dtype=float)
         return Dataset(features, _labels(found.target), notes=tuple(notes))
     return _cleaned(found, keys, f"dataset.id={id}", notes)
@@ -50,8 +59,15 @@ def _fetch(id: str | int, version: int | None) -> Any:
     which: dict[str, Any] = {"data_id": int(id)} if by_number else {"name": id}
     try:
         # Its faster parser fails on classes that are digits, as MNIST's are, with pandas 3.1.
-        options = {"as_frame": False, "parser": "liac-arff", "n_retries": 1}
-        return fetch_openml(**which, version=version or "active", **options)
+        fetch = partial(
+            fetch_openml, **which, version=version or "active", parser="liac-arff", n_retries=1
+        )
+        try:
+            return fetch(as_frame=False)
+        except ValueError as error:
+            if "as_frame=True" not in str(error):
+                raise
+        return fetch(as_frame=True)  # slower, but only a frame can hold text
     except (HTTPError, ValueError) as error:
         raise InputError(f"dataset.id={id}: OpenML did not give this data set: {error}") from None
     except OSError as error:
@@ -63,27 +79,37 @@ def _fetch(id: str | int, version: int | None) -> Any:
 
 
 def _cleaned(found: Any, keys: DataKeys, name: str, notes: list[str]) -> Dataset:
-    """As a file's table would be. scikit-learn gives a category as its number in a list."""
-    from addopt.readers.numbers import Column
-    from addopt.readers.sheets import Sheet
+    """As a file's table would be."""
+    from addopt.readers.sheets import Sheet, sheet_of_frame
     from addopt.readers.source import Source
     from addopt.readers.tables import table_dataset
 
-    data, target = np.asarray(found.data, dtype=float), _labels(found.target)
-    titles = [*(found.get("feature_names") or map(str, range(data.shape[1]))), "label"]
-    columns, lines = [], [0] * len(data)
-    for title, values in zip(titles, [*data.T, target], strict=True):
-        words = (found.get("categories") or {}).get(title) if values is not target else None
-        if words:
-            values = ["" if np.isnan(code) else words[int(code)] for code in values]
-        elif values.dtype == object:
-            values = [word or "" for word in values]
-        columns.append(Column(f"column {title!r}", values, lines, bool(words)))
     source = Source.in_memory(name)
-    table = table_dataset(source, Sheet(titles, columns), keys._replace(label=-1), None)
+    if hasattr(found.data, "columns"):
+        titles, columns, _ = sheet_of_frame(source, found.data)
+    else:
+        titles = list(found.get("feature_names") or map(str, range(found.data.shape[1])))
+        words = found.get("categories") or {}
+        columns = [
+            _column(title, values, words.get(title))
+            for title, values in zip(titles, np.asarray(found.data, dtype=float).T, strict=True)
+        ]
+    sheet = Sheet([*(titles or []), "label"], [*columns, _column("label", _labels(found.target))])
+    table = table_dataset(source, sheet, keys._replace(label=-1), None)
     assert table.labels is not None
     remarks = (note for note in source.notes if not note.startswith("labels from"))
     return Dataset(table.features, table.labels, notes=(*notes, *remarks))
+
+
+def _column(title: str, values: Any, categories: list[str] | None = None) -> Any:
+    """scikit-learn gives a category as its number in the list of `categories`."""
+    from addopt.readers.numbers import Column
+
+    if categories:
+        values = ["" if np.isnan(code) else categories[int(code)] for code in values]
+    elif values.dtype == object:
+        values = [word if isinstance(word, str) else "" for word in values]
+    return Column(f"column {title!r}", values, [0] * len(values), bool(categories), marks_gaps=True)
 
 
 def _labels(target: Any) -> np.ndarray:

@@ -19,6 +19,10 @@ def assign_owners(
     seed: int,
 ) -> Indices:
     """`owners` and `agent_names` are what the data say about who holds what, if anything."""
+    if owners is not None and agent_names is not None:  # names count only if the graph has them
+        stated = set(np.unique(agent_names).tolist())
+        if partition not in (None, "column") or not stated <= set(map(str, graph.names)):
+            agent_names = None
     named = agent_names is not None
     if partition is None:
         partition = "column" if named or owners is not None else "random"

@@ -8,7 +8,7 @@ from datetime import datetime
 
 from addopt.configs.inputs import Inputs
 from addopt.configs.objects import NO_DATA
-from addopt.configs.user_code import parameters_of
+from addopt.configs.user_code import as_keys, parameters_of
 from addopt.errors import InputError, describe
 from addopt.experiment.observer import Observer, Stage
 from addopt.experiment.recorder import record
@@ -123,7 +123,7 @@ class Experiment:
         setting = setting.tuned(origin.tuned)
         folder.write_origin(origin)
         resolved = {
-            "algo": config["algo"] | parameters_of(setting.method),
+            "algo": config["algo"] | as_keys(parameters_of(setting.method)),
             "alpha": choice.alpha if setting.agent_steps is None else config["alpha"],
             "schedule": setting.schedule,
             "record_every": inputs.plan.cadence,

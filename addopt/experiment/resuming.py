@@ -1,10 +1,12 @@
 """Whether a stored run may go on, and from where."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
 from addopt.configs.changes import LENGTH_KEYS, flattened, names_file
 from addopt.configs.inputs import Inputs
+from addopt.configs.object_digest import UNKNOWN
 from addopt.errors import InputError
 from addopt.running.engine import Engine
 from addopt.running.verdict import OUT_OF_ITERATIONS, Status
@@ -47,14 +49,36 @@ def require_same_run(folder: RunFolder, earlier: Origin, origin: Origin, inputs:
     ]
     for difference in differences + changed_inputs(earlier, inputs):
         raise InputError(f"{refusal} {difference}, so it cannot be resumed. Choose another folder.")
+    for name in (name for name, digest in inputs.digests.items() if digest == UNKNOWN):
+        raise InputError(
+            f"{refusal} The {name} cannot be digested, so nothing shows that this is the same "
+            "run. Choose another folder, or read that one with addopt.load."
+        )
+    if earlier.read and (
+        unchecked := [name for name in inputs.digests if name not in earlier.inputs]
+    ):
+        warnings.warn(
+            f"An earlier version stored {folder.path} with no full digest of the {unchecked[0]}. "
+            "If that has changed, choose another folder.",
+            stacklevel=4,
+        )
 
 
 def changed_inputs(earlier: Origin | None, inputs: Inputs) -> list[str]:
     before, now = earlier.inputs if earlier else {}, inputs.digests
-    return [
+    changes = [
         f"{now[name].path or f'The {name}'} has changed since that run: its digest differs"
         for name in before
         if name in now and now[name].sha256 != before[name].sha256
+    ]
+    if changes or not (earlier and earlier.read and earlier.written_by == "command"):
+        return changes
+    # The same file can be read otherwise, once a reader has been corrected.
+    return [
+        f"That run read {old:,} {size} from its files, and addopt now reads {new:,}"
+        for size, file in (("edges", "graph"), ("rows", "dataset"), ("features", "dataset"))
+        if file in now and now[file].path
+        if (old := getattr(earlier.read, size)) != (new := getattr(inputs.sizes, size))
     ]
 
 

@@ -4,12 +4,16 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 
 class Signals:
-    """Ctrl-C and SIGTERM. While `deferred`, the first only sets `received`."""
+    """Catches Ctrl-C and SIGTERM. While `deferred`, the first only sets `received`.
+
+    submitit ignores SIGTERM, and requeues its job on the signal that follows. So in one of its
+    jobs, that later signal is caught in place of SIGTERM, and `hand_back` then passes it on.
+    """
 
     def __init__(self) -> None:
         self.received = 0
@@ -23,7 +27,7 @@ class Signals:
     @contextmanager
     def caught(self) -> Iterator[None]:
         may_catch = threading.current_thread() is threading.main_thread()
-        wanted = (signal.SIGINT, signal.SIGTERM) if may_catch else ()
+        wanted = (signal.SIGINT, _requeue_signal() or signal.SIGTERM) if may_catch else ()
         previous = {number: signal.signal(number, self._handle) for number in wanted}
         try:
             yield
@@ -31,9 +35,25 @@ class Signals:
             for number, handler in previous.items():
                 signal.signal(number, handler)
 
+    def hand_back(self) -> bool:
+        """Let submitit requeue the job, if its signal came. True if it did come, but in vain."""
+        if not self.received or self.received != _requeue_signal():
+            return False
+        with suppress(RuntimeError):  # its error for a job that may not be requeued again
+            signal.raise_signal(self.received)
+        return True
+
     def _handle(self, number: int, frame: Any) -> None:
         # Launchers often repeat a signal, so only a second Ctrl-C by hand counts as impatience.
         impatient = self.received and number == signal.SIGINT and time.monotonic() > self._at + 0.5
         self.received, self._at = number, time.monotonic()
         if impatient or not self.deferred:
             raise KeyboardInterrupt
+
+
+def _requeue_signal() -> int | None:
+    """Find the signal on which submitit would requeue this process, if it started it."""
+    for number in signal.Signals:
+        if getattr(signal.getsignal(number), "__name__", "") == "checkpoint_and_try_requeue":
+            return number
+    return None

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from addopt.arrays import Indices
+from addopt.arrays import Array, Indices
 from addopt.errors import InputError, some_of
 from addopt.graphs.graph import Graph, Pair, strong_components
 
@@ -46,13 +46,17 @@ def _roots(graph: Graph, matrix: str, tails: Indices, heads: Indices) -> Indices
         )
     assert graph.checked_weights
     (roots,) = groups
-    if not graph.checked_weights.own[roots].any() and (period := _period(graph, roots)) > 1:
+    require_aperiodic(graph, graph.checked_weights.own, roots, matrix)
+    return roots
+
+
+def require_aperiodic(graph: Graph, diagonal: Array, roots: Indices, matrix: str) -> None:
+    if not (diagonal[roots] > 1e-12).any() and (period := _period(graph, roots)) > 1:
         raise InputError(
             f"{matrix} is periodic, so it never brings the agents to agree: the length of every "
             f"cycle among its roots ({_named(graph, roots)}) is a multiple of {period}. "
             "Give one of them a positive weight for itself."
         )
-    return roots
 
 
 def _closed_groups(tails: Indices, heads: Indices, component: Indices) -> list[Indices]:

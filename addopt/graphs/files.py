@@ -46,13 +46,11 @@ def read(
         return _read_pair(path, push_weights, pull_weights, keys, transpose)
     if path is None:
         raise InputError("graph=file needs graph.path=FILE.")
-    edges, source = _edges(path, "graph.path", keys, transpose)
+    edges, source = _one_graph(path, "graph.path", keys, transpose)
     try:
         graph = checked_graph(edges, largest_component)
     except InputError as error:
-        read_as = [
-            note for note in source.notes if note.startswith(("an adj", "no banner", "the first"))
-        ]
+        read_as = source.assumptions
         raise source.error(
             f"{error} (Read as: {'; '.join(read_as)}.)" if read_as else str(error)
         ) from None
@@ -74,8 +72,14 @@ def read_sequence(
     if isinstance(paths, str | PathLike) or not paths:
         raise InputError("graph=sequence needs a list of files, as in graph.paths=a.txt,b.txt.")
     keys = GraphKeys(format, variable, columns, header, use_weights, undirected)
-    parts, sources = zip(*(_edges(p, "graph.paths", keys, transpose) for p in paths), strict=True)
-    return _with_notes(sequence_of(parts, [str(s.path) for s in sources], sort=True), sources)
+    files = [_graphs_in(path, "graph.paths", keys, transpose) for path in paths]
+    parts = [edges for graphs, _ in files for edges in graphs]
+    titles = [
+        f"graph {k} of {source.path}" if len(graphs) > 1 else str(source.path)
+        for graphs, source in files
+        for k in range(len(graphs))
+    ]
+    return _with_notes(sequence_of(parts, titles, sort=True), [source for _, source in files])
 
 
 def _read_pair(
@@ -83,7 +87,7 @@ def _read_pair(
 ) -> Graph:
     files = {"graph.push_weights": push, "graph.pull_weights": pull, "graph.path": path}
     found = {
-        key: _edges(file, key, keys._replace(use_weights=key != "graph.path"), transpose)
+        key: _one_graph(file, key, keys._replace(use_weights=key != "graph.path"), transpose)
         for key, file in files.items()
         if file is not None
     }
@@ -108,12 +112,27 @@ def _require_within(graph: Graph, plain: Edges, *given: bool) -> None:
                 )
 
 
-def _edges(path: Place, key: str, keys: GraphKeys, transpose: bool) -> tuple[Edges, Source]:
+def _one_graph(path: Place, key: str, keys: GraphKeys, transpose: bool) -> tuple[Edges, Source]:
+    graphs, source = _graphs_in(path, key, keys, transpose)
+    if len(graphs) > 1:
+        raise source.error(
+            f"it holds {len(graphs)} graphs. If they take turns, set graph=sequence and "
+            f"graph.paths={source.path}."
+        )
+    return graphs[0], source
+
+
+def _graphs_in(
+    path: Place, key: str, keys: GraphKeys, transpose: bool
+) -> tuple[list[Edges], Source]:
     from addopt.readers.graph_files import load  # a run without files does not pay for this
     from addopt.readers.source import Source
 
     source = Source(path, key)
-    edges = load(source, keys)
+    return [_as_asked(source, edges, keys, transpose) for edges in load(source, keys)], source
+
+
+def _as_asked(source: Source, edges: Edges, keys: GraphKeys, transpose: bool) -> Edges:
     u, v = (edges.receivers, edges.senders) if transpose else (edges.senders, edges.receivers)
     source.notes.append(f"(u, v) read as {'v sends to u' if transpose else 'u sends to v'}")
     if edges.weighted and not keys.use_weights:
@@ -125,7 +144,7 @@ def _edges(path: Place, key: str, keys: GraphKeys, transpose: bool) -> tuple[Edg
         lacking = ~np.isin(v.astype(np.int64) * n + u, u.astype(np.int64) * n + v)
         u, v = np.concatenate([u, v[lacking]]), np.concatenate([v, u[lacking]])
         weights = None if weights is None else np.concatenate([weights, weights[lacking]])
-    return edges._replace(senders=u, receivers=v, weights=weights), source
+    return edges._replace(senders=u, receivers=v, weights=weights)
 
 
 def _with_notes(graph: Graph, sources: Sequence[Source]) -> Graph:

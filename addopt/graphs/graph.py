@@ -222,14 +222,14 @@ def _largest_component(graph: Graph, may_drop: bool) -> Indices:
 
 def _remedies(graph: Graph, largest: int) -> str:
     """Only keys that would leave a sensible graph."""
-    both, found = graph.undirected(), []
+    both, found = replace(graph, given_weights=None).undirected(), []
     joined = int(np.bincount(strong_components(both)).max())
     if largest > 1 and largest >= min(graph.n / 2, max(3, graph.n / 20)):
         found.append(f"graph.largest_component=true to keep {largest:,} of the {graph.n:,} nodes")
-    # A file that lists some edge in both directions means its directions.
-    if both.edges == 2 * graph.edges and 2 * joined > graph.n:
+    # A file that lists many edges in both directions means its directions.
+    if both.edges >= 1.9 * graph.edges and 2 * joined > graph.n:
         also = "" if joined == graph.n else f" (graph.largest_component=true then keeps {joined:,})"
         found.append(f"graph.undirected=true if every edge works both ways{also}")
-    return (
-        f"Set {', or '.join(found)}." if found else "Check that the file is whole and is a graph."
-    )
+    if found:
+        return f"Set {', or '.join(found)}."
+    return "Add the edges that are missing, or check that the file is whole and is a graph."

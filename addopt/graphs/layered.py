@@ -89,7 +89,7 @@ def pair_of(
             layers.append(replace(layer, checked_weights=weights(layer, mixing)))
         else:
             notes += [f"{matrix} is given, on {counted(layer.edges, 'edge')}", *layer.notes]
-            checked = given_weights(layer, mixing, title, zero_diagonal=True)
+            checked = given_weights(layer, mixing, title, one_of_pair=True)
             layers.append(replace(layer, checked_weights=checked))
     common_roots(pair := Pair(*layers))
     return replace(_union(layers), pair=pair, notes=tuple(dict.fromkeys(notes)))

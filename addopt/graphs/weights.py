@@ -7,11 +7,13 @@ from scipy import sparse
 
 from addopt.arrays import Array, Indices
 from addopt.errors import InputError
+from addopt.graphs.connectivity import require_aperiodic
 from addopt.graphs.graph import Graph, Weights
 
 # The network's operations: products with A, R, M and E in turn.
 Mixing: TypeAlias = Literal["push", "pull", "average", "collect"]
 
+ZERO_WEIGHT = 1e-12  # what rounding can leave of a zero on the diagonal
 _SUM_TOLERANCE = 1e-5  # admits weights written with six digits
 
 
@@ -30,7 +32,14 @@ def layers(graph: Graph, mixing: Mixing) -> tuple[Graph, ...]:
 def check_weights(graph: Graph, mixing: Mixing) -> None:
     for layer in layers(graph, mixing):
         try:
-            weights(layer, mixing)
+            own = weights(layer, mixing).own
+            if graph.phases and layer.given_weights is not None and own.min() <= ZERO_WEIGHT:
+                raise InputError(
+                    f"node {layer.names[int(own.argmin())]} has no weight for itself, which "
+                    "graphs that take turns need, or they may never bring the agents to agree."
+                )
+            if graph.given_weights is not None:
+                require_aperiodic(layer, own, np.arange(layer.n), "The weight matrix")
         except InputError as error:
             raise InputError(f"In {layer.notes[0]}: {error}" if graph.phases else error) from None
 
@@ -42,7 +51,7 @@ def weights(graph: Graph, mixing: Mixing) -> Weights:
     if mixing == "average":
         _require_undirected(graph)
     if graph.given_weights is not None:
-        return given_weights(graph, mixing, "graph.use_weights", zero_diagonal=False)
+        return given_weights(graph, mixing, "graph.use_weights", one_of_pair=False)
     dout, din = graph.out_degree, graph.in_degree
     match mixing:
         case "push":
@@ -77,7 +86,7 @@ def _require_undirected(graph: Graph) -> None:
         )
 
 
-def given_weights(graph: Graph, mixing: Mixing, key: str, zero_diagonal: bool) -> Weights:
+def given_weights(graph: Graph, mixing: Mixing, key: str, one_of_pair: bool) -> Weights:
     """Check a user's weights, and let the diagonal absorb the rounding in their sums."""
     matrix = graph.given_weights
     assert matrix is not None
@@ -101,8 +110,7 @@ def given_weights(graph: Graph, mixing: Mixing, key: str, zero_diagonal: bool) -
         return np.maximum(_SUM_TOLERANCE, graph.rounding * (1.000001 + counts))
 
     def misfits(rest: Array, end: Indices) -> Array:
-        spent = (rest < -slack(end)) if zero_diagonal else (rest <= 1e-12)
-        return spent | (stated.any() & (abs(rest - stated) > slack(end)))
+        return (rest < -slack(end)) | (stated.any() & (abs(rest - stated) > slack(end)))
 
     if misfits(own, ends[0]).any():
         i = int(np.argmax(misfits(own, ends[0])))
@@ -111,12 +119,16 @@ def given_weights(graph: Graph, mixing: Mixing, key: str, zero_diagonal: bool) -
         apart = " For methods that use both A and R, see graph.push_weights and graph.pull_weights."
         raise InputError(
             f"{key}: this method needs {need}-stochastic weights, so those that a node {verb} "
-            f"must sum to 1{', with a positive weight for itself' * (not zero_diagonal)}. "
+            "must sum to 1. "
             f"Node {graph.names[i]} has {1 - own[i]:.6g} on its edges and {stated[i]:.6g} for "
             "itself."
             + ("" if misfits(own_if_transposed, ends[1]).any() else hint)
-            + apart * (not zero_diagonal and mixing != "average")
+            + apart * (not one_of_pair and mixing != "average")
         )
+    if mixing == "average":  # scaling a row would spoil the symmetry
+        return Weights(edge, own)
     # Where the diagonal is meant to be 0, the edges absorb the rounding.
-    empty = zero_diagonal & ((own <= 0) | ((stated == 0) & (own <= slack(ends[0]))))
+    empty = own <= ZERO_WEIGHT
+    if one_of_pair:
+        empty = (own <= 0) | ((stated == 0) & (own <= slack(ends[0])))
     return Weights(edge / np.where(empty, 1 - own, 1)[ends[0]], np.where(empty, 0.0, own))

@@ -29,6 +29,11 @@ from addopt.problems.shares import Shares
 from addopt.problems.terms import Terms
 from addopt.resources import require_state_memory
 
+_FIXED = (
+    "features", "labels", "owners", "n", "dimension", "loss", "beta", "reduction", "model",
+    "nonconvex", "l1", "lower", "upper", "test",
+)  # fmt: skip
+
 
 class Problem:
     """The samples' losses and a regulariser r, split among n agents.
@@ -133,6 +138,14 @@ class Problem:
         shares = OwnShares(objective=objective, counts=np.ones(graph.n, int), **common)
         problem._shares = shares.measured(graph.n)
         return problem
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _FIXED and "_shares" in vars(self):
+            raise AttributeError(
+                f"A Problem's {name} cannot change, since its gradients and its optimum follow "
+                "from it. Make a new Problem."
+            )
+        super().__setattr__(name, value)
 
     @cached_property
     def optimum(self) -> Any:

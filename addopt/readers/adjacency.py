@@ -36,15 +36,29 @@ def matrix_edges(source: Source, matrix: Any, names: Sequence[Hashable] | None =
         source.notes.append(f"{np.sum(noise):,} entries within {size:.0e} of 0 were taken as 0")
         entries.data[noise] = 0
     entries.eliminate_zeros()
+    if _is_laplacian(entries):
+        source.assume("a Laplacian L, whose negative entries are the edges of I - L")
+        between = entries.row != entries.col
+        ends = entries.row[between], entries.col[between]
+        return Edges(names or range(n), *ends, -entries.data[between], weighted=True)
     if not np.all(valid := np.isfinite(entries.data) & (entries.data > 0)):
         bad = np.argmin(valid)
         raise source.error(
             f"entry ({entries.row[bad]}, {entries.col[bad]}), from 0, is {entries.data[bad]}. "
             "An adjacency matrix holds 0 for no edge and a positive number for an edge."
         )
-    source.notes.append("an adjacency matrix")
+    source.assume("an adjacency matrix")
     weighted = bool(np.any(entries.data != 1))
     return Edges(names or range(n), entries.row, entries.col, entries.data, weighted)
+
+
+def _is_laplacian(entries: sparse.coo_array) -> bool:
+    """A Laplacian is negative only off its diagonal, and sums to 0 unless it is normalised."""
+    between, diagonal = entries.row != entries.col, entries.diagonal()
+    if not (between.any() and np.array_equal(entries.data < 0, between)):
+        return False
+    balanced = (np.all(abs(entries.sum(axis=axis)) <= 0.02 * diagonal) for axis in (0, 1))
+    return bool(np.isfinite(entries.data).all() and (any(balanced) or np.allclose(diagonal, 1)))
 
 
 def table_edges(source: Source, rows: list[Row]) -> Edges:
@@ -85,6 +99,7 @@ def is_matrix(source: Source, rows: list[Row]) -> bool:
     whole = all(isinstance(end, int) for end in ends)
     if square and (
         not whole
+        or (len(body) > 2 and any(isinstance(end, int) and end < 0 for end in ends))
         or (row_names and not titles and len(body) > 2)
         or (titles and row_names and set(titles) == set(row_names))
     ):

@@ -8,11 +8,17 @@ from scipy import sparse
 
 from addopt.arrays import dense
 from addopt.errors import some_of
-from addopt.readers.array_values import feature_matrix, is_stack, label_vector, samples_in, vector
-from addopt.readers.records import DataKeys, Table
+from addopt.readers.array_values import (
+    agent_stack,
+    feature_matrix,
+    label_vector,
+    samples_in,
+    vector,
+)
+from addopt.readers.records import DataKeys, Table, Unreadable
 from addopt.readers.roles import LABEL_NAMES, assign_roles
 from addopt.readers.source import Source
-from addopt.readers.tables import complete_rows, doubt_first_column
+from addopt.readers.tables import doubt_label, doubt_row_numbers, report_dropped_rows
 from addopt.readers.variables import Cell, inventory, is_numeric
 
 _FEATURE_NAMES = ("x", "features", "data", "images")
@@ -27,8 +33,12 @@ class Pair(NamedTuple):
 
 def variables_dataset(source: Source, variables: dict[str, Any], keys: DataKeys) -> Table:
     rest = {name: value for name, value in variables.items() if name not in keys.ignore}
+    unreadable = {k: v for k, v in rest.items() if isinstance(v, Unreadable)}
+    _require_readable(source, unreadable, keys)
     if table := _only_table(source, rest, keys):
         data = _from_table(source, rest.pop(table), table, keys)
+        if unreadable and keys.labelled and keys.label is None:
+            source.notes.append(f"warning: the labels may be in {inventory(unreadable)}")
     else:
         agents = None
         if keys.agent is not None:
@@ -41,6 +51,19 @@ def variables_dataset(source: Source, variables: dict[str, Any], keys: DataKeys)
     if rest:
         source.notes.append(f"dropped {inventory(rest)}")
     return data
+
+
+def _require_readable(source: Source, unreadable: dict[str, Unreadable], keys: DataKeys) -> None:
+    """Refuse the file if one of these is needed. Any other array would be the wrong one."""
+    wanted = {str(key).lower() for key in (keys.variable, keys.label, keys.agent) if key}
+    if keys.labelled and keys.label is None:
+        wanted |= {name + part for name in LABEL_NAMES for part in ("", "_train", "train")}
+    for name, value in unreadable.items():
+        if wanted & {name.lower(), _short(name)}:
+            raise source.error(
+                f"{name} cannot be read: {value.reason}. Save it as plain numbers, or leave it out "
+                f"with dataset.ignore={name}."
+            )
 
 
 def _short(name: str) -> str:
@@ -146,8 +169,13 @@ def _from_pair(
     source.notes.append(
         f"{kind}features from {pair.features}" + f", labels from {pair.labels}" * bool(pair.labels)
     )
-    if labels is not None and is_stack(features, labels):
-        features, labels = Cell(features), Cell(labels)
+    if labels is not None and (stack := agent_stack(features, labels, pair.by_columns)):
+        if keys.transpose is None and agent_stack(features, labels, not pair.by_columns):
+            source.notes.append(
+                f"warning: the agents are taken to be the first axis of {pair.features}; "
+                "dataset.transpose=true takes the last"
+            )
+        (features, labels), pair = stack, pair._replace(by_columns=False)
     if isinstance(features, Cell) and isinstance(labels, Cell):
         counts = [
             samples_in(C, pair.by_columns, y) or 0 for C, y in zip(features, labels, strict=True)
@@ -172,25 +200,30 @@ def _from_table(source: Source, values: Any, name: str, keys: DataKeys) -> Table
         raise source.error("it holds images but no labels. Name their file in dataset.labels_path.")
     matrix, owners = feature_matrix(source, name, values, bool(keys.transpose))
     roles = assign_roles(source, None, matrix.shape[1], keys)
-    labels, agents = (None if j is None else dense(matrix[:, [j]])[:, 0] for j in roles[1:])
+    labels, agents = (None if j is None else dense(matrix[:, [j]])[:, 0] for j in roles[1:3])
     features = matrix if len(roles.features) == matrix.shape[1] else matrix[:, roles.features]
     table = Table(features, labels, agents, owners)
     table = _complete(source, table, Pair(name, name), keys.drop_missing)
     if roles.features[0] == 0 and isinstance(features, np.ndarray):
-        doubt_first_column(source, table, keys._replace(header=False))
+        doubt_row_numbers(source, table, keys._replace(header=False))
+        if roles.label_is_assumed:
+            doubt_label(source, table)
     return table
 
 
 def _complete(source: Source, table: Table, pair: Pair, drop: bool) -> Table:
     """Refuse values that are missing or infinite, or drop the rows with missing ones."""
-    kept = np.ones(table.features.shape[0], dtype=bool)
+    kept, worst = np.ones(table.features.shape[0], dtype=bool), 0
     for name, values in ((pair.features, table.features), (pair.labels, table.labels)):
         if values is None or values.dtype.kind != "f":
             continue
         if np.isfinite(values.data if sparse.issparse(values) else values).all():
             continue
         entries = sparse.coo_array(values if values.ndim == 2 else values[:, None])
-        kept[entries.row[np.isnan(entries.data)]] = False
+        gaps = np.isnan(entries.data)
+        kept[entries.row[gaps]] = False
+        if values is table.features and gaps.any():
+            worst = int(np.bincount(entries.col[gaps]).argmax())
         for bad in np.flatnonzero(np.isinf(entries.data) if drop else ~np.isfinite(entries.data))[
             :1
         ]:
@@ -200,7 +233,9 @@ def _complete(source: Source, table: Table, pair: Pair, drop: bool) -> Table:
                 f"{entries.row[bad]}, column {entries.col[bad]} (both from 0). Fill it in, or "
                 f"{remedy}."
             )
-    if complete_rows(source, kept).all():
+    known = None if table.labels is None else (table.labels, table.labels == table.labels)
+    report_dropped_rows(source, kept, known, f"feature {worst}")
+    if kept.all():
         return table
     labels, names, owners = (None if part is None else part[kept] for part in table[1:4])
     return Table(table.features[kept], labels, names, owners, kept)

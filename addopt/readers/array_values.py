@@ -12,11 +12,19 @@ from addopt.readers.variables import Cell, is_numeric
 from addopt.resources import require_state_memory
 
 
-def is_stack(features: Any, labels: Any) -> bool:
-    """Features of shape (agents, samples, features), with labels of shape (agents, samples)."""
-    if isinstance(features, Cell) or isinstance(labels, Cell):
-        return False
-    return features.ndim == 3 and labels.shape == features.shape[:2] and min(labels.shape) > 1
+def agent_stack(features: Any, labels: Any, agents_last: bool) -> tuple[Cell, Cell] | None:
+    """Split a 3-D array and its labels by agent, if their shapes fit.
+
+    The features are (agents, samples, features), or as in MATLAB (samples, features, agents).
+    """
+    if isinstance(features, Cell) or isinstance(labels, Cell) or features.ndim != 3:
+        return None
+    if agents_last:
+        if labels.ndim == 3 and labels.shape[1] == 1:
+            labels = labels[:, 0]
+        features, labels = np.moveaxis(features, 2, 0), labels.T
+    fits = labels.shape == features.shape[:2] and min(labels.shape) > 1
+    return (Cell(features), Cell(labels)) if fits else None
 
 
 def samples_in(features: Any, by_columns: bool, labels: Any) -> int | None:
@@ -29,8 +37,8 @@ def samples_in(features: Any, by_columns: bool, labels: Any) -> int | None:
         ]
         counts = [samples_in(C, by_columns, y) for C, y in pairs]
         return sum(filter(None, counts)) if all(counts) else None
-    if is_stack(features, labels):
-        return None if by_columns else labels.size
+    if agent_stack(features, labels, agents_last=by_columns):
+        return labels.size
     if not (features.ndim and labels.ndim) or (by_columns and features.ndim == 1):
         return None
     count = features.shape[-1 if by_columns else 0]

@@ -19,7 +19,8 @@ SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # commas come late: they may be decimal marks
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", "--", "."}
+_GAPS = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "?"}
+_GAPS_AMONG_NUMBERS = {"none", "-", "--", "."}  # among words, each of these is a category
 TRUTH = {"true": "1", "false": "0"}
 _INFINITE = {"inf", "infinity", "\u221e"}
 
@@ -38,8 +39,8 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in TRUTH
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+def is_missing(cell: str, among_words: bool = False) -> bool:
+    return cell.lower() in _GAPS or (not among_words and cell.lower() in _GAPS_AMONG_NUMBERS)
 
 
 def is_infinite(cell: str) -> bool:

@@ -10,6 +10,7 @@ from addopt.readers.cells import split_rows
 from addopt.readers.formats import Format, format_of, misplaced
 from addopt.readers.header import without_comments
 from addopt.readers.idx import labels_beside
+from addopt.readers.leaf import leaf_dataset
 from addopt.readers.libsvm import libsvm_dataset
 from addopt.readers.numbers import Column, labels
 from addopt.readers.points import only_array, read_numbers
@@ -58,6 +59,8 @@ def _table(source: Source, kind: Format, keys: DataKeys, like: Table | None) -> 
         raise source.error(f"{kind.value} has no named arrays. Drop dataset.variable.")
     if kind in _TABLES:
         return table_dataset(source, read_sheet(source, kind, keys), keys, like)
+    if kind is Format.JSON:
+        return leaf_dataset(source, keys)
     if kind is not Format.LIBSVM:
         raise misplaced(source, kind, "a data set")
     if (

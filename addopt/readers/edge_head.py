@@ -103,7 +103,7 @@ def _counts(source: Source, grid: Grid, keys: GraphKeys) -> Head | None:
             raise _undecided(source, first, f"may count {m:,} edges, but {body.length:,} follow")
     if not found:
         return None
-    source.notes.append("the first line holds counts, not an edge")
+    source.assume("the first line holds counts, not an edge")
     return Head(body, n or None)
 
 

@@ -13,6 +13,7 @@ from addopt.readers.numbers import FRACTION, Column, shown_digits, weights
 from addopt.readers.records import Edges, GraphKeys
 from addopt.readers.roles import find_column
 from addopt.readers.source import Source
+from addopt.readers.zero_weights import WEIGHT_TITLE, without_listed_zeros
 
 _WIDEST = 8  # columns without titles
 _INDEX_NAMES = ("", "id", "index", "unnamed: 0", "edge", "edge id")
@@ -40,7 +41,11 @@ def listed_edges(source: Source, grid: Grid, keys: GraphKeys) -> Edges:
         more = range(base, base + stated_nodes)
     names, (senders, receivers) = nodes.numbered(senders, receivers, more=more)
     edges = Edges(names, senders, receivers, None, max(nodes.widths) > max(u, v) + 1, grid.directed)
-    return _with_weights(source, grid, edges, w) if keys.use_weights else edges
+    if keys.use_weights:
+        return _with_weights(source, grid, edges, w)
+    if len(keys.columns) == 2 or max(nodes.widths) <= w:
+        return edges
+    return without_listed_zeros(source, grid, edges, (u, v, w), stated=bool(keys.columns))
 
 
 def _adjacency_list(source: Source, grid: Grid, keys: GraphKeys) -> Edges:
@@ -55,7 +60,7 @@ def _adjacency_list(source: Source, grid: Grid, keys: GraphKeys) -> Edges:
     lists += [] if grid.rest is None else grid.rest[:, 1:].astype(int).tolist()
     neighbours = np.array([code for codes in lists for code in codes], dtype=np.int64)
     names, (starts, receivers) = nodes.numbered(heads, neighbours)
-    source.notes.append("an adjacency list")
+    source.assume("an adjacency list")
     return Edges(names, np.repeat(starts, list(map(len, lists))), receivers, directed=grid.directed)
 
 
@@ -97,6 +102,8 @@ def _columns(
         row_names = width > 2 and (not nodes.connected(0, 1) or nodes.connected(1, 2))
         titles = ["", *titles] if row_names and not nodes.fractions(2) else titles  # as R writes
     named = position(titles or [], re.compile("weights?"))
+    if named is None and not keys.use_weights:  # a delivery ratio is no mixing weight
+        named = position(titles or [], WEIGHT_TITLE)
     if keys.columns:
         found = [find_column(source, titles, width, "graph.columns", key) for key in keys.columns]
         if len(set(found)) != len(found) or len(found) not in (2, 3):
@@ -123,7 +130,7 @@ def _columns(
                 "matrix. If the first two are an edge, set graph.format=edges."
             )
         _require_plain_extras(source, grid, max(u, v) + 1, ragged=len(nodes.widths) > 1)
-    return u, v, max(u, v) + 1 if named is None else named
+    return u, v, max(u, v) + 1 if named is None or named in (u, v) else named
 
 
 def _starts_with_index(source: Source, nodes: NodeColumns, certain: bool) -> bool:

@@ -12,6 +12,7 @@ from addopt.readers.cells import (
     require_room_for_cells,
     split_rows,
 )
+from addopt.readers.formats import JSON_TITLE
 from addopt.readers.source import Source
 
 SENDER = re.compile(r"(source|src|from|sender|origin|tail|start)( ?node)?( ?id)?|node ?(1|a)")
@@ -41,6 +42,7 @@ class Grid(NamedTuple):
     kind: str | None = None  # edges or adjlist, if the punctuation or a comment says which
     titles: list[str] | None = None  # from a comment above the first row
     bipartite: bool = False
+    weighted: bool = False  # whether the file declares what follows an edge to be its weight
 
     @property
     def length(self) -> int:
@@ -58,6 +60,9 @@ def position(cells: list[str], pattern: re.Pattern[str]) -> int | None:
 
 def read_grid(source: Source) -> Grid:
     head = source.head(_HEAD_LINES)
+    if JSON_TITLE.match(source.text):
+        source.notes.append("skipped line 1, which is JSON")
+        return _grid(source, ["", *source.lines[1:]])
     grid = _long_and_plain(source, head) or _grid(source, source.lines)
     remarks = [line.strip() for line in head[: grid.rows[0].line - 1] if line.strip()]
     above = "\n".join(remarks)
@@ -115,7 +120,7 @@ def _grid(source: Source, lines: list[str]) -> Grid:
         corner = len(rows) > 1 and rows[1].cells[0] != "" == rows[0].cells[0]
         corner = corner and len(rows[0].cells) == len(rows[1].cells)
         rows[corner:] = [_loosely_split(row, delimiter) for row in rows[corner:]]
-    return Grid(rows, None, delimiter, kind=kind)
+    return Grid(rows, None, delimiter, kind=kind, weighted=kind == "edges")
 
 
 def _without_tuples(line: str) -> str:

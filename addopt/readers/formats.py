@@ -34,7 +34,8 @@ _BINARY: dict[bytes, Format | str] = {
     rb"MATLAB 5|MATLAB.{118}(\0\x01IM|\x01\0MI)": Format.MATLAB,
     rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x04]": Format.IDX,
     rb"PAR1[\x00-\x1f]": Format.PARQUET,
-    rb"\x80[\x02-\x05]": "a pickle, which is not text and could run code",
+    rb"\x80[\x02-\x05]": "a pickle, which is not text and could run code; if you trust it, load "
+    "it in Python, and save its features and labels with numpy.savez",
     rb"\xd0\xcf\x11\xe0": "an old Excel file (xls)",
     rb"ARROW1|FEA1[\x00-\x08]": "a Feather file",
     rb"RD[XAB][23]\n|X\n\0\0\0": "an R data file",
@@ -77,14 +78,18 @@ _SUFFIXES: dict[str, Format | str] = {
     ".g6": "a graph6 file",
     ".s6": "a graph6 file",
 }
+# One line of JSON above a table, as in a connectivity trace.
+JSON_TITLE = re.compile(r'\A\{".*\}[ \t]*(?=\n[^\s{}\[\]",].*[,;\t ])')
 _PAIR = re.compile(r"\s*[^\s:,;]+\s+(qid:\d+\s+)?\d+:[^\s:]+(\s|$)")
 _COMMENTS = re.compile(r"\A(\s+|[#%].*|//.*|/\*(?s:.*?)\*/)*+")
 
 
 def format_of(source: Source) -> Format:
-    found = _binary(source) or _zipped(source) or _textual(source)
+    found = _binary(source) or _zipped(source) or _cifar(source) or _textual(source)
+    if source.variable and found not in (Format.NUMPY, Format.MATLAB, Format.HDF5, Format.OCTAVE):
+        raise source.error(f"this file has no named arrays. Drop :{source.variable} from its path.")
     if isinstance(found, str):
-        remedy = "" if "unpack" in found else " Save its content as plain text, such as CSV."
+        remedy = "" if "; " in found else " Save its content as plain text, such as CSV."
         raise source.error(f"addopt does not read this format: it is {found}.{remedy}")
     return found
 
@@ -117,13 +122,27 @@ def _zipped(source: Source) -> Format | str | None:
     return f"a zip of several files ({some_of(names, 5)}); unpack the one that you want"
 
 
+def _cifar(source: Source) -> str | None:
+    """CIFAR's batches have no signature. A record is a label or two, and 3,072 bytes of pixels."""
+    for labels, classes in ((1, 10), (2, 100)):
+        size = labels + 3072
+        tags = source.content[labels - 1 :: size]
+        if len(source.content) % size == 0 and min(tags) < 9 and max(tags) < classes:
+            return (
+                "probably a binary batch of CIFAR; convert it to cifar.npz with: python -c "
+                f"\"import numpy as np; a = np.fromfile(r'{source.path}', 'u1').reshape(-1, {size})"
+                f"; np.savez('cifar.npz', X=a[:, {labels}:], y=a[:, {labels - 1}])\" and read that"
+            )
+    return None
+
+
 def _textual(source: Source) -> Format | str:
     head = source.text[:100_000]
     if re.match(r"\s*%*\s*MatrixMarket", head, re.IGNORECASE):
         return Format.MATRIX_MARKET
     if re.match(r"([#%].*\n\s*)?[#%] name: \w+\s*\n[#%] type: ", head):
         return Format.OCTAVE
-    body = _COMMENTS.sub("", head)[:5000]
+    body = _COMMENTS.sub("", JSON_TITLE.sub("", head))[:5000]
     for pattern, found in _TEXT.items():
         if re.match(pattern, body, re.IGNORECASE):
             return found

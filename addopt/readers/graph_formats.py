@@ -14,6 +14,7 @@ from addopt.readers.formats import Format
 from addopt.readers.pajek import pajek_graph
 from addopt.readers.records import Edges
 from addopt.readers.source import Source
+from addopt.readers.zero_weights import without_links
 
 
 def _xml(source: Source) -> str:
@@ -92,7 +93,7 @@ READERS = {
     Format.GML: (_gml, 90),
     Format.JSON: (_json, 150),
     Format.PAJEK: (lambda source: _by_label(pajek_graph(source)), 400),
-    Format.DOT: (dot_graph, 1500),
+    Format.DOT: (dot_graph, 400),
 }
 
 
@@ -115,7 +116,14 @@ def structured_edges(source: Source, kind: Format, use_weights: bool) -> Edges:
         weights = np.array([weight for *_, weight in edges], dtype=float)
     weighted = any(weight is not None for *_, weight in edges)
     names = [name_of[node] for node in nodes]
-    return Edges(names, pairs[:, 0], pairs[:, 1], weights, weighted, graph.is_directed())
+    found = Edges(names, pairs[:, 0], pairs[:, 1], weights, weighted, graph.is_directed())
+    zero = np.array([weight == 0 and u != v for u, v, weight in edges], dtype=bool)
+    if use_weights or not zero.any():
+        return found
+    if kind is Format.DOT:
+        source.notes.append("warning: kept the edges of weight 0, which in DOT steers the layout")
+        return found
+    return without_links(source, found, zero)
 
 
 def _by_label(graph: Any) -> Any:

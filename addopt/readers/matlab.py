@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from addopt.readers.records import Unreadable
 from addopt.readers.source import Source
 
 _MATRIX, _COMPRESSED = 14, 15
@@ -23,16 +24,37 @@ def matlab_variables(source: Source) -> dict[str, Any]:
         order = "<" if source.content[126:128] == b"IM" else ">"
         _check_variables(source, memoryview(source.content)[128:], order)
     loaded = loadmat(io.BytesIO(source.content), spmatrix=False)
-    return {name: _plain(value) for name, value in loaded.items() if not name.startswith("__")}
+    return {
+        _name(name, value): _plain(value)
+        for name, value in loaded.items()
+        if not name.startswith("__")
+    }
+
+
+def matlab_object(kind: str) -> Unreadable:
+    return Unreadable(f"it is a MATLAB {kind}, which only double() or cellstr() makes readable")
+
+
+def _name(name: str, value: Any) -> str:
+    """SciPy calls an object None, and keeps its name in the field s0."""
+    is_object = name == "None" and "s0" in (value.dtype.names or ())
+    return value["s0"][0].decode(errors="replace") if is_object else name
 
 
 def _plain(value: Any) -> Any:
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque
+
+    if isinstance(value, MatlabFunction | MatlabOpaque):
+        return matlab_object("object")
     if sparse.issparse(value) or not isinstance(value, np.ndarray):
         return value
+    if not (value.dtype.names or value.dtype.kind == "O"):
+        return value
+    items = value.ravel(order="F")  # MATLAB counts by columns
     if value.dtype.names:
-        records = [{k: _plain(each[k]) for k in value.dtype.names} for each in value.flat]
+        records = [{k: _plain(each[k]) for k in value.dtype.names} for each in items]
         return records[0] if len(records) == 1 else records
-    return [_plain(each) for each in value.flat] if value.dtype.kind == "O" else value
+    return [_plain(each) for each in items]
 
 
 def _check_variables(source: Source, content: memoryview, order: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from addopt.readers.records import Unreadable
 from addopt.readers.source import Source
 
 _KEY = re.compile(r"[#%] (\w+): (.*?)\s*")
@@ -45,12 +46,26 @@ def _variable(lines: deque[str]) -> tuple[str, Any]:
     if kind in ("scalar struct", "struct"):  # an array of structs has a cell array for each field
         _shape(lines)
         return name, dict(_variable(lines) for _ in range(int(_stated(lines, "length"))))
-    if kind in ("string", "sq_string", "null_string", "null_sq_string"):
-        rows = range(int(_stated(lines, "elements")))
-        return name, np.array(
-            [lines.popleft() if int(_stated(lines, "length")) else "" for _ in rows]
-        )
-    raise ValueError(f"{name} has the type {kind}, which only Octave's save -v7 makes readable")
+    if kind.endswith("string") and "elements" in lines[0]:
+        return name, np.array([_string(lines) for _ in range(int(_stated(lines, "elements")))])
+    _skip(lines)
+    return name, Unreadable(f"it has Octave's type {kind}")
+
+
+def _string(lines: deque[str]) -> str:
+    """Read one row of characters, which may hold line ends."""
+    length, parts = int(_stated(lines, "length")), []
+    while length and lines and not _KEY.fullmatch(lines[0]):
+        parts.append(lines.popleft())
+    return "\n".join(parts)
+
+
+def _skip(lines: deque[str]) -> None:
+    """Pass over a value, and over the variables that a function handle or an object holds."""
+    while lines and not lines[0][1:].startswith(" name: "):
+        if (key := _KEY.fullmatch(lines.popleft())) and key[1] == "length":
+            for _ in range(int(key[2])):
+                _variable(lines)
 
 
 def _stated(lines: deque[str], key: str) -> str:

@@ -11,7 +11,7 @@ from addopt.readers.cells import Row, is_infinite, is_missing, node_name, sheet_
 from addopt.readers.formats import Format, format_of, misplaced
 from addopt.readers.header import without_comments
 from addopt.readers.numbers import Column, decimal_mark, numbers
-from addopt.readers.records import DataKeys
+from addopt.readers.records import DataKeys, Unreadable
 from addopt.readers.roles import unused_columns
 from addopt.readers.sheets import Sheet, sheet_of_rows
 from addopt.readers.source import Source
@@ -19,9 +19,14 @@ from addopt.readers.variables import READERS, inventory, is_numeric, read_variab
 
 
 def only_array(source: Source, kind: Format) -> Any:
-    if len(variables := read_variables(source, kind)) != 1:
-        raise source.error(f"expected one array, but it holds {inventory(variables)}.")
-    return next(iter(variables.values()))
+    variables = read_variables(source, kind)
+    readable = [name for name, value in variables.items() if not isinstance(value, Unreadable)]
+    if len(readable) != 1:
+        remedy = f" Name one, as in {source.path.name}:{readable[0]}." if readable else ""
+        raise source.error(f"expected one array, but it holds {inventory(variables)}.{remedy}")
+    if len(variables) > 1:
+        source.notes.append(f"took {readable[0]} from {inventory(variables)}")
+    return variables[readable[0]]
 
 
 def read_numbers(source: Source) -> Array:

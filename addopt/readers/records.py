@@ -62,3 +62,12 @@ class Table(NamedTuple):
     kept: Mask | None = None  # which of the file's rows these are, if some were dropped
     test: "Table | None" = None  # held-out rows that the same file holds
     encoding: Encoding = Encoding()
+
+
+class Unreadable(NamedTuple):
+    """A variable that stands in a file but cannot be read. It matters only if it is needed."""
+
+    reason: str
+    shape: tuple[int, ...] = ()
+    ndim: int = 0
+    dtype: np.dtype = np.dtype(object)

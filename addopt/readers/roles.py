@@ -20,6 +20,7 @@ class Roles(NamedTuple):
     features: list[int]
     label: int | None
     agent: int | None
+    label_is_assumed: bool = False  # whether it is the last column for want of a name
 
 
 def unused_columns(source: Source, titles: list[str] | None, columns: list[Column]) -> list[int]:
@@ -42,7 +43,7 @@ def assign_roles(
     if choices.agent is not None:
         agent = find_column(source, titles, width, "dataset.agent_column", choices.agent)
     free = [j for j in range(width) if j not in {*unused, *ignored, agent}]
-    label = None
+    label, assumed = None, False
     if choices.label is not None:
         label = find_column(source, titles, width, "dataset.label", choices.label)
         if label == agent or label in ignored:
@@ -56,7 +57,7 @@ def assign_roles(
         if len(likely) > 1:
             options = " or ".join(title_of(titles, j) for j in likely)
             raise source.error(f"the label could be {options}. Set dataset.label.")
-        label = (likely or free or [0])[-1]
+        label, assumed = (likely or free or [0])[-1], not likely
     features = [j for j in free if j != label]
     if not features:
         raise source.error(
@@ -70,7 +71,7 @@ def assign_roles(
         for j in features
         if titles and folded(titles[j]) in _NOT_MEASUREMENTS
     ]
-    return Roles(features, label, agent)
+    return Roles(features, label, agent, assumed)
 
 
 def same_columns(source: Source, titles: list[str], wanted: Sequence[str]) -> list[int]:

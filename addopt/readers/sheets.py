@@ -18,6 +18,10 @@ from addopt.readers.roles import title_of
 from addopt.readers.source import Source
 
 _HEAD_LINES = 300
+# A keyword of ARFF's header, and the rest of its line up to a comment.
+_DECLARATION = re.compile(
+    r"""(?im)^[ \t]*(@[a-z]+)((?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*"|[^%\n])*).*"""
+)
 
 
 class Sheet(NamedTuple):
@@ -67,7 +71,8 @@ def sheet_of_frame(source: Source, frame: Any) -> Sheet:
         else:
             require_room_for_cells(source, 0, len(frame) * sum(not c.parsed for c in columns))
             cells = ["" if gap else str(v) for v, gap in zip(series, series.isna(), strict=True)]
-        columns.append(Column(title_of(titles, j), cells, lines, series.dtype == "category"))
+        nominal = series.dtype == "category"
+        columns.append(Column(title_of(titles, j), cells, lines, nominal, marks_gaps=True))
     if not (len(frame) and columns):
         raise source.error("the table is empty.")
     return Sheet(titles, columns)
@@ -102,8 +107,7 @@ def _arff(source: Source) -> Sheet:
     width = source.text.lower().count("@attribute")  # sparse rows are filled out
     require_room_for_cells(source, len(source.lines), width * len(source.lines))
     with source.parsing(Format.ARFF.value):
-        # The library wants a space after each keyword, and Weka does not.
-        content = arff.loads(re.sub(r"(?im)^[ \t]*(@[a-z]+)\t", r"\1 ", source.text))
+        content = arff.loads(_DECLARATION.sub(_plain_declaration, source.text))
     if not content["data"]:
         raise source.error("there is a header but no data.")
     titles, columns, lines = (
@@ -116,5 +120,13 @@ def _arff(source: Source) -> Sheet:
         nominal = isinstance(kind, list)
         words = nominal or kind == "STRING"
         cells = [v or "" for v in values] if words else np.array(values, dtype=float)
-        columns.append(Column(title_of(titles, j), cells, lines, nominal))
+        columns.append(Column(title_of(titles, j), cells, lines, nominal, marks_gaps=True))
     return Sheet(titles, columns)
+
+
+def _plain_declaration(line: re.Match[str]) -> str:
+    """Rewrite a line for the library, which takes no tab or comment, and truncates an integer."""
+    rest = line[2].strip()
+    if line[1].lower() == "@attribute":
+        rest = re.sub(r"(?i)\s(integer|real|numeric)(\s*[\[(][^'\"]*)?$", " numeric", rest)
+    return f"{line[1]} {rest}"

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from addopt.errors import InputError
+from addopt.readers.paths import split_variable
 from addopt.resources import require_memory
 
 _DEEPEST = 3  # containers within containers
@@ -30,8 +31,9 @@ _MARKS = [
 
 class Source:
     def __init__(self, path: str | PathLike[str], key: str) -> None:
-        self.path = Path(path).expanduser()
+        self.path, self.variable = split_variable(path)
         self.notes: list[str] = []
+        self.assumptions: list[str] = []  # the notes that may explain why a graph is refused
         self.gap_remedy = (
             "set dataset.missing=drop"
             if key.endswith(("dataset.path", "test_path"))
@@ -64,6 +66,10 @@ class Source:
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
+
+    def assume(self, note: str) -> None:
+        self.notes.append(note)
+        self.assumptions.append(note)
 
     @contextmanager
     def parsing(self, kind: str) -> Iterator[None]:
@@ -103,7 +109,8 @@ class Source:
         text = self._decode().replace("\ufeff", "").rstrip("\x1a")
         if re.search(r"[\x00-\x08]", text):
             raise self.error(
-                "this is not text, nor a format that addopt reads. Save it as CSV or npz."
+                "this is not text, nor a format that addopt reads. Save its arrays with "
+                "numpy.savez, or as CSV."
             )
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

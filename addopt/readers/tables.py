@@ -1,21 +1,19 @@
 """Titled columns as a data set."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from addopt.arrays import Array, Mask
 from addopt.errors import InputError, counted, some_of
-from addopt.readers.cells import TRUTH, folded, is_missing, is_value
-from addopt.readers.numbers import Column, decimal_mark, labels, names, numbers
+from addopt.readers.cells import TRUTH, folded
+from addopt.readers.numbers import FEW_CATEGORIES, Column, decimal_mark, labels, names, numbers
 from addopt.readers.records import DataKeys, Encoding, Table
 from addopt.readers.roles import Roles, assign_roles, same_columns, unused_columns
 from addopt.readers.sheets import Sheet
 from addopt.readers.source import Source
 
-_DECIMAL = re.compile(r"\W*\d[\d,]*[.,]\d+\W*")
-_FEW = 12  # distinct values, which may be categories even if most are digits
+_MOST_CLASSES = 30
 
 
 def table_dataset(source: Source, sheet: Sheet, keys: DataKeys, like: Table | None) -> Table:
@@ -24,7 +22,13 @@ def table_dataset(source: Source, sheet: Sheet, keys: DataKeys, like: Table | No
     used = roles.features + ([] if roles.label is None else [roles.label])
     if keys.drop_missing:
         needed = used + ([] if roles.agent is None else [roles.agent])
-        kept = complete_rows(source, ~np.any([columns[j].missing() for j in needed], axis=0))
+        gaps = {j: columns[j].missing() for j in needed}
+        worst = max(roles.features, key=lambda j: gaps[j].sum())
+        classes = None
+        if roles.label is not None:
+            classes = np.asarray(columns[roles.label].cells), ~gaps[roles.label]
+        kept = ~np.any(list(gaps.values()), axis=0)
+        report_dropped_rows(source, kept, classes, columns[worst].title)
         columns = [column.only(kept) for column in columns]
     features = [columns[j] for j in roles.features]
     if like and like.encoding.columns not in (0, len(features)):
@@ -44,17 +48,35 @@ def table_dataset(source: Source, sheet: Sheet, keys: DataKeys, like: Table | No
             [sheet.titles[j] for j in used] if sheet.titles else None, len(features), categories
         ),
     )
-    if not sheet.titles and roles.features[0] == 0 and 0 not in categories:
-        doubt_first_column(source, table, keys)
+    if roles.features[0] == 0 and 0 not in categories and not like:
+        if not sheet.titles:
+            doubt_row_numbers(source, table, keys)
+        if roles.label_is_assumed:
+            doubt_label(source, table)
     return table
 
 
-def complete_rows(source: Source, kept: Mask) -> Mask:
+def report_dropped_rows(
+    source: Source, kept: Mask, labels: tuple[np.ndarray, Mask] | None, worst: str
+) -> None:
+    """Say how many rows lack a value, and warn if they are most rows or all of a class.
+
+    `labels` has each row's label, and whether it is present. `worst` names the column with the
+    most gaps.
+    """
+    remedy = f"{worst} lacks the most values, and dataset.ignore leaves a column out"
     if not kept.any():
-        raise source.error("every row has a missing value. Leave a column out with dataset.ignore.")
-    if not kept.all():
-        source.notes.append(f"dropped {np.sum(~kept):,} of {len(kept):,} rows for missing values")
-    return kept
+        raise source.error(f"every row has a missing value; {remedy}.")
+    if kept.all():
+        return
+    dropped = f"dropped {np.sum(~kept):,} of {len(kept):,} rows for missing values"
+    source.notes.append(f"warning: {dropped}; {remedy}" if kept.mean() < 0.5 else dropped)
+    if labels is not None:
+        values, present = labels
+        classes = np.unique(values[present])
+        lost = np.setdiff1d(classes, values[kept]).tolist()
+        if lost and len(classes) <= max(2, min(_MOST_CLASSES, present.sum() / 2)):
+            source.notes.append(f"warning: no row is left of these classes: {some_of(lost)}")
 
 
 def _roles(source: Source, sheet: Sheet, keys: DataKeys, like: Table | None) -> Roles:
@@ -66,28 +88,14 @@ def _roles(source: Source, sheet: Sheet, keys: DataKeys, like: Table | None) -> 
     return assign_roles(source, sheet.titles, len(sheet.columns), keys, unused)
 
 
-def _is_categorical(column: Column) -> bool:
-    """A few words among many different numbers are mistakes, not categories."""
-    if column.parsed:
-        return False
-    distinct = {cell for cell in set(column.cells) if not is_missing(cell)}
-    words = {cell for cell in distinct if not is_value(cell)}
-    if column.nominal:
-        return bool(words) or len(distinct) > 2
-    if 2 * sum(_DECIMAL.fullmatch(cell) is not None for cell in distinct) > len(distinct):
-        return False  # numbers, even if written as (1.5) or $1.50
-    count = sum(cell in words for cell in column.cells) if words else 0
-    return 2 * len(words) > len(distinct) or (len(distinct) <= _FEW and count > max(1, len(words)))
-
-
 def _is_identifier(column: Column) -> bool:
-    return len(set(column.cells)) > max(_FEW, len(column.cells) / 2)
+    return len(set(column.cells)) > max(FEW_CATEGORIES, len(column.cells) / 2)
 
 
 def _categories(source: Source, features: list[Column], one_hot: bool) -> dict[int, list[str]]:
     found = {}
     for k, column in enumerate(features):
-        if one_hot and _is_categorical(column) and not _is_identifier(column):
+        if one_hot and column.is_categorical() and not _is_identifier(column):
             found[k] = np.unique(names(source, column)).tolist()
             if len({folded(value).rstrip(".") for value in found[k]}) < len(found[k]):
                 source.notes.append(f"warning: {column.title} may spell a category in two ways")
@@ -128,13 +136,13 @@ def _matrix(
 
 def _remedy(column: Column) -> str:
     other = "name the column in dataset.label or dataset.ignore."
-    if _is_categorical(column) and not _is_identifier(column):
+    if column.is_categorical() and not _is_identifier(column):
         return f"Set dataset.categorical=one_hot to encode it, or {other}"
     return f"Correct it, or {other}"
 
 
-def doubt_first_column(source: Source, table: Table, keys: DataKeys) -> None:
-    """Without a header, nothing says that it is a feature."""
+def doubt_row_numbers(source: Source, table: Table, keys: DataKeys) -> None:
+    """Refuse or warn of a first column that counts the rows, where no header explains it."""
     first, rows = table.features[:, 0], len(table.features)
     if rows >= 4 and table.features.shape[1] > 1 and np.all(np.diff(first) >= 1):
         counting = first[-1] - first[0] == (rows if table.kept is None else len(table.kept)) - 1
@@ -145,10 +153,18 @@ def doubt_first_column(source: Source, table: Table, keys: DataKeys) -> None:
             )
         if counting:
             source.notes.append("warning: column 0 counts the rows; dataset.ignore=0 drops it")
-    elif keys.label is None and table.labels is not None and np.all(first == np.round(first)):
-        classes = len(np.unique(first))
-        if 1 < classes <= min(30, rows / 2) and len(np.unique(table.labels)) > 2 * classes:
-            source.notes.append(
-                f"warning: column 0 has only {classes} values; if it is the label, set "
-                "dataset.label=0"
-            )
+
+
+def doubt_label(source: Source, table: Table) -> None:
+    """Warn if the first column looks more like the label than the last, which was assumed."""
+    assert table.labels is not None
+    first, last = np.unique(table.features[:, 0]), np.unique(table.labels)
+    if not (1 < len(first) <= min(_MOST_CLASSES, len(table.labels) / 2) and np.all(first % 1 == 0)):
+        return
+    others = table.features[:1000, 1:]
+    stands_out = last.dtype.kind == "f" and np.isin(last, others).all()
+    if len(last) > 2 * len(first) or (stands_out and not np.isin(first, others).all()):
+        source.notes.append(
+            f"warning: column 0 has only {len(first)} values; if it is the label, set "
+            "dataset.label=0"
+        )

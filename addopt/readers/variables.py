@@ -16,6 +16,7 @@ from addopt.readers.hdf5 import hdf5_variables
 from addopt.readers.idx import idx_array
 from addopt.readers.matlab import matlab_variables
 from addopt.readers.octave import octave_variables
+from addopt.readers.records import Unreadable
 from addopt.readers.source import Source
 
 
@@ -49,7 +50,12 @@ def read_variables(source: Source, kind: Format) -> dict[str, Any]:
         "plain NumPy arrays (objects are never unpickled)" if kind is Format.NUMPY else kind.value
     )
     with source.parsing(what):
-        return _flat(READERS[kind](source), "")
+        variables = _flat(READERS[kind](source), "")
+    if source.variable is None:
+        return variables
+    if source.variable not in variables:
+        raise source.error(f"it has no {source.variable}, only {inventory(variables)}.")
+    return {source.variable: variables[source.variable]}
 
 
 def is_numeric(values: Any) -> bool:
@@ -57,11 +63,12 @@ def is_numeric(values: Any) -> bool:
 
 
 def inventory(variables: dict[str, Any]) -> str:
-    shapes = {
-        name: f"({len(value)} cells)" if isinstance(value, Cell) else value.shape
-        for name, value in variables.items()
-    }
-    return some_of([f"{name} {shape}" for name, shape in shapes.items()]) or "nothing"
+    def about(value: Any) -> str:
+        if isinstance(value, Unreadable):
+            return f"(unreadable: {value.reason})"
+        return f"({len(value)} cells)" if isinstance(value, Cell) else str(value.shape)
+
+    return some_of([f"{name} {about(value)}" for name, value in variables.items()]) or "nothing"
 
 
 def _flat(variables: dict[str, Any], prefix: str) -> dict[str, Any]:
@@ -72,8 +79,12 @@ def _flat(variables: dict[str, Any], prefix: str) -> dict[str, Any]:
             value = {field: [each[field] for each in value] for field in value[0]}
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.")
+        elif isinstance(value, Unreadable):
+            flat[prefix + name] = value
         elif not isinstance(value, list):
             flat[prefix + name] = _sound(value)
+        elif unreadable := [each for each in value if isinstance(each, Unreadable)]:
+            flat[prefix + name] = unreadable[0]
         elif any(isinstance(each, list | dict) for each in value) or not value:
             flat[prefix + name] = np.empty(len(value), dtype=object)  # listed, but of no use
         elif all(each.shape in ((), (1,), (1, 1)) and not sparse.issparse(each) for each in value):

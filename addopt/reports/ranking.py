@@ -47,6 +47,7 @@ class Entry:
 @dataclass(frozen=True)
 class Ranking:
     accuracy: float
+    asked: float  # the accuracy that the runs aimed at
     error_name: str
     entries: list[Entry]  # by iterations; those that fell short follow, by their last error
 
@@ -73,7 +74,9 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
             break
     entries.sort(key=lambda entry: (entry.costs["iteration"].median, entry.error.median))
     unknown = any(run.summary.iterations and run.summary.optimum is None for run in runs)
-    return Ranking(float(accuracy), "relative gradient norm" if unknown else "residual", entries)
+    return Ranking(
+        float(accuracy), asked, "relative gradient norm" if unknown else "residual", entries
+    )
 
 
 def _entry(group: Curve, accuracy: float) -> Entry:

@@ -9,10 +9,17 @@ from addopt.reports.ranking import COSTS, Entry, Ranking, Spread
 
 
 def caption(ranking: Ranking) -> str:
+    return " ".join(notes(ranking))
+
+
+def notes(ranking: Ranking) -> list[str]:
+    """Say what the ranking measures, and why, if that is not what was asked for."""
     text = f"The cost of reaching a {ranking.error_name} of {ranking.accuracy:g}"
     if any(entry.seeds > 1 for entry in ranking.entries):
         text += ", as the median over the seeds"
-    return f"{text}."
+    if ranking.accuracy > ranking.asked:
+        return [f"{text}.", f"No decentralized method reached {ranking.asked:g}."]
+    return [f"{text}."]
 
 
 def verdicts(ranking: Ranking) -> list[str]:
@@ -68,7 +75,7 @@ def records(ranking: Ranking) -> list[dict[str, Any]]:
                 row[title.lower() + end] = _finite(value)
         row["last_error"] = _finite(entry.error.median)
         row |= {k: entry.parameters[k].median if k in entry.parameters else None for k in names}
-        rows.append(row | {"remark": entry.remark})
+        rows.append(row | {"remark": entry.remark, "accuracy_of": ranking.error_name})
     return rows
 
 

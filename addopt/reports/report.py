@@ -18,9 +18,9 @@ from addopt.reports.graph_drawing import draw_graph
 from addopt.reports.page import page
 from addopt.reports.plots import plot_comparison
 from addopt.reports.ranking import Ranking, ranking_of
-from addopt.reports.ranking_tables import for_print, records
+from addopt.reports.ranking_tables import for_print, notes, records
 from addopt.reports.runs import Run, differing_keys
-from addopt.reports.tables import as_csv, as_latex, measures
+from addopt.reports.tables import MEASURES_NOTES, as_csv, as_latex, measures
 from addopt.running.metrics import ALWAYS
 from addopt.storage.files import write_text
 
@@ -37,12 +37,12 @@ def write_report(
     table = [row | own for row, own in zip(rows, measures(runs), strict=True)]
     folders = [{"folder": run.folder and str(run.folder)} for run in runs]
     write_text(out / "table.csv", as_csv([a | b for a, b in zip(table, folders, strict=True)]))
-    write_text(out / "table.tex", as_latex(table))
+    write_text(out / "table.tex", as_latex(table, MEASURES_NOTES))
 
     ranking = ranking or ranking_of(groups_of(runs))
     if ranking.entries:
         write_text(out / "ranking.csv", as_csv(records(ranking)))
-        write_text(out / "ranking.tex", as_latex(for_print(ranking)))
+        write_text(out / "ranking.tex", as_latex(for_print(ranking), notes(ranking)))
 
     curves = [entry.curve for entry in ranking.entries if entry.curve.runs]
     for name, against in _views([run for group in curves for run in group.runs]) if curves else ():

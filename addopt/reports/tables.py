@@ -29,6 +29,12 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
+MEASURES_NOTES = (
+    "Each row is the end of a run. The residual is its distance from the optimum,",
+    "relative to the start, and the rate is the residual's factor per iteration.",
+)
+
+
 def measures(runs: Sequence[Run]) -> Table:
     """A row per run. A metric that a run did not record is empty."""
     metrics = recorded_metrics(runs)
@@ -53,12 +59,11 @@ def as_csv(table: Table) -> str:
     return out.getvalue()
 
 
-def as_latex(table: Table) -> str:
-    """A tabular that needs the booktabs package."""
+def as_latex(table: Table, notes: Sequence[str] = ()) -> str:
+    """Write a tabular for the booktabs package. Below it, `notes` say what it measures."""
 
     def line(cells: Any) -> str:
-        escaped = (cell.translate(str.maketrans(_LATEX)) for cell in cells)
-        return " & ".join(escaped) + r" \\"
+        return " & ".join(map(_latex, cells)) + r" \\"
 
     columns = "".join("r" if _is_numeric(table, name) else "l" for name in table[0])
     body = [line(shown(name, value) for name, value in row.items()) for row in table]
@@ -68,7 +73,14 @@ def as_latex(table: Table) -> str:
         line(map(_heading, table[0])),
         r"\midrule",
     ]
-    return "\n".join([*top, *body, r"\bottomrule", r"\end{tabular}", ""])
+    below = [
+        rf"\multicolumn{{{len(columns)}}}{{l}}{{\footnotesize {_latex(note)}}} \\" for note in notes
+    ]
+    return "\n".join([*top, *body, r"\bottomrule", *below, r"\end{tabular}", ""])
+
+
+def _latex(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))
 
 
 def as_html(table: Table) -> str:

@@ -12,6 +12,7 @@ from addopt.errors import InputError, require_number
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
 from addopt.randomness import Stream, generator
+from addopt.readers.paths import is_file
 
 Start: TypeAlias = str | PathLike[str] | ArrayLike  # zeros, random, a file, or the numbers
 Alpha: TypeAlias = float | str | PathLike[str] | ArrayLike
@@ -29,7 +30,7 @@ def require_alpha(alpha: Any) -> None:
         return
     choices = f"a positive number, {', '.join(STEP_RULES)} or a file"
     if file := step_file(alpha):
-        if not file.is_file():
+        if not is_file(file):
             raise InputError(f"alpha must be {choices}, and there is no file {file}.")
     elif np.ndim(alpha) == 0:
         try:
@@ -58,7 +59,7 @@ def start_rows(start: Start, shape: tuple[int, int], seed: int) -> Array:
         from addopt.readers.points import read_numbers
         from addopt.readers.source import Source
 
-        if not file.exists():
+        if not is_file(file):
             raise InputError(f"start must be zeros, random or a file, and there is no {file}.")
         start = read_numbers(Source(file, "start"))
     elif isinstance(start, str):

@@ -60,8 +60,8 @@ def require_suits_network(method: Method, graph: Graph, links: Links) -> None:
         raise InputError(NOT_REPEATABLE)
     for mixing in method.mixing:
         check_weights(graph, mixing)
-    if graph.pair and len(method.mixing) == 1:
-        _check_single_matrix(name, layers(graph, method.mixing[0])[0], method.mixing[0])
+    if method.mixing in (("push",), ("pull",)) and not graph.phases:
+        _check_single_matrix(name, graph, method.mixing[0], links)
 
 
 def _impairment(links: Links) -> str:
@@ -69,11 +69,14 @@ def _impairment(links: Links) -> str:
     return next((f"on a {k} network" for k, on in kinds.items() if on), "with sleeping agents")
 
 
-def _check_single_matrix(name: str, layer: Graph, mixing: Mixing) -> None:
+def _check_single_matrix(name: str, graph: Graph, mixing: Mixing, links: Links) -> None:
     """Such a method divides by the matrix's Perron vector, or by the diagonal of its powers."""
     matrix, remedy = "A" if mixing == "push" else "R", "Use a method such as algo=push_pull."
-    require_connected(layer, f"{name} uses only {matrix}, whose graph", remedy)
-    if not (own := weights(layer, mixing).own).all():
+    (layer,) = layers(graph, mixing)
+    if graph.pair:
+        require_connected(layer, f"{name} uses only {matrix}, whose graph", remedy)
+    # Push-sum's y stays positive without a diagonal, unless an agent's packets can fail to come.
+    if not (own := weights(layer, mixing).own).all() and (mixing == "pull" or not links.reliable):
         raise InputError(
             f"{name} needs a positive diagonal in {matrix}, but node "
             f"{layer.names[int(np.argmin(own))]} has no weight for itself. {remedy}"

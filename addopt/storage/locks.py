@@ -16,7 +16,8 @@ def exclusive(path: Path, *, wait: bool) -> Iterator[None]:
     """Hold the lock file `path`. Unless it is to `wait`, a lock that is held is an error."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(path, blocking=wait)
+    # A soft lock is a file, which a killed job would leave behind for every other machine.
+    lock = FileLock(path, blocking=wait, fallback_to_soft=False)
     with writing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

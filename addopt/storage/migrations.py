@@ -25,6 +25,7 @@ _NEW_CHOICE_KEYS: list[tuple[str, tuple[str, ...], dict[str, Any]]] = [
         {"columns": [], "header": None, "push_weights": None, "pull_weights": None},
     ),
     ("dataset", ("file",), dict.fromkeys([*_DATA_FILE, "categorical", "missing"])),
+    ("dataset", ("openml",), {"ignore": []}),
     ("network", ("lossy",), {"burst": None}),
     ("network", ("ideal", "lossy", "delayed", "switching"), {"awake": 1.0, "rounds": 1}),
 ]

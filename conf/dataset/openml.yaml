@@ -1,6 +1,7 @@
 name: openml
 id: null  # a name such as mnist_784, or a number
 version: null  # of that name; null takes the oldest that is active
+ignore: []  # columns to leave out
 categorical: null  # one_hot encodes columns of words
 missing: null  # drop leaves out the rows that lack a value
 partition: null  # random, sorted, dirichlet or column; null keeps the data's own shares, if any

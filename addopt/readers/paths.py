@@ -1,0 +1,17 @@
+"""Paths that may also name one array in a file, as in start=model.mat:x0."""
+
+from os import PathLike
+from pathlib import Path
+
+
+def split_variable(path: str | PathLike[str]) -> tuple[Path, str | None]:
+    """Return the file, and the name of the array that follows a colon, if there is one."""
+    whole = Path(path).expanduser()
+    file, colon, variable = str(whole).rpartition(":")
+    if colon and variable and not whole.exists() and Path(file).is_file():
+        return Path(file), variable
+    return whole, None
+
+
+def is_file(path: str | PathLike[str]) -> bool:
+    return split_variable(path)[0].is_file()
