@@ -5,12 +5,13 @@ SUITABLE := import platform as p, sys; intel_mac = (p.system(), p.machine()) == 
 	sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14 - intel_mac))
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.14 python; do \
 	$$name -c '$(SUITABLE)' >/dev/null 2>&1 && echo $$name && break; done)
+RUNS := $(VENV)/.runs
 READY := $(VENV)/.ready
 ARGS ?= algo=addopt alpha=0.3
 
-.PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms reproduce-paper compare bench bench-auto bench-mpi setup pins
+.PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms reproduce-paper compare bench bench-auto bench-mpi setup conf pins
 
-run: $(READY)
+run: $(RUNS)
 	$(BIN)/addopt-run $(ARGS)
 
 test: $(READY)
@@ -44,10 +45,10 @@ lint: $(READY)
 check-wheel: $(READY)
 	bash .ci/check-wheel $(BIN)/python
 
-reproduce-paper: $(READY)
+reproduce-paper: $(RUNS)
 	$(BIN)/python -m experiments.paper
 
-compare: $(READY)
+compare: $(RUNS)
 	$(BIN)/python -m experiments.compare
 
 bench: $(READY)
@@ -67,14 +68,23 @@ bench-mpi: $(READY)
 
 setup: $(READY)
 
-$(READY): pyproject.toml requirements.txt
+# The commands need none of the tools for tests, nor MPI or the plugins.
+$(RUNS): pyproject.toml requirements.txt
 	@test -n '$(PYTHON)' || { echo 'addopt needs Python 3.11 to 3.14, and none is on the PATH. Name one, as in: make PYTHON=/opt/bin/python3.12'; exit 1; }
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -c requirements.txt -e '.[dev]'
+	$(BIN)/python -m pip install -q --no-compile -c requirements.txt -e .
 	touch $@
 
+$(READY): $(RUNS)
+	$(BIN)/python -m pip install -q --no-compile -c requirements.txt -e '.[dev]'
+	touch $@
+
+conf: $(RUNS)
+	$(BIN)/python -m experiments.conf_files
+
 # Renew the pins, for every platform at once. UPGRADE=--upgrade takes the newest versions.
-pins: $(READY)
+pins:
+	test -x $(BIN)/uv || $(MAKE) setup
 	$(BIN)/uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate $(UPGRADE) -o requirements.txt
 

@@ -7,8 +7,8 @@ from addopt import datasets, graphs, methods, theory
 from addopt.api import analyze, load, report, solve, solve_many
 from addopt.conformance import check_loss, check_method, check_objective
 from addopt.errors import InputError
-from addopt.experiment.result import Result
 from addopt.graphs import Graph
+from addopt.lifecycle.result import Result
 from addopt.methods import Method
 from addopt.networks.links import Delayed, Links, Lossy, Switching
 from addopt.networks.network import Network
@@ -19,7 +19,7 @@ from addopt.problems.models import Mlp
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem
 from addopt.running.verdict import Status
-from addopt.steps.analysis import Analysis
+from addopt.tuning.analysis import Analysis
 
 __version__ = "0.2.0"
 __all__ = [

@@ -1,5 +1,7 @@
 """Running, loading, analysing and reporting from Python."""
 
+from __future__ import annotations
+
 import signal
 import warnings
 from collections.abc import Iterable
@@ -10,31 +12,33 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from addopt.configs.inputs import Inputs, sizes_of
-from addopt.configs.metrics import Wishes, listed, metrics_of
-from addopt.configs.objects import alpha_of, choices_of, digests_of
 from addopt.errors import InputError, require_number
-from addopt.experiment.experiment import Experiment, results_in_memory
-from addopt.experiment.result import Result, as_run, stored_result
-from addopt.experiment.resuming import has_more_to_do, require_not_past, require_same_run
-from addopt.experiment.signals import Signals
+from addopt.inputs.from_python import alpha_of, choices_of, digests_of
+from addopt.inputs.metrics import MetricSpecs, listed, metrics_of
+from addopt.inputs.run_inputs import Inputs, sizes_of
+from addopt.keys.catalogue import require_key
+from addopt.lifecycle.experiment import Experiment, results_in_memory
+from addopt.lifecycle.result import Result, as_run, stored_result
+from addopt.lifecycle.resuming import has_more_to_do, require_not_past, require_same_run
+from addopt.lifecycle.signals import Signals
 from addopt.methods import Method
 from addopt.networks.links import Links
 from addopt.problems.estimators import Estimator
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, as_problem
 from addopt.reports.runs import find_runs
-from addopt.running.given import Alpha, Start, require_alpha
+from addopt.running.initial_values import Start
 from addopt.running.pacing import batches
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting, assemble
-from addopt.steps.analysis import Analysis, analyse, with_guarantee
-from addopt.steps.choice import Choice
+from addopt.running.step_size import Alpha, require_alpha
 from addopt.storage.files import plain
 from addopt.storage.folder import RunFolder
 from addopt.storage.records import Origin
+from addopt.tuning.analysis import Analysis, analyse, with_guarantee
+from addopt.tuning.choice import Choice
 
-Place: TypeAlias = str | PathLike[str]
+FilePath: TypeAlias = str | PathLike[str]
 
 
 def solve(
@@ -51,25 +55,78 @@ def solve(
     seed: int = 0,
     objective_gap: bool = False,
     estimator: str | Estimator = "full",
-    metrics: Wishes = (),
+    metrics: MetricSpecs = (),
     epochs: float | None = None,
     record_every: int | str | None = None,
-    folder: Place | None = None,
+    folder: FilePath | None = None,
     plot: bool = True,
     checkpoint_seconds: float = 10,
 ) -> Result:
-    """Run one method on an addopt or NetworkX graph. The arguments are the command's keys.
+    """Run one method on a graph and a problem.
 
-    `iterations` is 1,000 unless it or `epochs` is given. `start` may also be an array: one point
-    for all agents, or a row for each. `alpha` may be an array too, with a step size for each agent.
-    A metric may also be a function of the mean estimate.
-    `estimator` is a name, or an object such as `addopt.Saga(batch_size=8)`.
+    Parameters
+    ----------
+    graph : Graph, NetworkX graph, or list of them
+        Who sends to whom. The graphs of a list take turns.
+    problem : Problem or Objective
+        What the agents minimise together.
+    method : str or Method
+        A name from `methods.METHODS`, or an object such as `methods.ABM(momentum=0.3)`.
+    alpha : float, str, path or array, default "auto"
+        The step size; or "auto", "certified" or "theory" to choose one; or a file or an array with
+        one for each agent.
+    iterations : int or "auto", optional
+        The most to run; 1,000 unless `epochs` is given. "auto" goes on until the run converges,
+        stalls or diverges.
+    tolerance : float, default 1e-12
+        The run ends at this residual. With 0 it never does.
+    schedule : str, optional
+        "constant", "sqrt" (alpha / sqrt k) or "harmonic" (alpha / k). The default is the method's
+        own.
+    network : Links, optional
+        Losses, delays and other impairments. By default every packet arrives at once.
+    start : str, path or array, default "zeros"
+        "zeros", "random", or a file or an array with one point or a row per agent.
+    seed : int, default 0
+        Seeds the start, the minibatches and the links.
+    objective_gap : bool, default False
+        Whether to add "objective_gap" to the metrics.
+    estimator : str or Minibatch, default "full"
+        "full", "minibatch", "saga", "svrg", or an object such as `Saga(batch_size=8)`.
+    metrics : str, function, or list of them
+        More columns to record: names such as "objective", or functions of the mean estimate.
+    epochs : float, optional
+        Run for this many passes over the data.
+    record_every : int or "epoch", optional
+        How often to record a row. The default is 1, or "epoch" with `epochs`.
+    folder : path, optional
+        Where to store the run, as the command does. The same call then resumes it, or returns its
+        result if it has ended. Only `iterations` and `epochs` may differ.
+    plot : bool, default True
+        Whether to put a plot in `folder`.
+    checkpoint_seconds : float, default 10
+        The time between checkpoints in `folder`.
 
-    With `folder`, the run is stored as the command stores it. The same call again resumes it, or
-    returns its result if it has ended; only `iterations` and `epochs` may differ.
+    Returns
+    -------
+    Result
+        How the run ended, its solution and its history. A run that diverges is a result too.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the method cannot be right in this setting.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> result = addopt.solve(graph, problem, "addopt", alpha=0.3)
+    >>> print(result.status, result.residual <= 1e-12)
+    converged True
     """
     require_alpha(alpha)
-    require_number("checkpoint_seconds", checkpoint_seconds, "[0, inf]")
+    require_key("checkpoint_seconds", checkpoint_seconds)
     metrics = listed(metrics)
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics, objective_gap))
     problem = as_problem(problem, graph)
@@ -77,9 +134,9 @@ def solve(
     origin = _origin(setting, problem, method, start, schedule, alpha, plan)
     sizes = sizes_of(setting.graph, problem)
     if folder is None:
-        return Experiment(lambda: Inputs(setting, alpha, plan, sizes, {}), origin).run()
+        return Experiment(lambda: Inputs(setting, plan, sizes, {}), origin).run()
     digests = digests_of(setting, problem, metrics)
-    inputs = Inputs(setting, alpha, plan, sizes, digests, plot, checkpoint_seconds)
+    inputs = Inputs(setting, plan, sizes, digests, plot, checkpoint_seconds)
     return _solve_in(_folder(folder), inputs, origin)
 
 
@@ -96,11 +153,57 @@ def solve_many(
     start: Start = "zeros",
     seed: int = 0,
     estimator: str | Estimator = "full",
-    metrics: Wishes = (),
+    metrics: MetricSpecs = (),
     epochs: float | None = None,
     record_every: int | str | None = None,
 ) -> list[Result]:
-    """As `solve` for each step size, but faster: the steps advance together."""
+    """Run several step sizes at once, which is faster than calling `solve` for each.
+
+    Parameters
+    ----------
+    graph : Graph, NetworkX graph, or list of them
+        Who sends to whom. The graphs of a list take turns.
+    problem : Problem or Objective
+        What the agents minimise together.
+    method : str or Method
+        A name from `methods.METHODS`, or an object such as `methods.ABM(momentum=0.3)`.
+    alphas : iterable of float
+        The step sizes.
+    iterations : int or "auto", optional
+        The most to run; 1,000 unless `epochs` is given. "auto" goes on until the run converges,
+        stalls or diverges.
+    tolerance : float, default 1e-12
+        The run ends at this residual. With 0 it never does.
+    schedule : str, optional
+        "constant", "sqrt" (alpha / sqrt k) or "harmonic" (alpha / k). The default is the method's
+        own.
+    network : Links, optional
+        Losses, delays and other impairments. By default every packet arrives at once.
+    start : str, path or array, default "zeros"
+        "zeros", "random", or a file or an array with one point or a row per agent.
+    seed : int, default 0
+        Seeds the start, the minibatches and the links.
+    estimator : str or Minibatch, default "full"
+        "full", "minibatch", "saga", "svrg", or an object such as `Saga(batch_size=8)`.
+    metrics : str, function, or list of them
+        More columns to record: names such as "objective", or functions of the mean estimate.
+    epochs : float, optional
+        Run for this many passes over the data.
+    record_every : int or "epoch", optional
+        How often to record a row. The default is 1, or "epoch" with `epochs`.
+
+    Returns
+    -------
+    list of Result
+        One for each step size, in order.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> [str(run.status) for run in addopt.solve_many(graph, problem, "addopt", [0.3, 1.5])]
+    ['converged', 'stalled']
+    """
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics))
     for alpha in (steps := list(alphas)):
         require_number("alpha", alpha, "(0, inf)")
@@ -109,13 +212,11 @@ def solve_many(
     if setting.to_tune:
         raise InputError(f"solve_many tunes nothing. Give {setting.to_tune[0]} a value.")
     origin = _origin(setting, problem, method, start, schedule, None, plan)
-    inputs = Inputs(setting, "auto", plan, sizes_of(setting.graph, problem), {})
+    inputs = Inputs(setting, plan, sizes_of(setting.graph, problem), {})
     return [
         result
         for group in batches(setting, np.array(steps, dtype=float))
-        for result in results_in_memory(
-            inputs, origin, [Choice(a, "given") for a in group.tolist()]
-        )
+        for result in results_in_memory(inputs, origin, [Choice(a) for a in group.tolist()])
     ]
 
 
@@ -132,22 +233,96 @@ def analyze(
     estimator: str | Estimator = "full",
     certify: bool = False,
 ) -> Analysis:
-    """Find the stable step sizes and the best one. `certify` adds what can be proved."""
+    """Find the step sizes that are stable, and the best one.
+
+    Parameters
+    ----------
+    graph : Graph, NetworkX graph, or list of them
+        Who sends to whom. The graphs of a list take turns.
+    problem : Problem or Objective
+        What the agents minimise together.
+    method : str or Method
+        A name from `methods.METHODS`, or an object such as `methods.ABM(momentum=0.3)`.
+    iterations : int, default 1000
+        The length of run for which trial runs choose a step size.
+    tolerance : float, default 1e-12
+        The residual for which `iterations_best` is forecast.
+    schedule : str, optional
+        "constant", "sqrt" (alpha / sqrt k) or "harmonic" (alpha / k). The default is the method's
+        own.
+    network : Links, optional
+        Losses, delays and other impairments. By default every packet arrives at once.
+    seed : int, default 0
+        Seeds the start, the minibatches and the links.
+    estimator : str or Minibatch, default "full"
+        "full", "minibatch", "saga", "svrg", or an object such as `Saga(batch_size=8)`.
+    certify : bool, default False
+        Whether to add, as `guarantee`, what can be proved from any start.
+
+    Returns
+    -------
+    Analysis
+        The stable interval, the best step size, and the curve that they come from.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> analysis = addopt.analyze(graph, problem)
+    >>> 0.3 < analysis.alpha_best < analysis.stable_max < 1.5
+    True
+    """
     plan = Plan(iterations, tolerance)
     setting = assemble(graph, problem, method, network, schedule, "zeros", seed, estimator)
     analysis = analyse(setting, plan)
     return with_guarantee(analysis, setting) if certify else analysis
 
 
-def load(folder: Place) -> Result:
-    """The result in a run's folder, whether Python or the command wrote it. It runs no code."""
+def load(folder: FilePath) -> Result:
+    """Read the result in a run's folder, without running any code.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that `solve` or the command has written.
+
+    Returns
+    -------
+    Result
+        The run as it ended.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> _ = addopt.solve(graph, problem, alpha=0.3, iterations=5, folder="run", plot=False)
+    >>> addopt.load("run").iterations
+    5
+    """
     return stored_result(_folder(folder))
 
 
-def report(runs: Result | Place | Iterable[Result | Place], out: Place) -> Path:
-    """Write tables, plots and a page that compare the runs, and return the page's path.
+def report(runs: Result | FilePath | Iterable[Result | FilePath], out: FilePath) -> Path:
+    """Write tables, plots and a page that compare some runs.
 
-    A folder stands for every run in or below it, as in addopt-report.
+    Parameters
+    ----------
+    runs : Result, path, or iterable of them
+        A folder stands for every run in or below it, as in addopt-report.
+    out : path
+        The folder for the report.
+
+    Returns
+    -------
+    Path
+        The page, which works offline.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> addopt.report(addopt.solve_many(graph, problem, "ab", [0.1, 0.3]), "report").name
+    'report.html'
     """
     from addopt.reports.report import write_report
 
@@ -159,7 +334,7 @@ def report(runs: Result | Place | Iterable[Result | Place], out: Place) -> Path:
     return write_report(found + stored, _folder(out).path)
 
 
-def _folder(place: Place) -> RunFolder:
+def _folder(place: FilePath) -> RunFolder:
     if not isinstance(place, str | PathLike):
         raise InputError(f"Expected the path of a folder; got {type(place).__name__}.")
     return RunFolder(Path(place).expanduser().absolute())

@@ -1,4 +1,4 @@
-"""Array types, and the sizes at which the implementation behind a seam changes."""
+"""Array types, and small helpers for them."""
 
 from typing import Any, TypeAlias
 
@@ -13,19 +13,14 @@ Matrix: TypeAlias = Array | sparse.csr_array
 
 EXP_LIMIT = 700.0  # exp overflows at 709.8
 
-DENSE_AGENTS = 100  # up to here, a dense product with the weights beats a sparse one
-COMPILED_WORK = 50_000  # multiply-adds per call from which a kernel repays importing numba
-LARGE_DATA = 500_000  # dense features from which every product with them is compiled
-THREADED_WORK = 500_000  # multiply-adds from which threads gain more than waking them can cost
-
 
 def offsets_of(counts: Indices) -> Indices:
-    """Where each of some consecutive groups starts, followed by where the last one ends."""
+    """Return where each of some consecutive groups starts, and then where the last one ends."""
     return np.concatenate([[0], np.cumsum(counts)])
 
 
 def even_counts(rows: int, parts: int = 16) -> Indices:
-    """For rows that belong to no agent, so that threads can share them."""
+    """Cut rows that belong to no agent into equal parts, so that threads can divide them."""
     return np.diff(np.arange(parts + 1) * rows // parts)
 
 

@@ -1,8 +1,10 @@
 """The checks that every built-in method and loss passes, to run on your own."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,38 +13,54 @@ from addopt import datasets, graphs
 from addopt.api import solve
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.methods import Centralized, Method
+from addopt.methods import Method
+from addopt.methods.base import is_decentralized
 from addopt.problems.losses import LOSSES, Loss
-from addopt.problems.objective import Objective, OwnShares, stated_point
-from addopt.problems.problem import Problem, shares_of
+from addopt.problems.objective import Objective, UserObjectives, stated_point
+from addopt.problems.problem import Problem, objectives_of
 from addopt.running.setting import Setting, assemble
 from addopt.running.simulation import Simulation
 
 _SMALL_STEP = 1e-3
-_SHARES = [3, 12, 0, 7, 20, 6]  # unequal, one of them empty
+_SAMPLE_COUNTS = [3, 12, 0, 7, 20, 6]  # unequal, one of them empty
 
 
 def check_method(method: Method, *, undirected: bool | None = None) -> None:
-    """Raise an AssertionError that says what is wrong, unless the method conforms.
+    """Check that a method keeps to the rules, and reaches the optimum.
 
     It must step purely, keep all that changes in its state, hear other agents only through the
-    network, and treat step sizes that advance together apart. With `alpha=auto` it must reach
-    the optimum of each built-in loss on an unbalanced digraph with unlike shares: to 1e-10 if it
-    is `exact`, else to 0.05 with a diminishing step. The graph is undirected if the method
-    declares `mixing = ("average",)`, or if you say so.
+    network, and treat step sizes that advance together apart. With `alpha="auto"` it must reach the
+    optimum of each built-in loss on an unbalanced digraph with unlike local data: to 1e-10 if it is
+    `exact`, and else to 0.05 with a diminishing step size.
+
+    Parameters
+    ----------
+    method : Method
+        The method, with its parameters.
+    undirected : bool, optional
+        Whether to test on an undirected graph. By default, only if `mixing` has "average".
+
+    Raises
+    ------
+    AssertionError
+        If it does not conform. The message says what is wrong.
+
+    Examples
+    --------
+    >>> addopt.check_method(addopt.methods.PushPull())
     """
-    graph = graphs.random(len(_SHARES), 13, seed=1)
+    graph = graphs.random(len(_SAMPLE_COUNTS), 13, seed=1)
     if "average" in method.mixing if undirected is None else undirected:
         graph = graph.undirected()
-    setting = assemble(graph, _unlike_shares("logistic"), method, start="random")
+    setting = assemble(graph, _heterogeneous_problem("logistic"), method, start="random")
     _check_state(setting)
     _check_runs_stay_apart(setting)
-    if not isinstance(method, Centralized):
+    if is_decentralized(method):
         _check_locality(method)
     limit, schedule = (1e-10, None) if method.exact else (0.05, "sqrt")
-    problems = {f"{loss} loss": _unlike_shares(loss) for loss in LOSSES}
+    problems = {f"{loss} loss": _heterogeneous_problem(loss) for loss in LOSSES}
     if method.proximal:
-        problems["L1 term and bounds"] = _unlike_shares("least_squares", l1=1.0, lower=-0.1)
+        problems["L1 term and bounds"] = _heterogeneous_problem("least_squares", l1=1.0, lower=-0.1)
     for name, problem in problems.items():
         try:
             result = solve(graph, problem, method, iterations=4000, schedule=schedule)
@@ -55,8 +73,27 @@ def check_method(method: Method, *, undirected: bool | None = None) -> None:
 
 
 def check_loss(loss: Loss, labels: ArrayLike) -> None:
-    """Raise an AssertionError unless, for these example labels, the loss is finite at large
-    scores, is convex, keeps to its `max_curvature`, and has derivatives that match its value."""
+    """Check that a loss is convex, and that its derivatives match its value.
+
+    It must also be finite at large scores, and keep to its `max_curvature`.
+
+    Parameters
+    ----------
+    loss : Loss
+        The loss.
+    labels : array
+        A few labels of the kind that it takes.
+
+    Raises
+    ------
+    AssertionError
+        If it does not conform. The message says what is wrong.
+
+    Examples
+    --------
+    >>> problem = addopt.datasets.paper().problem(addopt.graphs.ring(10))
+    >>> addopt.check_loss(problem.loss, labels=[0, 1, 1])
+    """
     labels = np.asarray(labels)
     targets = np.asarray(loss.encode(labels), dtype=float).reshape(len(labels), -1, 1)
     scores, direction = np.random.default_rng(0).standard_normal((2, *targets.shape[:2], 50))
@@ -89,23 +126,45 @@ def check_loss(loss: Loss, labels: ArrayLike) -> None:
 
 
 def check_objective(objective: Objective, graph: Any) -> None:
-    """Raise an AssertionError unless, on this graph's agents, the gradients match differences of
-    the values, the whole-array form agrees with them, and a stated optimum is stationary."""
+    """Check that an objective's gradients match the differences of its values.
+
+    Its `gradients` must also agree with `gradient`, and a stated `optimum` must be stationary.
+
+    Parameters
+    ----------
+    objective : Objective
+        The objective.
+    graph : Graph or NetworkX graph
+        The agents for which it is checked.
+
+    Raises
+    ------
+    AssertionError
+        If it does not conform. The message says what is wrong.
+
+    Examples
+    --------
+    >>> class Near(addopt.Objective):
+    ...     dimension = 1
+    ...     def value(self, i, z):
+    ...         return (z[0] - i) ** 2 / 2
+    ...     def gradient(self, i, z):
+    ...         return z - i
+    >>> addopt.check_objective(Near(), addopt.graphs.ring(3))
+    """
     try:
-        shares = shares_of(Problem.from_objective(objective, graph))
-        assert isinstance(shares, OwnShares)
-        _check_own(shares)
+        _check_own(cast(UserObjectives, objectives_of(Problem.from_objective(objective, graph))))
     except InputError as error:
         raise AssertionError(str(error)) from error
 
 
-def _check_own(shares: OwnShares) -> None:
-    objective, rng, h = shares.objective, np.random.default_rng(0), 1e-6
-    name, start = type(objective).__name__, shares.own_start(0)
+def _check_own(objectives: UserObjectives) -> None:
+    objective, rng, h = objectives.objective, np.random.default_rng(0), 1e-6
+    name, start = type(objective).__name__, objectives.default_start(0)
     for _ in range(3):
-        Z, directions = rng.standard_normal((2, len(shares.counts), shares.dimension))
+        Z, directions = rng.standard_normal((2, len(objectives.counts), objectives.dimension))
         Z = Z if start is None else start + Z / 10
-        shares.require_finite(Z)
+        objectives.require_finite(Z)
         G = Objective.gradients(objective, slice(0, len(Z)), Z)
         for i, (z, d) in enumerate(zip(Z, directions, strict=True)):
             ahead, behind = objective.value(i, z + h * d), objective.value(i, z - h * d)
@@ -115,22 +174,22 @@ def _check_own(shares: OwnShares) -> None:
                 f"{name}.gradient is not the derivative of {name}.value, for agent {i}.",
             )
         for agents in (slice(0, len(Z)), slice(len(Z) // 2, len(Z))):  # as an MPI rank would ask
-            whole = shares.block(range(len(Z))[agents]).gradient(1)(Z[agents, :, None])[:, :, 0]
+            whole = objectives.block(range(len(Z))[agents]).gradient(1)(Z[agents, :, None])[:, :, 0]
             _expect(
                 np.allclose(whole, G[agents], rtol=1e-9, atol=1e-12 * abs(G).max()),
                 f"{name}.gradients differs from {name}.gradient.",
             )
     if (optimum := stated_point(objective, "optimum")) is not None:
         _expect(
-            np.linalg.norm(shares.slope(optimum)) <= 1e-7 * np.linalg.norm(G),
+            np.linalg.norm(objectives.total_gradient(optimum)) <= 1e-7 * np.linalg.norm(G),
             f"The gradients do not sum to zero at {name}.optimum.",
         )
 
 
-def _unlike_shares(loss: str, **terms: Any) -> Problem:
-    data = datasets.synthetic(1, sum(_SHARES), 3, loss=loss)
+def _heterogeneous_problem(loss: str, **terms: Any) -> Problem:
+    data = datasets.synthetic(1, sum(_SAMPLE_COUNTS), 3, loss=loss)
     order = np.argsort(data.labels, kind="stable")
-    owners = np.repeat(np.arange(len(_SHARES)), _SHARES)
+    owners = np.repeat(np.arange(len(_SAMPLE_COUNTS)), _SAMPLE_COUNTS)
     return Problem(2 * data.features[order], data.labels[order], owners, loss=loss, **terms)
 
 
@@ -173,7 +232,7 @@ def _check_runs_stay_apart(setting: Setting) -> None:
 
 
 def _check_locality(method: Method) -> None:
-    """On a long cycle, two iterations cannot carry a change half-way round."""
+    """Check that two iterations cannot carry a change half-way round a long cycle."""
     graph = graphs.ring(60).undirected()
     setting = assemble(graph, datasets.synthetic(60, 4, 3).problem(graph), method, start="random")
     moved = setting.start.copy()

@@ -8,11 +8,23 @@ from numbers import Integral, Real
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause, and the commands print it without a traceback."""
+    """Bad input was given. The message names the cause, and the commands print it as it is.
+
+    Examples
+    --------
+    >>> try:
+    ...     addopt.graphs.ring(0)
+    ... except addopt.InputError as error:
+    ...     print(error)
+    graph.n must be a whole number, 1 or more; got 0.
+    """
 
 
 def describe(error: BaseException) -> str:
-    """One or two lines. A fault in code says where it was, in the user's own file if possible."""
+    """Describe an error in a line or two.
+
+    A fault in code names its place, in the user's file if possible.
+    """
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -30,10 +42,11 @@ def describe(error: BaseException) -> str:
     )
 
 
-def require_whole(key: str, value: object, minimum: int) -> None:
+def require_whole(key: str, value: object, minimum: int, words: Sequence[str] = ()) -> None:
     whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
     if not whole or value < minimum:  # type: ignore[operator]
-        raise InputError(f"{key} must be a whole number, {minimum} or more; got {value!r}.")
+        others = "".join(f", or {word}" for word in words)
+        raise InputError(f"{key} must be a whole number, {minimum} or more{others}; got {value!r}.")
 
 
 def require_number(key: str, value: object, interval: str) -> None:

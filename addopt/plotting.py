@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from addopt.looks import COLOURS, DASHES, MARKERS
+from addopt.plot_styles import COLOURS, DASHES, MARKERS
 from addopt.storage.files import atomic
 
 # We use no backend, but matplotlib refuses to load if the one that Jupyter has named is missing.
@@ -50,7 +50,7 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def drawing(*paths: Path, size: tuple[float, float] = SCREEN) -> Iterator[Figure]:
-    """A figure to draw on, which is then saved to each path."""
+    """Yield a figure to draw on, which is then saved to each path."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()  # a user's matplotlibrc may ask for LaTeX or a missing font
         matplotlib.rcParams.update(_SETTINGS)
@@ -70,8 +70,8 @@ def curve(
     marked = np.arange(len(x))
     if len(x) > _FEW_POINTS:
         place = np.log(np.maximum(x, axes.get_xlim()[0])) if axes.get_xscale() == "log" else x
-        shares = (np.arange(5) + 0.15 + 0.19 * (index % 5)) / 5
-        marked = np.searchsorted(place, place[0] + shares * (place[-1] - place[0]))
+        fractions = (np.arange(5) + 0.15 + 0.19 * (index % 5)) / 5
+        marked = np.searchsorted(place, place[0] + fractions * (place[-1] - place[0]))
     return axes.plot(
         x,
         drawable(y, logarithmic),
@@ -87,13 +87,16 @@ def curve(
 def plain_legend(
     figure: Figure, handles: Sequence[Any], labels: Sequence[str], **place: Any
 ) -> None:
-    """A legend whose labels are never taken for mathematics."""
+    """Add a legend whose labels are never taken for mathematics."""
     for text in figure.legend(handles, labels, **place).get_texts():
         text.set_parse_math(False)
 
 
 def residual_axis(axes: Axes, label: str = "Residual", first: float = 1) -> None:
-    """A logarithmic axis on which a run that blows up leaves by the top, not squeezing the rest."""
+    """Make the axis logarithmic.
+
+    A run that blows up leaves by the top, and does not squeeze the rest.
+    """
     axes.set_yscale("log")
     axes.set_ylabel(label)
     low, high = axes.get_ylim()
@@ -103,6 +106,6 @@ def residual_axis(axes: Axes, label: str = "Residual", first: float = 1) -> None
 
 
 def drawable(values: Any, logarithmic: bool = True) -> np.ndarray:
-    """What the axis cannot show becomes a gap."""
+    """Turn what the axis cannot show into gaps."""
     values = np.asarray(values, dtype=float)
     return np.where((values > (0 if logarithmic else -1e100)) & (values < 1e100), values, np.nan)

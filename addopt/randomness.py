@@ -29,7 +29,7 @@ def generator(seed: int, stream: Stream) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(int(stream),)))
 
 
-class Tape:
+class RandomSequence:
     """Uniform numbers addressed by position.
 
     A resumed run, or a process that holds only some agents, reads the very numbers that an

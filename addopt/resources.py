@@ -19,7 +19,7 @@ _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 @cache
 def memory_limit() -> float:
-    """Bytes of physical memory, or the limit of the container or batch job if that is lower."""
+    """Return the bytes of physical memory, or the limit of the container or batch job if lower."""
     try:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):  # as on Windows
@@ -30,7 +30,7 @@ def memory_limit() -> float:
 
 
 def _group_limits() -> Iterator[int]:
-    """Of this process's control group and of every one above it: SLURM nests job, step and task."""
+    """Yield the limits of this process's control group and those above it, which SLURM nests."""
     places = {"": "/", "memory": "/"}  # in version 2, and in version 1
     with suppress(OSError, ValueError):
         for line in _OWN_GROUPS.read_text().splitlines():

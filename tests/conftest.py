@@ -15,11 +15,11 @@ BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
 if sys.platform == "win32":  # these need POSIX signals, fork or limits
     collect_ignore = [
-        "test_compare.py",
-        "test_hydra_habits.py",
-        "test_long_runs.py",
-        "test_machines.py",
-        "test_mpi.py",
+        "cli/test_compare.py",
+        "cli/test_hydra_habits.py",
+        "cli/test_machines.py",
+        "lifecycle/test_long_runs.py",
+        "running/test_mpi.py",
     ]
 
 

@@ -5,7 +5,9 @@ import json
 import re
 import shutil
 import sys
+import tarfile
 from functools import reduce
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +71,47 @@ def test_a_released_run_and_the_same_one_today_differ_in_no_key(cli):
     assert runs[0].keys.keys() == runs[1].keys.keys()
 
 
+@pytest.mark.parametrize("archive", sorted(STORED.glob("conf_*")), ids=lambda path: path.name)
+def test_a_copy_of_a_released_conf_takes_the_keys_that_were_added_since(cli, archive):
+    with tarfile.open(archive) as tar:
+        tar.extractall(filter="data")
+    words = ["alpha=0.1", "algo=push_pull", "algo.atc=true", "dataset.unit_rows=true", "plot=false"]
+    words += ["record_every=5", "iterations=20"]
+    assert cli("--config-path", "conf", *words, "hydra.run.dir=theirs").err == ""
+    assert cli("--config-path", "conf", "-m", *words, "seed=0,1", "hydra.sweep.dir=s").err == ""
+    cli(*words, "hydra.run.dir=ours")
+    for folder in ("theirs", "s/0"):
+        assert Path(folder, "residuals.csv").read_text() == Path("ours/residuals.csv").read_text()
+
+
+def test_a_released_sweep_is_reported(cli):
+    done = cli(STORED / "folders_2/sweep", "--out", "report", command="report")
+    assert (done.code, pd.read_csv("report/table.csv").algo.tolist()) == (0, ["addopt", "ab"])
+
+
+def test_a_released_comparison_goes_on(shell):
+    shutil.copytree(STORED / "folders_2/comparison", "c")
+    finished = Path("c/runs/addopt/0/summary.json").read_bytes()
+    done = shell("addopt-compare", "resume=c")
+    assert done.code == 0, done.err
+    assert sorted(pd.read_csv("c/ranking.csv").method) == ["AB", "ADD-OPT"]
+    assert Path("c/runs/addopt/0/summary.json").read_bytes() == finished
+
+
+def test_a_folder_that_python_wrote_in_a_release_goes_on(here, monkeypatch):
+    shutil.copytree(STORED / "folders_2/from_python", "from_python")
+    script = STORED / "programs_2/in_a_folder.py"
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(script.parent)
+    program = import_module(script.stem)
+    program.Distances.__module__ = "__main__"  # as it was when the release ran it
+    monkeypatch.setattr(sys.modules["__main__"], "__file__", str(script), raising=False)
+    with pytest.warns(UserWarning, match="no full digest"):
+        resumed = program.solve(45)
+    shutil.rmtree("from_python")
+    np.testing.assert_allclose(resumed.estimates, program.solve(45).estimates, rtol=1e-12)
+
+
 @pytest.mark.parametrize("program", sorted(STORED.glob("programs_*/*.py")), ids=lambda p: p.stem)
 def test_a_released_example_prints_the_same(shell, program):
     done = shell(sys.executable, "-B", program)
@@ -94,4 +137,5 @@ def test_released_names_and_arguments_are_still_there(listing):
             assert all(now[k].kind is not now[k].KEYWORD_ONLY for k in positional), name
             released = {argument.lstrip("*") for argument in arguments}
             assert released <= set(now), name
-            assert all(now[k].default is not now[k].empty for k in set(now) - released), name
+            added = {k for k in set(now) - released if not k.startswith("_")}
+            assert all(now[k].default is not now[k].empty for k in added), name

@@ -7,21 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from addopt.cli.arguments import CommandLine
-from addopt.cli.console import progress, say, short
+from addopt.cli.console import progress_bar, say, short
 from addopt.cli.launch import Request, command, launch
-from addopt.cli.narrator import Narrator
-from addopt.configs.build import build, checked
+from addopt.cli.progress import ProgressPrinter
 from addopt.errors import InputError, describe
-from addopt.experiment.observer import Stage
+from addopt.inputs.build import build, checked
+from addopt.lifecycle.observer import Stage
 from addopt.running.setting import Setting
 from addopt.running.verdict import format_rate
-from addopt.steps.analysis import Analysis, analyse, with_guarantee
 from addopt.storage.files import write_arrays, write_json
 from addopt.storage.folder import discard_if_unused
 from addopt.theory.bounds import Constants
 from addopt.theory.certificate import arrays_of
 from addopt.theory.guarantee import Guarantee
 from addopt.theory.measure import constants_of
+from addopt.tuning.analysis import Analysis, analyse, with_guarantee
 
 USAGE = """
 addopt-analyze: say which step sizes work, how fast, and which are proved safe.
@@ -63,15 +63,15 @@ def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
     if (folder / "analysis.json").exists():
         raise InputError(f"{folder} already holds an analysis. Choose another hydra.run.dir.")
     config = checked(values)
-    narrator = Narrator(values, folder)
-    with narrator.during(Stage.READING):
+    printer = ProgressPrinter(values, folder)
+    with printer.during(Stage.READING):
         inputs = build(config)
-    narrator.prepared(inputs)
-    with narrator.during(Stage.TUNING):
+    printer.prepared(inputs)
+    with printer.during(Stage.TUNING):
         constants = _constants(inputs.setting)
-        analysis = analyse(inputs.setting, inputs.plan, narrator.trying)
+        analysis = analyse(inputs.setting, inputs.plan, printer.trying)
     if inputs.setting.graph.n <= _CERTIFIED_UNASKED or config.alpha == "certified":
-        with progress("Certifying"):
+        with progress_bar("Certifying"):
             analysis = with_guarantee(analysis, inputs.setting)
     guarantee = analysis.guarantee or Guarantee(
         f"Above {_CERTIFIED_UNASKED} agents, step sizes are certified only with alpha=certified."
@@ -94,10 +94,12 @@ def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
 
 
 def _constants(setting: Setting) -> Constants | None:
-    graph, shares = setting.graph, setting.convex_shares
+    graph, objectives = setting.graph, setting.convex_objectives
     one_matrix = not graph.phases and (not graph.pair or setting.method.mixing == ("push",))
     return (
-        constants_of(graph, shares) if shares and one_matrix and setting.links.rounds == 1 else None
+        constants_of(graph, objectives)
+        if objectives and one_matrix and setting.links.rounds == 1
+        else None
     )
 
 
@@ -112,7 +114,7 @@ def _theory(constants: Constants | None) -> dict[str, Any]:
 
 
 def _proved(guarantee: Guarantee, folder: Path) -> dict[str, Any]:
-    """Also stores the certificates of the best step size and of the range."""
+    """Store the certificates, and return what analysis.json says of them."""
     if guarantee.best:
         write_arrays(folder / "certificate.npz", arrays_of(guarantee.best))
     for k, span in enumerate(guarantee.spans):
@@ -140,7 +142,7 @@ def _proved_lines(guarantee: Guarantee) -> list[str]:
 
 
 def _rounded(value: float, towards: str) -> str:
-    """So that rounding never claims more than was shown."""
+    """Round in the direction that never claims more than was shown."""
     return f"{float(Context(4, towards).create_decimal(value)):.4g}"
 
 

@@ -15,14 +15,13 @@ from addopt.cli.config_files import (
     name_for_hydra,
 )
 from addopt.cli.overrides import Assignment, read_assignment
-from addopt.configs import groups
-from addopt.configs.changes import LENGTH_KEYS
-from addopt.configs.problems import default_keys, problem_class
-from addopt.configs.schema import field_types
-from addopt.configs.user_code import RESERVED, absolute_target, as_keys, load_class, parameters_of
 from addopt.errors import InputError, require_choice
+from addopt.inputs import groups
+from addopt.inputs.changes import LENGTH_KEYS
+from addopt.inputs.problems import default_keys, problem_class
+from addopt.inputs.user_code import RESERVED, absolute_target, as_keys, load_class, parameters_of
+from addopt.keys.catalogue import GROUPS, all_keys
 from addopt.methods import Method
-from addopt.networks.links import Links
 
 
 class _Flags(argparse.ArgumentParser):
@@ -49,7 +48,7 @@ class CommandLine:
         typed = [word for word in rest if word not in self._hydra_flags]
         filed = self._from_files(typed)
         folder = self._flags.config_path or self._flags.config_dir
-        self._choices = {group: groups.choices(group, folder) for group in groups.GROUPS}
+        self._choices = {group: groups.choices(group, folder) for group in GROUPS}
         self.sweeping = self._flags.multirun or "hydra.mode=MULTIRUN" in [*filed, *typed]
         given = {each.key: each for each in self._read(typed, self.sweeping)}
         # A file is a sweep if it lists several values.
@@ -62,7 +61,10 @@ class CommandLine:
 
     @property
     def arguments(self) -> list[str]:
-        """Hydra's parser wants its overrides in one piece, so the flags go first."""
+        """The arguments for Hydra.
+
+        The flags go first, since it wants its overrides in one piece.
+        """
         flags, assignments = list(self._hydra_flags), self.assignments
         for name in ("cfg", "package", "config_path", "config_dir", "config_name"):
             if (value := getattr(self._flags, name)) is not None:
@@ -83,7 +85,7 @@ class CommandLine:
         return taken
 
     def defaults(self, group: str, choice: str) -> dict[str, Any]:
-        """The keys of a choice, which may be a user's class."""
+        """Return the keys of a choice, which may be a user's class."""
         if (group, choice) in self._own:
             return self._own[group, choice]
         require_choice(group, choice, self._choices[group])
@@ -100,7 +102,7 @@ class CommandLine:
         return [each for each in first if each.key not in lacking]
 
     def _from_files(self, typed: list[str]) -> list[str]:
-        """What the named files say. Their names are taken out of `typed` and of the flags."""
+        """Read the named files, and take their names out of `typed` and of the flags."""
         found = self._named_config() if self._flags.config_path or self._flags.config_name else []
         for word in [word for word in typed if word.lstrip("+").startswith("experiment=")]:
             found += self._experiment(word, typed)
@@ -140,7 +142,7 @@ class CommandLine:
     def _read(self, words: list[str], sweeping: bool) -> list[Assignment]:
         found = [read_assignment(word, sweeping, self._choices) for word in words]
         for each in found:
-            if each.key in groups.GROUPS and (
+            if each.key in GROUPS and (
                 each.prefix == "~" or None in each.values or "" in each.values
             ):
                 require_choice(each.key, None, self._choices[each.key])
@@ -152,11 +154,11 @@ class CommandLine:
         ]
 
     def _stays(self, key: str, given: dict[str, Assignment]) -> bool:
-        """Whether a file's key still applies, now that the command line has had its say."""
+        """Say whether a file's key still applies, now that the command line has had its say."""
         group, dot, _ = key.partition(".")
         if key in LENGTH_KEYS:
             return not any(other in given for other in LENGTH_KEYS)
-        if dot and group in groups.GROUPS and group in given:
+        if dot and group in GROUPS and group in given:
             return any(self._has(group, choice, key) for choice in given[group].values)
         return True
 
@@ -185,22 +187,27 @@ class CommandLine:
         return each
 
     def _shared(self, each: Assignment, given: dict[str, Assignment]) -> Assignment:
-        """In `-m graph=ring,fig1 graph.n=50`, the key goes to the choices that have it.
+        """Give a key only to the choices that have it, as in `-m graph=ring,fig1 graph.n=50`.
 
         Left alone, Hydra would try it on the group's default, and refuse it.
         """
-        group, dot, name = each.key.partition(".")
-        if each.prefix or not (dot and group in groups.GROUPS):
+        group, dot, _ = each.key.partition(".")
+        if each.prefix:
+            return each
+        # A user's copy of conf/ lacks the keys that were added since it was made.
+        is_common = each.key in all_keys() and not all_keys()[each.key].only
+        if self._flags.config_path and is_common:
+            return replace(each, prefix="++")
+        if not (dot and group in GROUPS):
             return each
         swept = given[group].values if group in given and given[group].swept else ()
         lacking = [choice for choice in swept if not self._has(group, choice, each.key)]
         if len(lacking) == len(swept):
             # Impairments combine, so any network takes the keys of the others.
-            return (
-                replace(each, prefix="++")
-                if group == "network" and name in field_types(Links)
-                else each
-            )
+            applies = group == "network" and each.key in all_keys()
+            if self._flags.config_path and group in given:
+                applies |= each.key in groups.keys_of_any(group, given[group].values)
+            return replace(each, prefix="++") if applies else each
         self.unused += [(each.key, choice) for choice in lacking]
         return replace(each, prefix="++")
 
@@ -212,12 +219,12 @@ class CommandLine:
 
 
 def _folder(text: str) -> Path:
-    """From where the command is given, and not from inside this package as Hydra would have it."""
+    """Find a folder from where the command is given, and not from this package as Hydra would."""
     if not (path := Path(text).expanduser().absolute()).is_dir():
         raise argparse.ArgumentTypeError(f"{path} is not a folder")
     return path
 
 
 def _is_topic(word: str, words: list[str]) -> bool:
-    """As in --info defaults."""
+    """Say whether the word is the topic of a flag, as in --info defaults."""
     return "=" not in word and words[words.index(word) - 1] in ("--info", "-i")

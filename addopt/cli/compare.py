@@ -7,18 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from addopt.cli.arguments import CommandLine
-from addopt.cli.console import progress, say, short
+from addopt.cli.console import progress_bar, say, short
 from addopt.cli.job import Job
 from addopt.cli.launch import Request, command, launch
-from addopt.cli.narrator import input_lines
-from addopt.cli.standings import left_out_lines, standings
+from addopt.cli.leaderboard import leaderboard, left_out_lines
+from addopt.cli.progress import input_lines
 from addopt.cli.workers import run_all
-from addopt.configs.inputs import Inputs
 from addopt.errors import InputError, counted, require_whole
-from addopt.experiment.comparison import PLAN_FILE, Comparison, entrants_of, screened
-from addopt.experiment.signals import Signals
+from addopt.inputs.run_inputs import Inputs
+from addopt.lifecycle.comparison import PLAN_FILE, Comparison, entrants_of, screened
+from addopt.lifecycle.signals import Signals
 from addopt.methods import METHODS
-from addopt.problems.local import Sampled
 from addopt.reports.curves import groups_of
 from addopt.reports.ranking import ranking_of
 from addopt.reports.runs import stored_run
@@ -69,7 +68,7 @@ def _run(arguments: list[str]) -> int:
 
 
 def _field(line: CommandLine) -> tuple[list[dict[str, Any]], dict[str, Any], list[int]]:
-    """The methods, the algo keys that were given, and the seeds. Hydra composes the rest."""
+    """Return the methods, the algo keys that were given, and the seeds. Hydra composes the rest."""
     algo, seed = line.take("algo"), line.take("seed").get("seed")
     names = list(dict.fromkeys(algo.pop("algo").values)) if "algo" in algo else []
     if len(names) < 2:  # one method is to be measured against all the others
@@ -119,7 +118,7 @@ def _compare(asked: Comparison, home: Path) -> int:
                 job(values | {"plot": False}, home / name, label=name, identity=name)
                 for name, values in comparison.runs()
             ]
-            with progress("Comparing", forecasts=True) as bar:
+            with progress_bar("Comparing", forecasts=True) as bar:
                 total = len(jobs)
                 endings = run_all(
                     jobs, workers, signals, lambda k: bar.show(k, total, f"{k} of {total} runs")
@@ -134,7 +133,7 @@ def _compare(asked: Comparison, home: Path) -> int:
         raise InputError(next(ending.failure for ending in endings if ending.failure))
     runs = [stored_run(folder) for folder in folders]
     ranking = ranking_of(groups_of(runs))
-    say("\n".join(["", *standings(ranking), ""]))
+    say("\n".join(["", *leaderboard(ranking), ""]))
     from addopt.reports.report import write_report
 
     remarks = [f"Left out {name}. {why}" for name, why in comparison.left_out.items()]
@@ -143,11 +142,11 @@ def _compare(asked: Comparison, home: Path) -> int:
 
 
 def _prepared(asked: Comparison, home: Path) -> tuple[Comparison, int]:
-    """The plan, stored and announced, and the number of workers."""
+    """Store and announce the plan, and return it with the number of workers."""
     stored = Comparison.read(home) if (home / PLAN_FILE).exists() else None
     if not stored and (not RunFolder(home).is_free() or (home / "runs").exists()):
         raise InputError(f"{home} already holds runs. Choose another hydra.run.dir.")
-    with progress("Reading"):
+    with progress_bar("Reading"):
         comparison, inputs = screened(asked, home)
     if stored:
         stored.require_same(comparison, home)
@@ -164,8 +163,7 @@ def _prepared(asked: Comparison, home: Path) -> tuple[Comparison, int]:
 
 
 def _workers(inputs: Inputs, runs: int) -> int:
-    """Each holds its own copy of the data, and a few times that while it reads them."""
-    shares = inputs.setting.shares
-    entries = shares.features.size if isinstance(shares, Sampled) else 0
+    """Count the workers that fit in memory. Each holds the data, and more while it reads them."""
+    entries = inputs.setting.objectives.feature_entries
     each = 3e8 + 8.0 * (4 * entries + 12 * inputs.setting.start.size)
     return max(1, min(cores(), runs, int(memory_limit() // each)))

@@ -10,13 +10,11 @@ import yaml
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
-from addopt.cli.overrides import LISTS
-from addopt.configs.commands import spelled
-from addopt.configs.groups import CONF, GROUPS
 from addopt.errors import InputError
+from addopt.inputs.commands import spelled
+from addopt.inputs.groups import CONF
+from addopt.keys.catalogue import GROUPS, key_named
 from addopt.storage.files import versioned
-
-_ONE_EACH = ("problem.lower", "problem.upper", "network.awake")  # a list is no sweep
 
 
 def find_config(name: str, folders: list[Path]) -> Path | None:
@@ -45,7 +43,7 @@ def experiments() -> list[str]:
 
 
 def is_whole_tree(path: Path) -> bool:
-    """Whether this heads a copy of conf/, with groups of its own."""
+    """Say whether this heads a copy of conf/, with groups of its own."""
     defaults = _content(path).get("defaults") or []
     stated = {group for entry in defaults if isinstance(entry, dict) for group in entry}
     return any(group in stated and (path.parent / group).is_dir() for group in GROUPS)
@@ -65,7 +63,7 @@ def _content(path: Path) -> dict[str, Any]:
 
 
 def as_arguments(path: Path) -> list[str] | None:
-    """None for a file that builds on others of the user's, which only Hydra can compose."""
+    """Spell a file as arguments, or return None if it builds on others, which Hydra must compose."""
     content = _content(path)
     stored = "format_version" in content
     if stored:
@@ -85,7 +83,7 @@ def as_arguments(path: Path) -> list[str] | None:
 
 
 def _flat(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
-    """In a stored config every value is `literal`: a comma in it is no sweep."""
+    """Spell nested keys as arguments. A `literal` value is no sweep, even if it has a comma."""
     for name, value in values.items():
         key = f"{prefix}{name}"
         if key == "hydra.sweeper.params":
@@ -100,7 +98,7 @@ def _flat(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
             yield from _flat(rest, f"{key}.", literal)
         elif (
             isinstance(value, list)
-            and key not in (*LISTS, *_ONE_EACH)
+            and not key_named(key).takes_list
             and not key.startswith("hydra.")
         ):
             yield f"{key}={','.join(map(spelled, value))}"

@@ -34,7 +34,7 @@ class Bar:
         self._state: dict[str, Any] = {"total": None}
 
     def show(self, done: float, total: float, text: str) -> None:
-        # As a share, because a new total would make the clock start its estimate again.
+        # As a fraction, because a new total would make the clock start its estimate again.
         self._state = {"completed": done / max(total, 1e-300), "total": 1, "description": text}
         if self._live:
             (task,) = self._live.tasks
@@ -58,8 +58,8 @@ class Bar:
 
 
 @contextmanager
-def progress(title: str, forecasts: bool = False) -> Iterator[Bar]:
-    """The clock shows the time that is left if the bar `forecasts` it, else the time spent."""
+def progress_bar(title: str, forecasts: bool = False) -> Iterator[Bar]:
+    """Show a bar, with the time that is left if it `forecasts` that, and else the time spent."""
     bar = Bar()
     timer = threading.Timer(_QUIET_SECONDS, bar.appear, (title, forecasts))
     if sys.stderr.isatty():

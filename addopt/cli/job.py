@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from addopt.cli.console import warn
-from addopt.cli.narrator import Narrator, SweepNarrator
-from addopt.configs.build import build, checked
+from addopt.cli.progress import ProgressPrinter, SweepProgressPrinter
+from addopt.communicator import Communicator
 from addopt.errors import InputError, describe
-from addopt.experiment.experiment import STOPPED_EARLY, Experiment
-from addopt.experiment.observer import Observer
-from addopt.experiment.resuming import has_more_to_do
-from addopt.experiment.signals import Signals
-from addopt.running.engine import Engine
+from addopt.inputs.build import build, checked
+from addopt.lifecycle.experiment import STOPPED_EARLY, Experiment
+from addopt.lifecycle.observer import Observer
+from addopt.lifecycle.resuming import has_more_to_do
+from addopt.lifecycle.signals import Signals
 from addopt.running.launcher import launched, mismatch
 from addopt.running.verdict import Status
 from addopt.storage.folder import RunFolder, discard_if_unused
@@ -53,7 +53,9 @@ class Job:
     quiet: bool = False
 
     def run_once(self) -> Ending:
-        """A job that is started again goes on where it was, or gives its result if it has ended."""
+        """Run the job, go on where an earlier start of it stopped, or return its result if it has
+        ended.
+        """
         folder = RunFolder(self.path)
         try:
             earlier = folder.read_origin()
@@ -67,37 +69,39 @@ class Job:
         return replace(self, values=values, earlier=earlier, resuming=True).run()
 
     def run(self) -> Ending:
-        """Whatever goes wrong is reported here, once."""
+        """Run the job. Whatever goes wrong is reported here, once."""
         signals = Signals()
         ending = self._run(signals)
         return ending._replace(exit_code=0) if signals.hand_back() else ending
 
     def _run(self, signals: Signals) -> Ending:
-        engine = Engine()
+        communicator = Communicator()
         with signals.caught():
             try:
                 if self.values.get("engine") == "mpi":
-                    engine = self._join_ranks()
-                summary = self._attempt(engine, signals)
+                    communicator = self._join_ranks()
+                summary = self._attempt(communicator, signals)
             except KeyboardInterrupt:
-                return self._give_up(engine, Status.INTERRUPTED, STOPPED_EARLY, signals.exit_code)
+                return self._give_up(
+                    communicator, Status.INTERRUPTED, STOPPED_EARLY, signals.exit_code
+                )
             except Exception as error:
-                return self._give_up(engine, Status.FAILED, describe(error), 1)
+                return self._give_up(communicator, Status.FAILED, describe(error), 1)
         # A signal that came too late to stop this run must still stop its sweep.
         stopped = summary.status is Status.INTERRUPTED or (self.label and signals.received)
         return Ending(signals.exit_code if stopped else 0, summary)
 
-    def _attempt(self, engine: Engine, signals: Signals) -> Summary:
-        path = Path(engine.share(str(self.path)))
+    def _attempt(self, communicator: Communicator, signals: Signals) -> Summary:
+        path = Path(communicator.broadcast(str(self.path)))
         if path != self.path:  # Hydra made a folder for every rank
             discard_if_unused(self.path)
         observer = Observer()
         if self.label:
-            observer = observer if self.quiet else SweepNarrator(self.label)
-        elif engine.rank == 0:
-            observer = Narrator(self.values, path, engine.size)
+            observer = observer if self.quiet else SweepProgressPrinter(self.label)
+        elif communicator.rank == 0:
+            observer = ProgressPrinter(self.values, path, communicator.size)
         experiment = Experiment(
-            lambda: build(checked(self.values), self.sweep, engine),
+            lambda: build(checked(self.values), self.sweep, communicator),
             Origin(
                 self.values.get("algo", {}).get("name"),
                 self.values,
@@ -107,18 +111,18 @@ class Job:
             self.earlier,
             self.resuming,
             keeps_refusals=bool(self.label),
-            engine=engine,
+            communicator=communicator,
             observer=observer,
         )
         return experiment.run_in(RunFolder(path), signals)
 
-    def _join_ranks(self) -> Engine:
+    def _join_ranks(self) -> Communicator:
         if self.label:
             raise InputError("engine=mpi runs one job, not a sweep; start mpiexec for each.")
         try:
             with warnings.catch_warnings():  # MPI would go on to abort, or to run each rank alone
                 warnings.filterwarnings("error", "suspicious MPI execution environment")
-                from addopt.running.mpi import MpiEngine
+                from addopt.running.mpi import MpiCommunicator
         except RuntimeWarning as warning:
             raise mismatch(str(warning).splitlines()[1].rstrip(".")) from None
         except (ImportError, RuntimeError) as error:
@@ -126,17 +130,19 @@ class Job:
                 f"engine=mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}). "
                 "Install addopt with its mpi extra, or its mpich extra if this machine has no MPI."
             ) from None
-        return MpiEngine()
+        return MpiCommunicator()
 
-    def _give_up(self, engine: Engine, status: Status, message: str, exit_code: int) -> Ending:
-        engine.pass_on(message)
+    def _give_up(
+        self, communicator: Communicator, status: Status, message: str, exit_code: int
+    ) -> Ending:
+        communicator.pass_on(message)
         failed = status is Status.FAILED
-        if engine.size == 1 and launched().rank > 0 and self.values.get("engine") == "mpi":
+        if communicator.size == 1 and launched().rank > 0 and self.values.get("engine") == "mpi":
             exit_code = 0  # it never joined the others; a launcher must let the first one report
         elif self.label and not self.quiet:
             warn(f"{self.label}: {status}: {message}")
         elif not self.label:
             warn("Error: " * failed + message)
         discard_if_unused(self.path)
-        engine.abandon(exit_code)
+        communicator.abandon(exit_code)
         return Ending(exit_code, failure=message)

@@ -19,10 +19,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from addopt.cli.arguments import CommandLine
 from addopt.cli.console import say, warn
-from addopt.configs.changes import with_absolute_paths
-from addopt.configs.groups import CONF, GROUPS, choices, keys, menu
-from addopt.configs.schema import Config, field_types, unknown_key
 from addopt.errors import InputError, describe
+from addopt.inputs.changes import with_absolute_paths
+from addopt.inputs.groups import CONF, choices, keys, menu
+from addopt.keys.catalogue import GROUPS
+from addopt.keys.conversion import field_types, unknown_key
+from addopt.keys.schema import Config
 from addopt.running.launcher import launched
 from addopt.running.plan import DEFAULT_ITERATIONS
 from addopt.storage.folder import stamp
@@ -79,7 +81,10 @@ def launch(task: Callable[[Request], float | None], line: CommandLine) -> None:
 
 @contextmanager
 def _help_as_text() -> Iterator[None]:
-    """Hydra 1.3 gives argparse an object as one flag's help, which Python 3.14 refuses."""
+    """Let Hydra start on Python 3.14.
+
+    Hydra 1.3 gives argparse an object as one flag's help, which Python 3.14 refuses.
+    """
     add = argparse.ArgumentParser.add_argument
 
     def add_with_text(parser: argparse.ArgumentParser, *names: str, **options: Any) -> Any:

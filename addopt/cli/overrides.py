@@ -14,15 +14,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override
 from hydra.errors import HydraException
 
-from addopt.configs.changes import names_file
-from addopt.configs.commands import spelled
+from addopt.inputs.commands import spelled
+from addopt.keys.catalogue import key_named
 from addopt.readers.paths import is_file
 
-LISTS = ("graph.columns", "graph.paths", "dataset.ignore", "dataset.keep_classes", "metrics")
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
-_NAMES = ("start", "graph.variable", "dataset.variable", "dataset.sheet")
-_COLUMNS = ("dataset.label", "dataset.agent_column")
-_NUMBER_OR_FILE = ("alpha", "network.awake")
+
 _CODE = ("algo", "problem")
 
 
@@ -45,23 +42,26 @@ class Assignment:
 
 
 def read_assignment(argument: str, sweeping: bool, choices: dict[str, list[str]]) -> Assignment:
-    """`choices` has those of each config group, for a glob."""
+    """Parse one key=value. `choices` has those of each config group, for a glob."""
     left, equals, text = argument.partition("=")
     key = left.lstrip("+~")
     given = Assignment(left.removesuffix(key), key, text if equals else None, (), False)
-    is_text = key in (*_FOLDERS, *_NAMES) or (names_file(key) and not key.startswith("hydra."))
+    declared = key_named(key)
+    is_name = declared.text or (declared.file and not declared.is_list)
+    is_text = key in _FOLDERS or bool(is_name and not declared.is_number)
     if equals and text != "null" and not text.startswith(("'", '"')):
         if is_text and (not sweeping or key in _FOLDERS or os.path.lexists(text)):
             return given.to([os.path.expanduser(text)])
-        if key in LISTS:
+        if declared.is_list:
             return given.to(_lists(text))
-        if key == "network.awake" and "," in text and not (sweeping or text.startswith("[")):
+        one_per_agent = declared.file and declared.takes_list
+        if one_per_agent and "," in text and not (sweeping or text.startswith("[")):
             argument = f"{left}=[{text}]"
             given = Assignment(given.prefix, key, f"[{text}]", (), False)
     parsed = _parsed(argument)
     values = None if parsed is None else _values(parsed, choices.get(key, []))
-    named = is_text or key in _COLUMNS or (key in _CODE and ":" in text)
-    named |= key in _NUMBER_OR_FILE and values is None and is_file(text)
+    named = is_text or declared.text or (key in _CODE and ":" in text)
+    named |= bool(declared.file) and values is None and is_file(text)
     # Hydra would read the file 007 as the number 7.
     kinds = (str, NoneType) if is_text else (str, int, NoneType)
     mistaken = any(type(value) not in kinds for value in values or ())
@@ -99,7 +99,7 @@ def _values(override: Override, choices: list[str]) -> list[Any]:
 
 
 def _lists(text: str) -> list[list[Any]]:
-    """a,b and [a,b] are one list, and [a],[b] are two."""
+    """Parse lists: a,b and [a,b] are one list, and [a],[b] are two."""
     item = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]+))""")
     return [
         [m[1] or m[2] or _number_or_name((m[3] or "").strip()) for m in item.finditer(each.strip())]

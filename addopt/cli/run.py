@@ -62,7 +62,7 @@ def _run(arguments: list[str]) -> int:
 
 
 def _task(sweep: Sweep, request: Request) -> float:
-    """Returns the score, for a sweeper that searches."""
+    """Run one job, and return its score for a sweeper that searches."""
     in_sweep = request.label is not None
     ending = sweep.run(request) if in_sweep else Job(*request[:3]).run()
     # A failure must not stop a sweep, but a signal must.

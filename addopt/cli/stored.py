@@ -6,9 +6,10 @@ from typing import Any
 from addopt.cli.console import say, short
 from addopt.cli.job import Job
 from addopt.cli.overrides import read_assignment
-from addopt.configs.changes import changed
 from addopt.errors import InputError
-from addopt.experiment.resuming import has_more_to_do, may_change
+from addopt.inputs.changes import changed
+from addopt.keys.catalogue import may_change_on_resume
+from addopt.lifecycle.resuming import has_more_to_do
 from addopt.running.verdict import OUT_OF_ITERATIONS
 from addopt.storage.folder import RunFolder, stamp
 
@@ -26,7 +27,7 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
         target = Path(changes.pop("hydra.run.dir", f"outputs/{stamp()}")).absolute()
         return Job(changed(stored, changes), target, arguments, earlier=earlier).run().exit_code
 
-    if refused := [key for key in changes if not may_change(key)]:
+    if refused := [key for key in changes if not may_change_on_resume(key)]:
         raise InputError(
             f"resume cannot change {refused[0]}: the run would be another one. Use replay=DIR."
         )

@@ -14,14 +14,9 @@ from addopt.cli.console import say, short, warn
 from addopt.cli.job import Ending, Job
 from addopt.cli.launch import Request
 from addopt.cli.overrides import Assignment, read_assignment
-from addopt.configs.groups import GROUPS
-from addopt.configs.problems import SharedKeys
-from addopt.configs.schema import Config, DatasetConfig, GraphConfig, convert, field_types
 from addopt.errors import InputError, counted, describe
-from addopt.methods import METHODS
-from addopt.networks.links import LINKS
-from addopt.problems.estimators import ESTIMATORS
-from addopt.problems.models import Mlp
+from addopt.keys.catalogue import all_keys
+from addopt.keys.conversion import convert
 from addopt.reports.curves import curves_of, main_axis, quantities
 from addopt.reports.runs import Run, stored_run
 from addopt.reports.tables import as_csv, measures
@@ -59,6 +54,7 @@ class Sweep:
         identity, folder = f"{self.name} #{request.number}", RunFolder(request.folder)
         note = {
             "job": identity,
+            "number": request.number,
             "overrides": request.overrides,
             "folder": str(folder.path),
             "sweep_folder": str(request.sweep_folder),
@@ -97,7 +93,7 @@ class Sweep:
         tally = ", ".join(f"{statuses.count(s)} {s}" for s in Status if s in statuses)
         say(f"Sweep    {counted(len(runs), 'run')}: {tally}\nFiles    {short(folder)}")
         failed = [
-            n["job"].split()[1] for n, s in zip(notes, statuses, strict=True) if s is Status.FAILED
+            f"#{n['number']}" for n, s in zip(notes, statuses, strict=True) if s is Status.FAILED
         ]
         if failed:
             warn(f"Error: {', '.join(failed)} failed; the last column of sweep{tag}.csv says why.")
@@ -121,7 +117,10 @@ class SweepStart(Callback):
 
 
 def _run_of(note: dict[str, Any]) -> Run:
-    """A folder that another job took first holds that job's summary, not this one's."""
+    """Find the run that a job's note stands for.
+
+    A folder that another job took first holds that job's summary, not this one's.
+    """
     folder = RunFolder(Path(note["folder"]))
     if folder.summary.exists() and (summary := folder.read_summary()).origin.job == note["job"]:
         return stored_run(folder, summary)
@@ -148,19 +147,13 @@ def _given(overrides: list[str]) -> dict[str, str]:
 
 
 def _check_types(assignments: list[Assignment]) -> None:
-    """So that a wrong type anywhere in a sweep is refused before its first run."""
-    hints = {key: hint for key, hint in field_types(Config).items() if key not in GROUPS}
-    schemas: dict[str, list[type]] = {
-        "graph": [GraphConfig],
-        "dataset": [DatasetConfig],
-        "algo": [*METHODS.values()],
-        "problem": [SharedKeys, Mlp],
-        "estimator": [*ESTIMATORS.values()],
-        "network": [*LINKS.values()],
-    }
-    for group, kinds in schemas.items():
-        hints |= {f"{group}.{k}": v for schema in kinds for k, v in field_types(schema).items()}
+    """Refuse a wrong type anywhere in a sweep, before its first run."""
     for each in assignments:
-        for value in each.values if each.key in hints and each.prefix != "~" else ():
-            if "${" not in str(value) and not (each.key.startswith("algo.") and value == "auto"):
-                convert(each.key, value, hints[each.key])
+        key = all_keys().get(each.key)
+        for value in each.values if each.prefix != "~" else ():
+            if (
+                key
+                and "${" not in str(value)
+                and not (each.key.startswith("algo.") and value == "auto")
+            ):
+                convert(each.key, value, key.hint)

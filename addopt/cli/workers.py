@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from addopt.cli.job import Ending, Job
 from addopt.errors import InputError
-from addopt.experiment.signals import Signals
+from addopt.lifecycle.signals import Signals
 
 _REMINDER_SECONDS = 3  # a worker between two jobs ignores signals, so they are repeated
 
@@ -20,7 +20,10 @@ _REMINDER_SECONDS = 3  # a worker between two jobs ignores signals, so they are 
 def run_all(
     jobs: Sequence[Job], workers: int, signals: Signals, tell: Callable[[int], None]
 ) -> list[Ending]:
-    """`tell` gets the number of jobs that have ended. After a signal, some endings are missing."""
+    """Run the jobs in worker processes.
+
+    `tell` gets the number of jobs that have ended. After a signal, some endings are missing.
+    """
     waiting, endings, remind_at = list(jobs[::-1]), [], 0.0
     running: set[Future[Ending]] = set()
     signals.deferred = True
@@ -60,7 +63,7 @@ def _prepare(one_thread: bool) -> None:
 
 
 def _end_with_parent() -> None:
-    """Or after kill -9 the workers would keep their runs locked."""
+    """End this worker when its parent dies, or it would keep its run locked."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

@@ -1,4 +1,4 @@
-"""Data sets, and ways to share them among agents."""
+"""Data sets, and ways to split them among agents."""
 
 from addopt.datasets.builtin import bundled, paper, synthetic
 from addopt.datasets.dataset import Dataset

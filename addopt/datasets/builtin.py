@@ -1,5 +1,7 @@
 """Data that need no file of the user's."""
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
 
@@ -13,16 +15,34 @@ from addopt.randomness import Stream, generator
 from addopt.resources import require_memory
 
 BUNDLED = ("breast_cancer", "digits", "diabetes")
+STAND_IN_DATA = "a stand-in for the paper's data"
 _PAPER_SEED = 159  # picked from 400 because its step-size limits are near the paper's
 
 
 def paper(n: int = 10, seed: int | None = None) -> Dataset:
-    """The stand-in for the paper's data: 10 samples of 3 features per agent, scaled to l = 1.
+    """Load the stand-in for the paper's data: 10 samples of 3 features per agent, scaled to l = 1.
 
     For 10 agents and no seed it comes from a file, so that it outlives changes to NumPy's
     generators. Otherwise the file's recipe is drawn anew.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+    seed : int, optional
+        Seeds a new draw.
+
+    Returns
+    -------
+    Dataset
+        The samples.
+
+    Examples
+    --------
+    >>> addopt.datasets.paper().features.shape
+    (100, 3)
     """
-    notes = ("a stand-in for the paper's data",)
+    notes = (STAND_IN_DATA,)
     if n == 10 and seed is None:
         table = np.loadtxt(
             Path(__file__).with_name("paper_logistic.csv"), delimiter=",", skiprows=1
@@ -47,10 +67,34 @@ def synthetic(
     density: float = 1.0,
     seed: int = 0,
 ) -> Dataset:
-    """`samples` Gaussian samples for each of n agents, labelled by a noisy linear model.
+    """Draw Gaussian samples, labelled by a noisy linear model.
 
-    Features are scaled so that an agent's matrix has a norm near 1. `loss` says what kind of
-    labels to draw, and a `density` below 1 gives sparse features.
+    Features are scaled so that an agent's matrix has a norm near 1.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+    samples, features : int, default 10
+        The shape of each agent's data.
+    loss : str, default "logistic"
+        The kind of labels: "logistic", "least_squares" or "softmax".
+    classes : int, default 3
+        Their number, for softmax.
+    density : float, default 1
+        Below 1, the features are sparse.
+    seed : int, default 0
+        Seeds the draw.
+
+    Returns
+    -------
+    Dataset
+        The samples.
+
+    Examples
+    --------
+    >>> addopt.datasets.synthetic(4, samples=5, features=2).features.shape
+    (20, 2)
     """
     require_choice("loss", loss, LOSSES)
     require_whole("dataset.classes", classes, 2)
@@ -75,7 +119,23 @@ def synthetic(
 
 
 def bundled(name: str) -> Dataset:
-    """breast_cancer, digits or diabetes, as scikit-learn ships them."""
+    """Load a data set that scikit-learn ships.
+
+    Parameters
+    ----------
+    name : str
+        "breast_cancer", "digits" or "diabetes".
+
+    Returns
+    -------
+    Dataset
+        The samples.
+
+    Examples
+    --------
+    >>> addopt.datasets.bundled("digits").features.shape
+    (1797, 64)
+    """
     require_choice("dataset", name, BUNDLED)
     from sklearn import datasets
 

@@ -15,13 +15,35 @@ from addopt.datasets.scaling import intercept_added, standardizer, unit_rows
 from addopt.datasets.selection import held_out_rows, matching_labels
 from addopt.errors import InputError
 from addopt.graphs.layered import as_graph
+from addopt.problems.distributed_rows import DistributedRows, as_distributed, changed_rows
 from addopt.problems.losses import Loss
 from addopt.problems.problem import Problem
-from addopt.problems.spread import Spread, as_spread, changed_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """Samples, before they are split among the agents of a graph.
+
+    Parameters
+    ----------
+    features : array or sparse matrix
+        A row per sample.
+    labels : ndarray
+        A number or a word per sample.
+    owners, agent_names : ndarray, optional
+        Each sample's agent, by its number or by the name of its node.
+    notes : tuple of str
+        What was dropped or assumed on the way in.
+    test : Dataset, optional
+        Held-out rows.
+
+    Examples
+    --------
+    >>> data = addopt.datasets.bundled("digits").with_classes([3, 8]).standardized()
+    >>> data.problem(addopt.graphs.ring(4)).dimension
+    64
+    """
+
     features: Matrix = field(repr=False)  # a row per sample
     labels: np.ndarray = field(repr=False)
     owners: Indices | None = field(default=None, repr=False)  # each sample's agent, by number
@@ -30,7 +52,18 @@ class Dataset:
     test: Dataset | None = field(default=None, repr=False)  # held-out rows
 
     def with_classes(self, classes: Iterable[Any]) -> Dataset:
-        """Only the rows that have one of these labels, among the held-out rows too."""
+        """Keep only the rows of some classes, among the held-out rows too.
+
+        Parameters
+        ----------
+        classes : iterable
+            Their labels.
+
+        Returns
+        -------
+        Dataset
+            A new data set.
+        """
         wanted = matching_labels(self.labels, list(classes))
         test = self.test and self.test._rows(np.isin(self.test.labels, wanted))
         if test and not len(test.labels):
@@ -40,27 +73,57 @@ class Dataset:
         return replace(kept, test=test, notes=(*self.notes, note))
 
     def with_test_fraction(self, fraction: float, seed: int = 0) -> Dataset:
-        """Hold out this share of each class, or of each decile of a continuous label."""
+        """Hold out a fraction of each class, or of each decile of a continuous label.
+
+        Parameters
+        ----------
+        fraction : float
+            Between 0 and 1.
+        seed : int, default 0
+            Seeds the draw.
+
+        Returns
+        -------
+        Dataset
+            A new data set.
+        """
         held = held_out_rows(np.asarray(self.labels), fraction, seed)
         note = f"held out {fraction:g} of the rows" + ", instead of the others" * bool(self.test)
         return replace(self._rows(~held), test=self._rows(held), notes=(*self.notes, note))
 
     def standardized(self) -> Dataset:
-        """Each feature with mean 0 and variance 1. Sparse ones are only scaled, to stay sparse.
+        """Give each feature mean 0 and variance 1 over the training rows.
 
-        Held-out rows are changed by the training rows' mean and variance.
+        Held-out rows are changed alike. Sparse features are only scaled, so that they stay sparse.
+
+        Returns
+        -------
+        Dataset
+            A new data set.
         """
         note = "standardized"
-        if sparse.issparse((rows := as_spread(self.features)).own):
+        if sparse.issparse((rows := as_distributed(self.features)).own):
             note = "scaled to variance 1; not centred, because they are sparse"
         return self._changed(standardizer(rows), f"features {note}")
 
     def with_unit_rows(self) -> Dataset:
-        """Each row with Euclidean length 1."""
+        """Scale each row to Euclidean length 1.
+
+        Returns
+        -------
+        Dataset
+            A new data set.
+        """
         return self._changed(unit_rows, "rows scaled to length 1")
 
     def with_intercept(self) -> Dataset:
-        """Append a feature that is always 1. The ridge term covers it like any other."""
+        """Append a feature that is always 1. The ridge term covers it like any other.
+
+        Returns
+        -------
+        Dataset
+            A new data set.
+        """
         return self._changed(intercept_added, "features followed by an intercept")
 
     def problem(
@@ -75,14 +138,35 @@ class Dataset:
         seed: int = 0,
         **terms: Any,
     ) -> Problem:
-        """Share the samples among the graph's agents.
+        """Split the samples among a graph's agents.
 
-        `partition` is random, sorted (by label), dirichlet or column. The default is column if
-        the data say who holds what, else random. `model`, `nonconvex`, `l1`, `lower` and
-        `upper` are as in `Problem`.
+        Parameters
+        ----------
+        graph : Graph or NetworkX graph
+            The agents.
+        loss : str or Loss, default "auto"
+            "logistic", "least_squares", "softmax", your own, or "auto" to follow the labels.
+        beta : float
+            The weight of the ridge term.
+        reduction : str, default "sum"
+            "sum" or "mean".
+        partition : str, optional
+            "random", "sorted" (by label), "dirichlet" or "column". The default is "column" if the
+            data say who holds what, and else "random".
+        concentration : float, default 0.5
+            Of the Dirichlet partition. A smaller one makes the agents less alike.
+        seed : int, default 0
+            Seeds the partition.
+        **terms
+            `model`, `nonconvex`, `l1`, `lower` and `upper`, as in `Problem`.
+
+        Returns
+        -------
+        Problem
+            What the agents minimise.
         """
         graph = as_graph(graph)
-        if isinstance(self.features, Spread) and partition not in (None, "column"):
+        if isinstance(self.features, DistributedRows) and partition not in (None, "column"):
             raise InputError(
                 f"dataset.partition={partition} would move rows between agents, but under MPI "
                 "each rank reads only its own agents' files. Drop it, or use engine=local."

@@ -1,5 +1,7 @@
 """Data sets from OpenML, through scikit-learn and its cache."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -23,7 +25,30 @@ def openml(
     missing: str | None = None,
     ignore: Sequence[str | int] = (),
 ) -> Dataset:
-    """The data set of this name or number. It is downloaded once; see sklearn's `get_data_home`."""
+    """Download a data set from OpenML, once, into scikit-learn's cache.
+
+    Parameters
+    ----------
+    id : str or int
+        Its name or its number.
+    version : int, optional
+        Of that name. The default is the oldest that is active.
+    categorical : str, optional
+        "one_hot" encodes columns of words.
+    missing : str, optional
+        "drop" leaves out the rows that lack a value.
+    ignore : list of str or int
+        Columns to leave out.
+
+    Returns
+    -------
+    Dataset
+        The samples.
+
+    Examples
+    --------
+    >>> addopt.datasets.openml("credit-g", categorical="one_hot")  # doctest: +SKIP
+    """
     keys = with_cleaning(DataKeys(ignore=ignore), categorical, missing)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
@@ -79,10 +104,10 @@ def _fetch(id: str | int, version: int | None) -> Any:
 
 
 def _cleaned(found: Any, keys: DataKeys, name: str, notes: list[str]) -> Dataset:
-    """As a file's table would be."""
-    from addopt.readers.sheets import Sheet, sheet_of_frame
+    """Encode categories and drop missing values, as for a file's table."""
     from addopt.readers.source import Source
-    from addopt.readers.tables import table_dataset
+    from addopt.readers.tables.dataset import table_dataset
+    from addopt.readers.tables.sheets import Sheet, sheet_of_frame
 
     source = Source.in_memory(name)
     if hasattr(found.data, "columns"):
@@ -97,13 +122,16 @@ def _cleaned(found: Any, keys: DataKeys, name: str, notes: list[str]) -> Dataset
     sheet = Sheet([*(titles or []), "label"], [*columns, _column("label", _labels(found.target))])
     table = table_dataset(source, sheet, keys._replace(label=-1), None)
     assert table.labels is not None
-    remarks = (note for note in source.notes if not note.startswith("labels from"))
-    return Dataset(table.features, table.labels, notes=(*notes, *remarks))
+
+    return Dataset(table.features, table.labels, notes=(*notes, *source.notes))
 
 
 def _column(title: str, values: Any, categories: list[str] | None = None) -> Any:
-    """scikit-learn gives a category as its number in the list of `categories`."""
-    from addopt.readers.numbers import Column
+    """Make a column of values.
+
+    scikit-learn gives a category as its number in the list of `categories`.
+    """
+    from addopt.readers.tables.columns import Column
 
     if categories:
         values = ["" if np.isnan(code) else categories[int(code)] for code in values]
@@ -113,7 +141,7 @@ def _column(title: str, values: Any, categories: list[str] | None = None) -> Any
 
 
 def _labels(target: Any) -> np.ndarray:
-    """OpenML holds classes as words, even if they are digits."""
+    """Convert labels to numbers if they are digits, which OpenML holds as words."""
     with suppress(ValueError):
         return np.asarray(target, dtype=float)
     return np.asarray(target, dtype=object)

@@ -1,5 +1,7 @@
 """A data set from a user's file."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -7,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from addopt.datasets.agent_paths import Readers, is_per_agent
 from addopt.datasets.dataset import Dataset
-from addopt.datasets.site_paths import Readers, is_per_agent
 from addopt.errors import InputError, require_choice
 from addopt.graphs.layered import as_graph
 from addopt.readers.records import DataKeys, Table
@@ -32,9 +34,44 @@ def read(
     missing: str | None = None,
     graph: Any = None,
 ) -> Dataset:
-    """Read a data file, and perhaps one of held-out rows. The arguments are the dataset.* keys.
+    """Read a data file, whose format is told by its content.
 
-    If `path` holds {agent}, there is one file for each node of `graph`.
+    Parameters
+    ----------
+    path : path
+        The file. With {agent} in it, there is one for each node of `graph`.
+    label, agent_column : str or int, optional
+        The columns of the labels and of the nodes' names, by name or position. The default label is
+        a column that is named like one, and else the last.
+    header : bool, optional
+        Whether the first row is a header, where it could be either.
+    decimal : str, optional
+        "point" or "comma", where a number could be read either way.
+    sheet, variable : str, optional
+        The sheet of an xlsx file, or the array of features among named arrays.
+    labels_path, test_path, test_labels_path : path, optional
+        Files of the labels, of held-out rows, and of their labels.
+    transpose : bool, optional
+        Whether each column is a sample. By default the shapes decide.
+    categorical : str, optional
+        "one_hot" encodes columns of words.
+    missing : str, optional
+        "drop" leaves out the rows that lack a value.
+    ignore : list of str or int
+        Columns to leave out.
+    graph : Graph or NetworkX graph, optional
+        The agents, if each has a file.
+
+    Returns
+    -------
+    Dataset
+        The samples.
+
+    Examples
+    --------
+    >>> np.savez("data.npz", X=np.eye(3), y=[0, 1, 1])
+    >>> addopt.datasets.read("data.npz").labels
+    array([0., 1., 1.])
     """
     keys = DataKeys(label, agent_column, ignore, header, decimal, sheet, variable, transpose)
     keys = with_cleaning(keys, categorical, missing)
@@ -42,9 +79,9 @@ def read(
         return _read_one(path, labels_path, test_path, test_labels_path, keys)
     if graph is None:
         raise InputError(f"{path} names a file for each agent, so pass the graph too.")
-    from addopt.datasets.sites import Sites
+    from addopt.datasets.agent_files import AgentFiles
 
-    sites = Sites(graph if isinstance(graph, Readers) else Readers(as_graph(graph)))
+    sites = AgentFiles(graph if isinstance(graph, Readers) else Readers(as_graph(graph)))
     return sites.read(keys, path, labels_path, test_path, test_labels_path)
 
 

@@ -18,7 +18,10 @@ def assign_owners(
     concentration: float,
     seed: int,
 ) -> Indices:
-    """`owners` and `agent_names` are what the data say about who holds what, if anything."""
+    """Return the agent of each sample.
+
+    `owners` and `agent_names` are what the data say about who holds what, if anything.
+    """
     if owners is not None and agent_names is not None:  # names count only if the graph has them
         stated = set(np.unique(agent_names).tolist())
         if partition not in (None, "column") or not stated <= set(map(str, graph.names)):
@@ -66,7 +69,7 @@ def _stated_owners(owners: Indices | None, agent_names: np.ndarray | None, graph
                 f"{graph.n:,}. Choose another graph, or set dataset.partition=random."
             )
         return owners
-    from addopt.readers.cells import node_name
+    from addopt.readers.tables.cells import node_name
 
     agent_of = {node_name(str(name)): i for i, name in enumerate(graph.names)}
     names, which = np.unique(agent_names, return_inverse=True)

@@ -6,42 +6,46 @@ import numpy as np
 from scipy import sparse
 
 from addopt.arrays import Array, Matrix, dense
-from addopt.problems.spread import Spread
+from addopt.problems.distributed_rows import DistributedRows
 
 
-def standardizer(rows: Spread) -> Callable[[Matrix], Matrix]:
-    training, team = rows.own, rows.team
+def standardizer(rows: DistributedRows) -> Callable[[Matrix], Matrix]:
+    training, communicator = rows.own, rows.communicator
     count, width = training.shape
 
     def mean(C: Matrix) -> Array:
-        return team.total(C.mean(axis=0) * (count / rows.shape[0]) if count else np.zeros(width))
+        return communicator.total(
+            C.mean(axis=0) * (count / rows.shape[0]) if count else np.zeros(width)
+        )
 
     if sparse.issparse(training):
-        spread = np.sqrt(np.maximum(mean(training**2) - mean(training) ** 2, 0))
-        factors = sparse.diags_array(1 / np.where(spread > 0, spread, 1))
+        deviation = np.sqrt(np.maximum(mean(training**2) - mean(training) ** 2, 0))
+        factors = sparse.diags_array(1 / np.where(deviation > 0, deviation, 1))
         return lambda C: sparse.csr_array(C @ factors)
     ends = (
         np.array([training.min(axis=0), training.max(axis=0)])
         if count
         else np.full((2, width), np.nan)
     )
-    low, high = (extreme(team.stacked(ends), axis=(0, 1)) for extreme in (np.nanmin, np.nanmax))
+    low, high = (
+        extreme(communicator.collect(ends), axis=(0, 1)) for extreme in (np.nanmin, np.nanmax)
+    )
     constant = low == high  # tested exactly: their mean may round
     centre = np.where(constant, low, mean(training))
     squares = training - centre
     squares *= squares
-    spread = np.where(constant, 1, np.sqrt(mean(squares)))
+    deviation = np.where(constant, 1, np.sqrt(mean(squares)))
 
     def standardized(C: Matrix) -> Matrix:
         centred = dense(C) - centre
-        centred /= spread
+        centred /= deviation
         return centred
 
     return standardized
 
 
 def unit_rows(C: Matrix) -> Matrix:
-    """A row of zeros stays as it is."""
+    """Scale each row to length 1. A row of zeros stays as it is."""
     C = C.astype(float, copy=False)
     squares = np.einsum("ij,ij->i", C, C) if isinstance(C, np.ndarray) else (C**2).sum(axis=1)
     lengths = np.sqrt(np.where(squares > 0, squares, 1))

@@ -11,14 +11,14 @@ from addopt.randomness import Stream, generator
 
 
 def strata(labels: np.ndarray) -> np.ndarray:
-    """The classes, or the deciles of a continuous label."""
+    """Return the classes, or the deciles of a continuous label."""
     if suitable_loss(labels) != "least_squares":
         return labels
     return np.searchsorted(np.quantile(labels, np.arange(1, 10) / 10), labels)
 
 
 def matching_labels(labels: np.ndarray, wanted: list[Any]) -> list[Any]:
-    """The labels as the data spell them: 2, 2.0 and "2" are one class."""
+    """Return the labels as the data spell them: 2, 2.0 and "2" are one class."""
 
     def key(label: Any) -> float | str:
         try:
@@ -42,7 +42,7 @@ def matching_labels(labels: np.ndarray, wanted: list[Any]) -> list[Any]:
 def held_out_rows(labels: np.ndarray, fraction: float, seed: int) -> Mask:
     require_number("dataset.test_fraction", fraction, "(0, 1)")
     group = np.unique(strata(labels), return_inverse=True)[1]
-    # Shuffled within each group, and then evenly spaced, so that each is within a row of its share.
+    # Shuffled within each group, and then evenly spaced, so that each is within a row of its part.
     order = np.lexsort((generator(seed, Stream.HELD_OUT).random(len(labels)), group))
     held = np.empty(len(labels), dtype=bool)
     held[order] = np.diff(np.floor(np.arange(len(labels) + 1) * fraction + 0.5)) > 0

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from addopt.arrays import Array, Indices
 from addopt.errors import InputError, some_of
-from addopt.graphs.graph import Graph, Pair, strong_components
+from addopt.graphs.graph import Graph, GraphPair, strong_components
 
 
 def require_connected(graph: Graph, subject: str, remedy: str) -> None:
@@ -18,8 +18,8 @@ def require_connected(graph: Graph, subject: str, remedy: str) -> None:
         )
 
 
-def common_roots(pair: Pair) -> Indices:
-    """The agents that reach all along R's graph, and that all reach along A's.
+def common_roots(pair: GraphPair) -> Indices:
+    """Return the agents that reach all along R's graph, and that all reach along A's.
 
     There must be one (Pu, Shi, Xu, Nedic), and the powers of R and of A must converge.
     """
@@ -35,7 +35,7 @@ def common_roots(pair: Pair) -> Indices:
 
 
 def _roots(graph: Graph, matrix: str, tails: Indices, heads: Indices) -> Indices:
-    """The nodes from which every node is reached, going from tails to heads."""
+    """Return the nodes from which every node is reached, going from tails to heads."""
     groups = _closed_groups(tails, heads, strong_components(graph))
     if len(groups) > 1:
         u, v = (graph.names[group[0]] for group in groups[:2])
@@ -60,7 +60,7 @@ def require_aperiodic(graph: Graph, diagonal: Array, roots: Indices, matrix: str
 
 
 def _closed_groups(tails: Indices, heads: Indices, component: Indices) -> list[Indices]:
-    """Up to two strongly connected components that no edge enters."""
+    """Find up to two strongly connected components that no edge enters."""
     entered = component[heads][component[tails] != component[heads]]
     closed = np.flatnonzero(~np.isin(component, entered))
     first = component[closed] == component[closed[0]]
@@ -69,7 +69,7 @@ def _closed_groups(tails: Indices, heads: Indices, component: Indices) -> list[I
 
 
 def _period(graph: Graph, members: Indices) -> int:
-    """The greatest common divisor of the lengths of a component's cycles."""
+    """Return the greatest common divisor of the lengths of a component's cycles."""
     from scipy.sparse.csgraph import shortest_path
 
     inside = np.isin(graph.senders, members) & np.isin(graph.receivers, members)

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from addopt.readers.source import Source
 
 
-Place: TypeAlias = str | PathLike[str]
+FilePath: TypeAlias = str | PathLike[str]
 
 
 def read(
-    path: Place | None = None,
+    path: FilePath | None = None,
     *,
     format: str = "auto",
     transpose: bool = False,
@@ -32,10 +32,45 @@ def read(
     variable: str | None = None,
     columns: Sequence[str | int] = (),
     header: bool | None = None,
-    push_weights: Place | None = None,
-    pull_weights: Place | None = None,
+    push_weights: FilePath | None = None,
+    pull_weights: FilePath | None = None,
 ) -> Graph:
-    """Read a graph file of any known format. The arguments are the graph.* keys."""
+    """Read a graph file, whose format is told by its content.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+    format : str, default "auto"
+        "edges", "adjlist" or "matrix", for text that could be more than one.
+    transpose : bool, default False
+        Whether `u v`, and entry (u, v), mean that v sends to u.
+    undirected : bool, default False
+        Whether every edge works both ways.
+    use_weights : bool, default False
+        Whether to mix with the file's weights.
+    variable : str, optional
+        The matrix to take from a file of named arrays.
+    columns : list of str or int
+        Those of the sender, the receiver and perhaps the weight.
+    header : bool, optional
+        Whether the first line is no edge, where it could be either.
+    largest_component : bool, default False
+        Whether to keep only the largest strongly connected component.
+    push_weights, pull_weights : path, optional
+        Files of your own A and R, in the orientation of `path`.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> np.savetxt("edges.txt", [[0, 1], [1, 2], [2, 0]], "%d")
+    >>> addopt.graphs.read("edges.txt").n
+    3
+    """
     keys = GraphKeys(format, variable, columns, header, use_weights, undirected)
     if push_weights is not None or pull_weights is not None:
         if undirected or largest_component or use_weights:
@@ -58,7 +93,7 @@ def read(
 
 
 def read_sequence(
-    paths: Sequence[Place],
+    paths: Sequence[FilePath],
     *,
     format: str = "auto",
     transpose: bool = False,
@@ -68,7 +103,38 @@ def read_sequence(
     columns: Sequence[str | int] = (),
     header: bool | None = None,
 ) -> Graph:
-    """Read graphs that take turns, one from each file. The arguments are the graph.* keys."""
+    """Read graphs that take turns.
+
+    Parameters
+    ----------
+    paths : list of path
+        The files, in turn. A 3-D array or a cell array holds several graphs.
+    format : str, default "auto"
+        "edges", "adjlist" or "matrix", for text that could be more than one.
+    transpose : bool, default False
+        Whether `u v`, and entry (u, v), mean that v sends to u.
+    undirected : bool, default False
+        Whether every edge works both ways.
+    use_weights : bool, default False
+        Whether to mix with the file's weights.
+    variable : str, optional
+        The matrix to take from a file of named arrays.
+    columns : list of str or int
+        Those of the sender, the receiver and perhaps the weight.
+    header : bool, optional
+        Whether the first line is no edge, where it could be either.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> np.save("turns.npy", [np.roll(np.eye(3), hop, axis=1) for hop in (1, 2)])
+    >>> len(addopt.graphs.read_sequence(["turns.npy"]).phases)
+    2
+    """
     if isinstance(paths, str | PathLike) or not paths:
         raise InputError("graph=sequence needs a list of files, as in graph.paths=a.txt,b.txt.")
     keys = GraphKeys(format, variable, columns, header, use_weights, undirected)
@@ -83,7 +149,11 @@ def read_sequence(
 
 
 def _read_pair(
-    path: Place | None, push: Place | None, pull: Place | None, keys: GraphKeys, transpose: bool
+    path: FilePath | None,
+    push: FilePath | None,
+    pull: FilePath | None,
+    keys: GraphKeys,
+    transpose: bool,
 ) -> Graph:
     files = {"graph.push_weights": push, "graph.pull_weights": pull, "graph.path": path}
     found = {
@@ -99,7 +169,7 @@ def _read_pair(
 
 
 def _require_within(graph: Graph, plain: Edges, *given: bool) -> None:
-    """Weights may use only the links that graph.path has."""
+    """Refuse weights on links that graph.path does not have."""
     assert graph.pair
     links = {(plain.names[u], plain.names[v]) for u, v in zip(*plain[1:3], strict=True)}
     for layer, key, is_given in zip(graph.pair, ("push", "pull"), given, strict=True):
@@ -112,7 +182,7 @@ def _require_within(graph: Graph, plain: Edges, *given: bool) -> None:
                 )
 
 
-def _one_graph(path: Place, key: str, keys: GraphKeys, transpose: bool) -> tuple[Edges, Source]:
+def _one_graph(path: FilePath, key: str, keys: GraphKeys, transpose: bool) -> tuple[Edges, Source]:
     graphs, source = _graphs_in(path, key, keys, transpose)
     if len(graphs) > 1:
         raise source.error(
@@ -123,7 +193,7 @@ def _one_graph(path: Place, key: str, keys: GraphKeys, transpose: bool) -> tuple
 
 
 def _graphs_in(
-    path: Place, key: str, keys: GraphKeys, transpose: bool
+    path: FilePath, key: str, keys: GraphKeys, transpose: bool
 ) -> tuple[list[Edges], Source]:
     from addopt.readers.graph_files import load  # a run without files does not pay for this
     from addopt.readers.source import Source

@@ -1,5 +1,7 @@
 """Graphs that are strongly connected by construction."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -14,25 +16,74 @@ from addopt.randomness import Stream, generator
 from addopt.resources import require_memory
 
 STAND_INS = ("fig1", "g_a", "g_b", "g_c")
+STAND_IN_GRAPH = "a stand-in for the paper's graph"
 _BYTES_AN_EDGE = 100  # the peak, while the edges are sorted and the weights are built
 
 
 def stand_in(name: str = "fig1") -> Graph:
-    """A stand-in for one of the paper's graphs: fig1, g_a, g_b or g_c."""
+    """Load a stand-in for one of the paper's graphs, whose edges it does not list.
+
+    Parameters
+    ----------
+    name : str, default "fig1"
+        "fig1", "g_a", "g_b" or "g_c".
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.stand_in("fig1").edges
+    18
+    """
     require_choice("graph", name, STAND_INS)
     edges = np.loadtxt(Path(__file__).with_name(f"{name}.edgelist"), dtype=int)
     graph = simple_graph(int(edges.max()) + 1, edges[:, 0], edges[:, 1])
-    return replace(graph, notes=("a stand-in for the paper's graph",))
+    return replace(graph, notes=(STAND_IN_GRAPH,))
 
 
 def ring(n: int) -> Graph:
-    """Agent i sends to agent i + 1."""
+    """Make a directed cycle, in which agent i sends to agent i + 1.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.ring(8).edges
+    8
+    """
     _require_size(n, n)
     return _circulant(n, np.array([1]))
 
 
 def exponential(n: int) -> Graph:
-    """Agent i sends to agents i + 1, i + 2, i + 4, and so on."""
+    """Make the graph in which agent i sends to agents i + 1, i + 2, i + 4, and so on.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.exponential(8).edges
+    24
+    """
     _require_size(n, n)
     hops = 2 ** np.arange(int(n - 1).bit_length())
     _require_size(n, n * len(hops))
@@ -40,9 +91,25 @@ def exponential(n: int) -> Graph:
 
 
 def one_peer(n: int) -> Graph:
-    """The exponential graph, one hop at a time: in round k, agent i sends only to i + 2^(k mod t).
+    """Make the exponential graph, taken one hop at a time.
 
-    t is log2(n), rounded up. If n is a power of 2, t rounds give the exact average.
+    In round k, agent i sends only to i + 2^(k mod t), where t is log2(n) rounded up. If n is a
+    power of 2, t rounds give the exact average.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> len(addopt.graphs.one_peer(8).phases)
+    3
     """
     hops = exponential(n).out_degree[0]
     phases = [_circulant(n, np.array([2**k])) for k in range(max(1, hops))]
@@ -50,14 +117,48 @@ def one_peer(n: int) -> Graph:
 
 
 def complete(n: int) -> Graph:
+    """Make the graph in which every agent sends to every other.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.complete(8).edges
+    56
+    """
     _require_size(n, n * (n - 1))
     return _circulant(n, np.arange(1, n))
 
 
 def random(n: int, edges: int | None = None, seed: int = 0) -> Graph:
-    """A cycle through the agents in random order, plus uniformly drawn edges, `edges` in all.
+    """Draw a cycle through the agents in random order, plus uniformly drawn edges.
 
-    The default is 4 edges per agent, and at most half of all that are possible.
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+    edges : int, optional
+        The edges in all. The default is 4 per agent, and at most half of all that are possible.
+    seed : int, default 0
+        Seeds the draw.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.random(20, edges=50).edges
+    50
     """
     _require_size(n, n)
     fewest, most = (n, n * (n - 1)) if n > 1 else (0, 0)
@@ -76,9 +177,28 @@ def random(n: int, edges: int | None = None, seed: int = 0) -> Graph:
 
 
 def geometric(n: int, radius: float | None = None, seed: int = 0) -> Graph:
-    """Radios in the unit square, each with its own range: 0.75 to 1.25 times `radius`.
+    """Place radios in the unit square, each with a range of its own.
 
     All ranges grow by a tenth until the graph is strongly connected, and a note says so.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+    radius : float, optional
+        The ranges are 0.75 to 1.25 times this. The default is sqrt(log(n + 1) / n).
+    seed : int, default 0
+        Seeds the draw.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.geometric(20).n
+    20
     """
     from scipy.spatial import KDTree
 

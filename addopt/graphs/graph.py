@@ -23,7 +23,7 @@ class Weights(NamedTuple):
     own: Array  # the diagonal
 
 
-class Pair(NamedTuple):
+class GraphPair(NamedTuple):
     """The graphs of A and of R, where they differ. Neither need be strongly connected."""
 
     push: Graph
@@ -34,10 +34,26 @@ class Pair(NamedTuple):
 class Graph:
     """A strongly connected digraph on agents 0 to n - 1.
 
-    Get one from `addopt.graphs` or `Graph.from_networkx`. Edge e goes from `senders[e]` to
-    `receivers[e]`; edges are unique, sorted by receiver, and exclude self-loops.
+    Get one from `addopt.graphs` or `Graph.from_networkx`. Graphs that take turns, and a pair of
+    graphs for A and R, have the edges of their union.
 
-    Graphs that take turns, and a pair of graphs for A and R, have the edges of their union.
+    Attributes
+    ----------
+    n : int
+        The number of agents.
+    senders, receivers : ndarray of int
+        Edge e goes from `senders[e]` to `receivers[e]`. Edges are unique, sorted by receiver, and
+        exclude self-loops.
+    names : sequence
+        The name of each agent's node.
+    notes : tuple of str
+        What was dropped or assumed on the way in.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.ring(4)
+    >>> graph.edges, graph.undirected().edges
+    (4, 8)
     """
 
     n: int
@@ -48,20 +64,39 @@ class Graph:
     given_weights: sparse.csr_array | None = field(default=None, repr=False)  # [receiver, sender]
     rounding: float = field(default=0.0, repr=False)  # the most by which a given weight may be off
     phases: tuple[Graph, ...] = field(default=(), repr=False)  # if graphs take turns
-    pair: Pair | None = field(default=None, repr=False)
+    pair: GraphPair | None = field(default=None, repr=False)
     checked_weights: Weights | None = field(default=None, repr=False)  # of one of a pair
 
     @staticmethod
     def from_networkx(
         graph: nx.Graph, *, largest_component: bool = False, weight: str | None = None
     ) -> Graph:
-        """Agent i is the graph's i-th node. An undirected edge counts in both directions.
+        """Convert a NetworkX graph. Agent i is its i-th node.
 
-        `weight` names an edge attribute that holds your own mixing weights.
+        Parameters
+        ----------
+        graph : NetworkX graph
+            An undirected edge counts in both directions.
+        largest_component : bool, default False
+            Whether to keep only the largest strongly connected component.
+        weight : str, optional
+            The edge attribute that holds your own mixing weights.
+
+        Returns
+        -------
+        Graph
+            The graph.
         """
         return checked_graph(networkx_edges(graph, weight), largest_component)
 
     def to_networkx(self) -> nx.DiGraph:
+        """Convert the graph, with the names of its nodes.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Its edges carry no weights.
+        """
         import networkx as nx
 
         graph = nx.DiGraph()
@@ -71,7 +106,13 @@ class Graph:
         return graph
 
     def undirected(self) -> Graph:
-        """This graph with the reverse of every edge added."""
+        """Add the reverse of every edge.
+
+        Returns
+        -------
+        Graph
+            A new graph.
+        """
         ends = [self.senders, self.receivers]
         both = simple_graph(self.n, np.concatenate(ends), np.concatenate(ends[::-1]))
         if self.given_weights is not None and both.edges > self.edges:
@@ -86,14 +127,17 @@ class Graph:
 
     @property
     def edges(self) -> int:
+        """The number of edges."""
         return len(self.senders)
 
     @cached_property
     def out_degree(self) -> Indices:
+        """The number of agents that each one sends to."""
         return np.bincount(self.senders, minlength=self.n)
 
     @cached_property
     def in_degree(self) -> Indices:
+        """The number of agents that each one hears."""
         return np.bincount(self.receivers, minlength=self.n)
 
 
@@ -118,7 +162,10 @@ def simple_graph(n: int, senders: Indices, receivers: Indices) -> Graph:
 
 
 def unchecked_graph(edges: Edges) -> Graph:
-    """From a user's edges, noting what is dropped. It may not be strongly connected."""
+    """Make a graph of a user's edges, and note what is dropped.
+
+    It may not be strongly connected.
+    """
     (names, senders, receivers, weights), n = edges[:4], len(edges.names)
     if n == 0:
         raise InputError("The graph has no nodes.")
@@ -163,7 +210,7 @@ def checked_graph(edges: Edges, largest_component: bool) -> Graph:
 
 
 def with_rounding(graph: Graph, digits: int | None) -> Graph:
-    """The given weights show `digits`."""
+    """Note how far the given weights may be off, if their file shows so many `digits`."""
     if graph.given_weights is None:
         return graph
     notes = list(graph.notes)
@@ -172,7 +219,7 @@ def with_rounding(graph: Graph, digits: int | None) -> Graph:
 
 
 def _rounding(matrix: sparse.csr_array, digits: int | None, notes: list[str]) -> float:
-    """Half a unit of the last digit, if only that keeps the weights from summing to 1."""
+    """Return half a unit of the last digit, and note it if that explains why the sums are not 1."""
     if digits is None:  # a binary file shows its digits by its values
         exact = (d for d in range(7) if np.allclose(matrix.data.round(d), matrix.data, 1e-7, 0))
         digits = next(exact, 16)
@@ -221,7 +268,7 @@ def _largest_component(graph: Graph, may_drop: bool) -> Indices:
 
 
 def _remedies(graph: Graph, largest: int) -> str:
-    """Only keys that would leave a sensible graph."""
+    """Name the keys that would leave a sensible graph."""
     both, found = replace(graph, given_weights=None).undirected(), []
     joined = int(np.bincount(strong_components(both)).max())
     if largest > 1 and largest >= min(graph.n / 2, max(3, graph.n / 20)):

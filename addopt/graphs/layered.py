@@ -1,5 +1,7 @@
 """Several graphs on the same agents: one for A and one for R, or some that take turns."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +13,7 @@ from addopt.errors import InputError, counted
 from addopt.graphs.connectivity import common_roots, require_connected
 from addopt.graphs.graph import (
     Graph,
-    Pair,
+    GraphPair,
     networkx_edges,
     simple_graph,
     unchecked_graph,
@@ -30,10 +32,28 @@ def as_graph(graph: Any) -> Graph:
 
 
 def sequence(graphs: Iterable[Any], *, weight: str | None = None) -> Graph:
-    """NetworkX or addopt graphs that take turns, one per round of mixing, over and over.
+    """Make graphs take turns, one per round of mixing, over and over.
 
     Only their union must be strongly connected. Its agents are in the order in which the nodes
-    first appear. `weight` names an edge attribute that holds your own mixing weights.
+    first appear.
+
+    Parameters
+    ----------
+    graphs : iterable of Graph or NetworkX graph
+        The graphs, in turn.
+    weight : str, optional
+        The edge attribute that holds your own mixing weights.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> addopt.graphs.sequence([nx.DiGraph([(0, 1)]), nx.DiGraph([(1, 0)])]).edges
+    2
     """
     parts = [
         _edges_of(g) if isinstance(g, Graph) else networkx_edges(_networkx(g), weight)
@@ -43,11 +63,29 @@ def sequence(graphs: Iterable[Any], *, weight: str | None = None) -> Graph:
 
 
 def from_weights(push: Any = None, pull: Any = None) -> Graph:
-    """A graph with your own column-stochastic A (`push`) and row-stochastic R (`pull`).
+    """Make a graph with your own A and R.
 
     As in the equations, entry [i, j] weighs what agent j sends to agent i. The two graphs may
-    differ, and need only share a root. A matrix that is left out gets the usual weights on the
-    other's edges.
+    differ, and need only have a common root. A matrix that is left out gets the usual weights on
+    the other's edges.
+
+    Parameters
+    ----------
+    push : matrix, optional
+        The column-stochastic A.
+    pull : matrix, optional
+        The row-stochastic R.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> R = np.array([[1, 0], [0.5, 0.5]])
+    >>> addopt.graphs.from_weights(push=R.T, pull=R).edges
+    2
     """
     given = {"push": _matrix_edges("push", push), "pull": _matrix_edges("pull", pull)}
     if len({len(edges.names) for edges in given.values() if edges}) != 1:
@@ -65,7 +103,7 @@ def sequence_of(parts: Sequence[Edges], titles: Sequence[str], sort: bool) -> Gr
 
 
 def taking_turns(phases: Sequence[Graph]) -> Graph:
-    """The first note of each is its title."""
+    """Make a sequence of graphs. The first note of each is its title."""
     union = _union(phases)
     require_connected(union, "The union of the sequence", "Add such a path, in any of its graphs.")
     if len(phases) == 1:
@@ -78,7 +116,10 @@ def taking_turns(phases: Sequence[Graph]) -> Graph:
 def pair_of(
     push: Edges | None, pull: Edges | None, plain: Edges | None, titles: tuple[str, str]
 ) -> Graph:
-    """A matrix that is not given gets the usual weights, on `plain` or on the other's edges."""
+    """Make a graph with its own A and R.
+
+    A matrix that is not given gets the usual weights, on `plain` or on the other's edges.
+    """
     usual = (plain or push or pull or Edges([], *np.zeros((2, 0), int)))._replace(weights=None)
     parts, layers, notes = _on_common_nodes([push or usual, pull or usual], True), [], []
     mixings: tuple[Mixing, Mixing] = ("push", "pull")
@@ -91,7 +132,7 @@ def pair_of(
             notes += [f"{matrix} is given, on {counted(layer.edges, 'edge')}", *layer.notes]
             checked = given_weights(layer, mixing, title, one_of_pair=True)
             layers.append(replace(layer, checked_weights=checked))
-    common_roots(pair := Pair(*layers))
+    common_roots(pair := GraphPair(*layers))
     return replace(_union(layers), pair=pair, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -110,7 +151,7 @@ def _union(graphs: Sequence[Graph]) -> Graph:
 
 
 def _on_common_nodes(parts: Sequence[Edges], sort: bool) -> list[Edges]:
-    """A node that a graph does not mention has no edges in it."""
+    """Number the nodes of all graphs alike. A node that one does not mention has no edges in it."""
     names: list[Hashable] = list(dict.fromkeys(name for part in parts for name in part.names))
     if sort and any(list(part.names) != names for part in parts):
         names.sort(key=lambda name: (isinstance(name, str), name))

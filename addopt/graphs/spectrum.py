@@ -11,13 +11,13 @@ _POWER_STEPS = 200
 
 
 def other_eigenvalues(matrix: sparse.csr_array) -> Array:
-    """All eigenvalues but the one at 1, which belongs to consensus."""
+    """Return all eigenvalues but the one at 1, which belongs to consensus."""
     values = np.linalg.eigvals(matrix.toarray())
     return np.delete(values, np.argmin(abs(values - 1)))
 
 
 def second_modulus(matrix: sparse.csr_array) -> float:
-    """The largest modulus among `other_eigenvalues`; estimated, if the matrix is large."""
+    """Return the largest modulus among `other_eigenvalues`, or estimate it if the matrix is large."""
     size = matrix.shape[0]
     if size <= DENSE_SPECTRUM:
         return float(abs(other_eigenvalues(matrix)).max(initial=0))
@@ -34,6 +34,6 @@ def second_modulus(matrix: sparse.csr_array) -> float:
 
 
 def stationary(A: Array) -> Array:
-    """y_inf = n pi, where A pi = pi and pi sums to 1, for a dense column-stochastic A."""
+    """Return y_inf = n pi, where A pi = pi and pi sums to 1, for a dense column-stochastic A."""
     n = len(A)
     return np.linalg.solve(np.eye(n) - A + 1 / n, np.ones(n))

@@ -11,10 +11,10 @@ from addopt.graphs.graph import Graph
 
 
 def per_agent(key: str, given: Any, graph: Graph, interval: str) -> Array:
-    """From a file or an array in the order of the nodes, or from a file that names them."""
+    """Read a number per agent, in the order of the nodes or from a file that names them."""
     where = f"{key}: "
     if isinstance(given, str | PathLike):
-        from addopt.readers.points import read_by_node
+        from addopt.readers.number_files import read_by_node
         from addopt.readers.source import Source
 
         where, given = f"{given}: ", read_by_node(Source(given, key), graph.names)

@@ -18,7 +18,7 @@ _SUM_TOLERANCE = 1e-5  # admits weights written with six digits
 
 
 def layers(graph: Graph, mixing: Mixing) -> tuple[Graph, ...]:
-    """The graphs that this operation uses, in turn."""
+    """Return the graphs that this operation uses, in turn."""
     if not graph.pair:
         return graph.phases or (graph,)
     if mixing not in ("push", "pull"):
@@ -45,7 +45,7 @@ def check_weights(graph: Graph, mixing: Mixing) -> None:
 
 
 def weights(graph: Graph, mixing: Mixing) -> Weights:
-    """Of one of the `layers`."""
+    """Return the weights of one of the `layers`."""
     if graph.checked_weights:
         return graph.checked_weights
     if mixing == "average":
@@ -66,7 +66,10 @@ def weights(graph: Graph, mixing: Mixing) -> Weights:
 
 
 def weight_matrix(graph: Graph, mixing: Mixing) -> sparse.csr_array:
-    """Entry [i, j] weighs what agent j sends to agent i. For a sequence, it is the mean."""
+    """Return the matrix whose entry [i, j] weighs what j sends to i.
+
+    For a sequence, it is the mean.
+    """
     if graph.phases or graph.pair:
         first, *others = (weight_matrix(layer, mixing) for layer in layers(graph, mixing))
         return sum(others, first) / (1 + len(others))

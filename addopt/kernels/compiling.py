@@ -10,7 +10,7 @@ from numba import njit
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """As `njit`, with a cache on disk if there is any place for one."""
+    """Compile as `njit` does, with a cache on disk if there is any place for one."""
 
     def compiled(function: Callable[..., Any]) -> Any:
         try:
@@ -31,7 +31,10 @@ class _Pool:
 
     @contextmanager
     def borrowed(self) -> Iterator[bool]:
-        """Whether the caller may use threads. If not, a serial kernel gives the same numbers."""
+        """Say whether the caller may use threads.
+
+        If not, a serial kernel gives the same numbers.
+        """
         if not self._free.acquire(blocking=False):
             yield False
             return

@@ -11,7 +11,7 @@ _CHUNK_ROWS = 256  # summed apart, for accuracy and to stay in cache from column
 
 @kernel()
 def column_sums(Z: Array, centres: Array, squared: bool) -> Array:
-    """For each k, the column sums of Z[k] - centres[k], or of its squares."""
+    """Return, for each k, the column sums of Z[k] - centres[k], or of its squares."""
     count, rows, width = Z.shape
     totals, one, minus_one = np.zeros((count, width)), splat(1.0), splat(-1.0)
     for k in range(count):

@@ -6,7 +6,8 @@ import numpy as np
 from numba import prange
 from scipy import sparse
 
-from addopt.arrays import THREADED_WORK, Array, Indices
+from addopt.arrays import Array, Indices
+from addopt.kernels.choice import THREADED_WORK
 from addopt.kernels.compiling import kernel, threads
 from addopt.kernels.simd import LANES, item, load, muladd, prefetch, splat, store
 

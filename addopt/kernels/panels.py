@@ -43,7 +43,7 @@ def _store_five(array: Array, at: int, stride: int, five: Any) -> None:
 
 @njit(inline="always")
 def _add_products(x: Any, y: Any, five: Any, a: Any, b: Any) -> Any:
-    """a + x * five, and b + y * five."""
+    """Return a + x * five, and b + y * five."""
     a0, b0 = muladd(x, five[0], a[0]), muladd(y, five[0], b[0])
     a1, b1 = muladd(x, five[1], a[1]), muladd(y, five[1], b[1])
     a2, b2 = muladd(x, five[2], a[2]), muladd(y, five[2], b[2])
@@ -84,7 +84,7 @@ def _next_to_fetch(coming: Indices, fetched: int, p: int) -> int:
 
 @kernel(error_model="numpy")
 def panel_scores(C: Array, rows: Indices, points: Array, scores: Array, coming: Indices) -> int:
-    """scores[j, k] = C[rows[j]] . points[k]. `scores` has room for an even number of rows."""
+    """Set scores[j, k] = C[rows[j]] . points[k]. `scores` has room for an even number of rows."""
     p, count, width, zero = C.shape[1], len(rows), points.shape[1], splat(0.0)
     fetched, pace = 0, -(-NATIVE * GROUP // len(points))
     scores[:] = 0.0

@@ -19,7 +19,7 @@ _ANY_ORDER = {"contract", "reassoc"}  # the compiler's order, the same in every 
 
 
 def _entries(C: Any, row: int) -> tuple[int, int]:
-    """The range of a row's entries."""
+    """Return the range of a row's entries."""
     raise NotImplementedError
 
 
@@ -28,7 +28,7 @@ def _values(C: Any) -> Array:
 
 
 def _entry(C: Any, at: int, first: int) -> tuple[int, float]:
-    """The feature and value of an entry, in the row whose range starts at `first`."""
+    """Return the feature and value of an entry, in the row whose range starts at `first`."""
     raise NotImplementedError
 
 
@@ -89,11 +89,11 @@ def _add_sums(C: Any, rows: Indices, slopes: Array, weight: float, sums: Array) 
 
 
 @kernel()
-def sweep(
+def run_pass(
     C: Any, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, first: int, last: int, Z: Array, out: Array,
 ) -> None:  # fmt: skip
-    """For agents `first` to `last`. `sweeps.Sweep` says what the arguments are."""
+    """Pass over agents `first` to `last`. `RowPass` says what the arguments are."""
     scores = np.empty((_TILE, Z.shape[2]))
     for i in range(first, last):
         if rule != SCORES_ONLY:
@@ -113,13 +113,13 @@ def sweep(
 
 
 @kernel(parallel=True)
-def sweep_in_threads(
+def run_pass_in_threads(
     C: Any, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, chunks: Indices, Z: Array, out: Array,
 ) -> None:  # fmt: skip
     for k in prange(len(chunks)):
         first, last = chunks[k, 0], chunks[k, 1]
-        sweep(C, rows, offsets, slots, weights, ridge, rule, given, runs, first, last, Z, out)
+        run_pass(C, rows, offsets, slots, weights, ridge, rule, given, runs, first, last, Z, out)
 
 
 @kernel()

@@ -28,7 +28,7 @@ _LN2_LOW = 1.42860682030941723212e-6
 
 @njit(inline="always")
 def exp(x: float) -> float:
-    """exp(x) to an ulp or two, free of calls and branches so that loops over it vectorise."""
+    """Compute exp(x) to an ulp or two, free of calls and branches so that loops vectorise."""
     x = min(max(x, -EXP_LIMIT), EXP_LIMIT)
     k = np.floor(x * (1 / math.log(2)) + 0.5)
     r = x - k * _LN2_HIGH - k * _LN2_LOW
@@ -40,7 +40,7 @@ def exp(x: float) -> float:
 
 @kernel(fastmath={"contract"}, error_model="numpy")
 def apply_to_column(rule: int, scores: Array, given: Array) -> None:
-    """In place, for samples with one output."""
+    """Turn scores into slopes in place, for samples with one output."""
     if rule == LOGISTIC:
         for j in range(len(given)):
             scores[j] = -given[j] / (1.0 + exp(given[j] * scores[j]))
@@ -54,7 +54,10 @@ def apply_to_column(rule: int, scores: Array, given: Array) -> None:
 
 @kernel(fastmath={"contract"}, error_model="numpy")
 def apply(rule: int, scores: Array, given: Array, runs: int) -> None:
-    """In place. Row j of `scores` starts with sample j's outputs, each for every run."""
+    """Turn scores into slopes in place.
+
+    Row j starts with sample j's outputs, each for every run.
+    """
     count, outputs = given.shape
     if rule == SCORES_ONLY:
         for j in range(count):
@@ -96,14 +99,17 @@ def _softmax(scores: Array, targets: Array, runs: int) -> None:
             total = 0.0
             for k in range(outputs):
                 total += scores[j, k * runs + run]
-            share = 1 / total
+            inverse = 1 / total
             for k in range(outputs):
-                scores[j, k * runs + run] = scores[j, k * runs + run] * share - targets[j, k]
+                scores[j, k * runs + run] = scores[j, k * runs + run] * inverse - targets[j, k]
 
 
 @njit(inline="always")
 def _softmax_curvature(scores: Array, q: Array, runs: int) -> None:
-    """Each row of q holds a sample's probabilities, times its weight."""
+    """Multiply by the curvature of softmax.
+
+    Each row of q holds a sample's probabilities, times its weight.
+    """
     for j in range(len(q)):
         for run in range(runs):
             mean = weight = 0.0

@@ -8,9 +8,9 @@ from addopt.kernels.compiling import kernel
 
 @kernel()
 def draw_rows(uniform: Array, counts: Indices, starts: Indices, taken: Array) -> Indices:
-    """The samples that `problems.batches` would pick, each plus its agent's start.
+    """Draw the samples that `Sampler.picks` would, each plus its agent's start.
 
-    `taken` is all False before and after, and as long as the largest share.
+    `taken` is all False before and after, and as long as the largest local data.
     """
     size, at = uniform.shape[1], 0
     rows = np.empty(np.minimum(counts, size).sum(), np.int64)

@@ -52,7 +52,7 @@ def _address(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
 
 
 def _window(context: Any, builder: Any, array_type: Any, args: Any, vector: Any) -> tuple[Any, ...]:
-    """The address, alignment and mask of up to `count` floats from `start`."""
+    """Return the address, alignment and mask of up to `count` floats from `start`."""
     count, width = args[2], vector.count
     pointer = builder.bitcast(_address(context, builder, array_type, args), vector.as_pointer())
     numbers = ir.VectorType(count.type, width)(list(range(width)))
@@ -60,12 +60,17 @@ def _window(context: Any, builder: Any, array_type: Any, args: Any, vector: Any)
 
 
 def _of_width(width: int) -> tuple[Any, Any]:
-    """The two functions that make a vector. The others take its width from their arguments."""
+    """Define the two functions that make a vector.
+
+    The others take its width from their arguments.
+    """
     lanes = _LanesType(width)
 
     @intrinsic
     def load(_: Any, array: Any, start: Any, count: Any) -> Any:
-        """Up to `count` floats of a C-contiguous array, from flat position `start`; then zeros."""
+        """Load up to `count` floats of a C-contiguous array from flat position `start`, and then
+        zeros.
+        """
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             window = _window(context, builder, array, args, lanes.vector)
@@ -100,7 +105,7 @@ def store(_: Any, array: Any, start: Any, count: Any, values: Any) -> Any:
 
 @intrinsic
 def item(_: Any, array: Any, position: Any) -> Any:
-    """The element at a flat position, without the test for a negative index."""
+    """Return the element at a flat position, without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, args))
@@ -125,7 +130,7 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c."""
+    """Return a * b + c."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _call(builder, f"llvm.fmuladd.v{a.vector.count}f64", a.vector, *args)
@@ -135,7 +140,7 @@ def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def total(_: Any, values: Any) -> Any:
-    """The sum of the lanes, by halves."""
+    """Add up the lanes, by halves."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
@@ -149,7 +154,7 @@ def total(_: Any, values: Any) -> Any:
 
 @intrinsic
 def power_of_two(_: Any, exponent: Any) -> Any:
-    """2.0 ** exponent, from its bits, for exponents from -1022 to 1023."""
+    """Make 2.0 ** exponent, from its bits, for exponents from -1022 to 1023."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         word = ir.IntType(64)

@@ -76,7 +76,7 @@ def _product(slices: Slices, agent: int, x: Array, out: Array) -> None:
 
 
 @kernel()
-def sweep(
+def run_pass(
     forth: Slices, back: Slices, given: Array, offsets: Indices, weights: Array, ridge: float,
     rule: int, first: int, last: int, Z: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -90,9 +90,11 @@ def sweep(
 
 
 @kernel(parallel=True)
-def sweep_in_threads(
+def run_pass_in_threads(
     forth: Slices, back: Slices, given: Array, offsets: Indices, weights: Array, ridge: float,
     rule: int, chunks: Indices, Z: Array, out: Array,
 ) -> None:  # fmt: skip
     for k in prange(len(chunks)):
-        sweep(forth, back, given, offsets, weights, ridge, rule, chunks[k, 0], chunks[k, 1], Z, out)
+        run_pass(
+            forth, back, given, offsets, weights, ridge, rule, chunks[k, 0], chunks[k, 1], Z, out
+        )

@@ -39,7 +39,10 @@ def _add_dots(C: Array, starts: Any, c: int, count: int, z: Any, dots: Any) -> A
 
 @njit(inline="always")
 def _scores(C: Array, rows: range, Z: Array, i: int, scores: Array, top: int, soon: int) -> int:
-    """Agent i's scores. Short points stay in registers; long ones serve four rows a load."""
+    """Compute agent i's scores.
+
+    Short points stay in registers; long ones serve four rows a load.
+    """
     p, zero = C.shape[1], splat(0.0)
     if p <= _PANEL:
         low, high = load(Z, i * p, p), load(Z, i * p + LANES, p - LANES)
@@ -121,7 +124,7 @@ def _chunk(
 
 
 @kernel()
-def sweep(
+def run_pass(
     C: Array, given: Array, offsets: Indices, weights: Array, ridge: float, rule: int,
     first: int, last: int, Z: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -130,9 +133,9 @@ def sweep(
 
 
 @kernel(parallel=True)
-def sweep_in_threads(
+def run_pass_in_threads(
     C: Array, given: Array, offsets: Indices, weights: Array, ridge: float, rule: int,
     chunks: Indices, Z: Array, out: Array,
 ) -> None:  # fmt: skip
     for k in prange(len(chunks)):
-        sweep(C, given, offsets, weights, ridge, rule, chunks[k, 0], chunks[k, 1], Z, out)
+        run_pass(C, given, offsets, weights, ridge, rule, chunks[k, 0], chunks[k, 1], Z, out)

@@ -13,11 +13,11 @@ _MOST_ROWS = 64
 
 
 @kernel()
-def sweep(
+def run_pass(
     C: Array, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, first: int, last: int, Z: Array, out: Array,
 ) -> None:  # fmt: skip
-    """For agents `first` to `last`. `sweeps.Sweep` says what the arguments are."""
+    """Pass over agents `first` to `last`. `RowPass` says what the arguments are."""
     p, columns = Z.shape[1:]
     tile = max(2, min(_MOST_ROWS, _TILE_FLOATS // p // 2 * 2))
     shape = -(-columns // GROUP) * GROUP, -(-p // PAD) * PAD
@@ -45,10 +45,10 @@ def sweep(
 
 
 @kernel(parallel=True)
-def sweep_in_threads(
+def run_pass_in_threads(
     C: Array, rows: Indices, offsets: Indices, slots: Indices, weights: Array, ridge: float,
     rule: int, given: Array, runs: int, chunks: Indices, Z: Array, out: Array,
 ) -> None:  # fmt: skip
     for k in prange(len(chunks)):
         first, last = chunks[k, 0], chunks[k, 1]
-        sweep(C, rows, offsets, slots, weights, ridge, rule, given, runs, first, last, Z, out)
+        run_pass(C, rows, offsets, slots, weights, ridge, rule, given, runs, first, last, Z, out)

@@ -4,37 +4,29 @@ In their equations, row i of X, Z, W and S is agent i's; G(Z) stacks the agents'
 column-stochastic, R is row-stochastic, a is the step, and a prime marks the next iterate.
 """
 
-from addopt.methods.ab import AB, ABM, ABN, PushPull
+from importlib import import_module
+from pkgutil import iter_modules
+
+from addopt.methods.ab import AB, PushPull
 from addopt.methods.addopt import AddOpt, PushDIGing
-from addopt.methods.base import Method
+from addopt.methods.base import BUILT_IN, Method
 from addopt.methods.centralized import Centralized
 from addopt.methods.diminishing import DDGD, DGD, GradientPush, WeightBalancing
 from addopt.methods.extra import Dextra, Extra
 from addopt.methods.frost import Frost
+from addopt.methods.momentum import ABM, ABN
 from addopt.methods.proximal import PGExtraPush, Sonata
 from addopt.methods.stochastic import SGP, PushSaga, SAddOpt
 
-METHODS: dict[str, type[Method]] = {
-    "addopt": AddOpt,
-    "dextra": Dextra,
-    "gradient_push": GradientPush,
-    "d_dgd": DDGD,
-    "weight_balancing": WeightBalancing,
-    "push_diging": PushDIGing,
-    "ab": AB,
-    "push_pull": PushPull,
-    "abm": ABM,
-    "abn": ABN,
-    "frost": Frost,
-    "sonata": Sonata,
-    "pg_extrapush": PGExtraPush,
-    "sgp": SGP,
-    "s_addopt": SAddOpt,
-    "push_saga": PushSaga,
-    "dgd": DGD,
-    "extra": Extra,
-    "centralized": Centralized,
-}
+for _module in iter_modules(__path__):  # so that a method in a new file needs no line here
+    import_module(f"{__name__}.{_module.name}")
+
+# Tables list the methods in this order, and any others after them.
+_ORDER = (
+    "addopt dextra gradient_push d_dgd weight_balancing push_diging ab push_pull abm abn frost "
+    "sonata pg_extrapush sgp s_addopt push_saga dgd extra centralized"
+)
+METHODS: dict[str, type[Method]] = {name: BUILT_IN[name] for name in _ORDER.split()} | BUILT_IN
 
 __all__ = [
     "AB", "ABM", "ABN", "DDGD", "DGD", "METHODS", "SGP", "AddOpt", "Centralized", "Dextra", "Extra",

@@ -1,54 +1,175 @@
 """What every method provides."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 from addopt.arrays import Array
-from addopt.errors import require_number
+from addopt.declarations import key, require_valid
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing
 from addopt.networks.network import Network
+from addopt.problems.estimators import Estimator
 from addopt.problems.gradient import Gradient
 
 Step: TypeAlias = float | Array  # an array when there is one for each run or each agent
 Auto: TypeAlias = Literal["auto"]
 
+Kind = TypeVar("Kind", bound="Method")
+
 UNTRACKED = "it does not track the gradients, so it would reach the optimum of a weighted sum"
+BUILT_IN: dict[str, type[Method]] = {}
 
 
 class Method(ABC):
-    """A start and a pure step over whole arrays.
+    """A decentralized method: a start, and a pure step over whole arrays.
 
-    Arrays have shape (agents, width, runs): the rows that this process holds, and a slice for
+    Arrays have the shape (agents, width, runs): the rows that this process holds, and a slice for
     each step size that is being run. Elementwise code need not care about either. The state is a
-    NamedTuple of such arrays; the estimate is its field Z if it has one, else X. Parameters are
-    the fields of a frozen dataclass.
+    NamedTuple of such arrays, and the estimate is its field Z if it has one, else X. Parameters
+    are the fields of a frozen dataclass.
+
+    Attributes
+    ----------
+    exact : bool
+        Whether a constant step size reaches the optimum itself.
+    schedule : str
+        The schedule of the step size, unless the run names another.
+    mixing : tuple of str
+        The network's operations that it uses, whose weights are then checked before the run.
+    needs_reliable_links, needs_equal_steps : str or None
+        The reason, if it is wrong on unreliable links and changing graphs, or where the agents'
+        step sizes differ.
+    proximal : bool
+        Whether it calls `gradient.prox`, and so can take an L1 term or bounds.
+    tunable : dict
+        The range (low, high) in which each parameter is searched when it is set to "auto".
+
+    Examples
+    --------
+    >>> from typing import NamedTuple
+    >>> class State(NamedTuple):
+    ...     X: np.ndarray
+    >>> class Diffusion(addopt.Method):
+    ...     exact = False
+    ...     def start(self, X, network, gradient):
+    ...         return State(X)
+    ...     def step(self, state, a, network, gradient):
+    ...         return State(network.pull(state.X - a * gradient(state.X)))
+    >>> ring = addopt.graphs.ring(10)
+    >>> addopt.solve(ring, addopt.datasets.paper().problem(ring), Diffusion(), 0.01).residual < 0.1
+    True
     """
 
-    exact: ClassVar[bool] = True  # reaches the optimum itself with a constant step
-    schedule: ClassVar[str] = "constant"  # the default
-    mixing: ClassVar[tuple[Mixing, ...]] = ()  # operations whose weights are checked up front
-    needs_reliable_links: ClassVar[str | None] = None  # the reason, if it does
-    needs_equal_steps: ClassVar[str | None] = None  # the reason, if agents must all work alike
-    proximal: ClassVar[bool] = False  # it calls gradient.prox, and so can take an L1 term or bounds
-    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {}  # where algo.KEY=auto searches
+    exact: ClassVar[bool] = True
+    schedule: ClassVar[str] = "constant"
+    mixing: ClassVar[tuple[Mixing, ...]] = ()
+    needs_reliable_links: ClassVar[str | None] = None
+    needs_equal_steps: ClassVar[str | None] = None
+    proximal: ClassVar[bool] = False
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {}
+
+    title: ClassVar[str]  # what papers call a built-in method
+
+    _decentralized: ClassVar[bool] = True  # if not, it ignores the network and is not ranked
+    _suits_changing_graphs: ClassVar[bool] = False  # even though it needs reliable links
+    _alternative: ClassVar[str] = "addopt"  # to suggest where no step size is stable
+
+    def __post_init__(self, *initial_only: Any) -> None:
+        require_valid(self, "algo.")
 
     @abstractmethod
     def start(self, X: Array, network: Network, gradient: Gradient) -> Any:
-        """The state at iteration 0."""
+        """Return the state at iteration 0.
+
+        Parameters
+        ----------
+        X : ndarray of shape (agents, p, runs)
+            The agents' first estimates.
+        network : Network
+            The only way to other agents.
+        gradient : Gradient
+            The only way to the data.
+
+        Returns
+        -------
+        NamedTuple
+            All that changes from one iteration to the next.
+        """
 
     @abstractmethod
     def step(self, state: Any, a: Step, network: Network, gradient: Gradient) -> Any:
-        """The next state. It must leave the arrays of `state` as they are."""
+        """Return the next state, and leave the arrays of `state` as they are.
+
+        Parameters
+        ----------
+        state : NamedTuple
+            What `start` or the last step returned.
+        a : float or ndarray
+            The step size of this iteration. An array broadcasts against the state's.
+        network : Network
+            The only way to other agents.
+        gradient : Gradient
+            The only way to the data.
+
+        Returns
+        -------
+        NamedTuple
+            A state of the same type.
+        """
 
     def fitted_to(self, graph: Graph) -> Self:
-        """Fill in the parameters whose defaults depend on the graph, or refuse the graph."""
+        """Fill in the parameters whose defaults depend on the graph, or refuse the graph.
+
+        Parameters
+        ----------
+        graph : Graph
+            The graph that the method is about to run on.
+
+        Returns
+        -------
+        Method
+            This method, or a copy with those parameters set.
+        """
         return self
 
-    def _two_step_form(self, A: Array) -> tuple[Array, Array] | None:
-        """P and Q in x' = P x - Q x_old - a (G - G_old), which give the exact local rate."""
+    def _own_estimator(self) -> Estimator | None:
+        """Return the estimator of a method that was published with one."""
         return None
+
+    def _two_step_form(self, A: Array) -> tuple[Array, Array] | None:
+        """Return P and Q in x' = P x - Q x_old - a (G - G_old), which give the exact local rate."""
+        return None
+
+
+def built_in(name: str) -> Callable[[type[Kind]], type[Kind]]:
+    """Make a class the choice algo=`name`. It also needs the file conf/algo/`name`.yaml."""
+
+    def register(kind: type[Kind]) -> type[Kind]:
+        BUILT_IN[name] = kind
+        return kind
+
+    return register
+
+
+def atc_key() -> Any:
+    """Declare the choice between a method's two orders of mixing."""
+    meaning = "true adapts, then combines: the local updates go inside the mixing"
+    return key(False, meaning, kw_only=True)
+
+
+def is_decentralized(method: Method | type[Method]) -> bool:
+    return method._decentralized
+
+
+def alternative_to(method: Method) -> str:
+    return method._alternative
+
+
+def own_estimator(method: Method) -> Estimator | None:
+    return method._own_estimator()
 
 
 def two_step_form(method: Method) -> Callable[[Array], tuple[Array, Array] | None] | None:
@@ -56,6 +177,5 @@ def two_step_form(method: Method) -> Callable[[Array], tuple[Array, Array] | Non
     return method._two_step_form if "_two_step_form" in vars(type(method)) else None
 
 
-def require_parameter(method: Method, name: str, interval: str) -> None:
-    if not ((value := getattr(method, name)) == "auto" and name in method.tunable):
-        require_number(f"algo.{name}", value, interval)
+def has_papers_theorem(method: Method) -> bool:
+    return bool(vars(type(method)).get("_has_papers_theorem"))

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from addopt.arrays import Array
+from addopt.declarations import key
 from addopt.graphs.graph import Graph
 from addopt.graphs.spectrum import second_modulus
 from addopt.graphs.weights import weight_matrix
-from addopt.methods.base import UNTRACKED, Auto, Method, Step, require_parameter
+from addopt.methods.base import UNTRACKED, Auto, Method, Step, built_in
 from addopt.networks.network import Network
 from addopt.problems.gradient import Gradient
 from addopt.search import zoom
@@ -28,13 +29,23 @@ class PushSumState(NamedTuple):
     Z: Array
 
 
+@built_in("gradient_push")
 @dataclass(frozen=True)
 class GradientPush(Diminishing):
-    """Gradient-Push (Nedic, Olshevsky).
+    """Gradient-Push (Nedic, Olshevsky) is gradient descent on push-sum consensus.
 
-    U = A X;   y' = A y;   Z' = U / y';   X' = U - a G(Z')
+        U = A X;   y' = A y;   Z' = U / y';   X' = U - a G(Z')
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> method = addopt.methods.GradientPush()
+    >>> addopt.solve(graph, problem, method, 0.5).residual < 0.1
+    True
     """
 
+    title = "Gradient-Push"
     mixing = ("push",)
 
     def start(self, X: Array, network: Network, gradient: Gradient) -> PushSumState:
@@ -53,24 +64,39 @@ class SurplusState(NamedTuple):
     S: Array
 
 
+@built_in("d_dgd")
 @dataclass(frozen=True)
 class DDGD(Diminishing):
-    """D-DGD (Xi, Wu, Khan): gradient descent on surplus consensus.
+    """D-DGD (Xi, Wu, Khan) is gradient descent on surplus consensus.
 
         X' = R X + eps S - a G(X);   S' = X - R X + A S - eps S
 
-    No constant eps is stable on all graphs, and long cycles force it to be tiny. The default
-    minimises the second largest eigenvalue modulus of [[R, eps I], [I - R, A - eps I]].
+    Parameters
+    ----------
+    eps : float, "auto" or None, default None
+        The weight of the surplus. No constant is stable on all graphs, and long cycles force it
+        to be tiny. None minimises the second largest eigenvalue modulus of
+        [[R, eps I], [I - R, A - eps I]], and "auto" tunes it.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> method = addopt.methods.DDGD()
+    >>> addopt.solve(graph, problem, method, 0.5).residual < 0.1
+    True
     """
 
-    eps: float | Auto | None = None
+    eps: float | Auto | None = key(
+        None,
+        "null takes the value that mixes fastest on the graph; auto tunes it",
+        within="(0, inf)",
+        among=("auto",),
+    )
 
+    title = "D-DGD"
     mixing = ("pull", "push")
     tunable: ClassVar = {"eps": (1e-5, 1.0)}
-
-    def __post_init__(self) -> None:
-        if self.eps is not None:
-            require_parameter(self, "eps", "(0, inf)")
 
     def fitted_to(self, graph: Graph) -> Self:
         if self.eps is not None:
@@ -101,16 +127,26 @@ class BalancingState(NamedTuple):
     w: Array
 
 
+@built_in("weight_balancing")
 @dataclass(frozen=True)
 class WeightBalancing(Diminishing):
-    """Gradient descent with weight balancing, after Makhdoumi and Ozdaglar, implemented as
+    """Gradient descent with weight balancing, after Makhdoumi and Ozdaglar, needs no A or R.
 
         X' = (1 - dout w) X + E (w X) - a G(X);   w' = w / 2 + (E w) / (2 dout)
 
     The start w = 1 / (n dout) is our choice: it keeps the diagonal positive on every graph. The
     sum of dout w is conserved, so mixing slows as n grows.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> method = addopt.methods.WeightBalancing()
+    >>> addopt.solve(graph, problem, method, 0.2).residual < 0.1
+    True
     """
 
+    title = "Weight balancing"
     mixing = ("collect",)
     needs_reliable_links = "its weights balance one fixed graph on which every packet arrives"
 
@@ -132,15 +168,26 @@ class PlainState(NamedTuple):
     X: Array
 
 
+@built_in("dgd")
 @dataclass(frozen=True)
 class DGD(Diminishing):
-    """Distributed gradient descent (Nedic, Ozdaglar), for undirected graphs only.
+    """Distributed gradient descent (Nedic, Ozdaglar) is for undirected graphs only.
 
-    X' = M X - a G(X)
+        X' = M X - a G(X)
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in().undirected()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> method = addopt.methods.DGD()
+    >>> addopt.solve(graph, problem, method, 0.5).residual < 0.1
+    True
     """
 
+    title = "DGD"
     mixing = ("average",)
     needs_reliable_links = "its weights must stay symmetric, and links fail one way at a time"
+    _suits_changing_graphs = True
 
     def start(self, X: Array, network: Network, gradient: Gradient) -> PlainState:
         return PlainState(X)

@@ -4,21 +4,22 @@ import copy
 import dataclasses
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, get_type_hints
 
-from addopt.errors import InputError
-from addopt.methods.base import Method
+from addopt.declarations import kinds_of
+from addopt.errors import InputError, require_choice
+from addopt.methods.base import BUILT_IN, Method
 
 
-def left_open(method: Method, names: Iterable[str]) -> Method:
-    """With these parameters set to auto, which a user's own checks would not let through."""
+def set_to_auto(method: Method, names: Iterable[str]) -> Method:
+    """Set these parameters to auto, which a user's own checks would not let through."""
     method = copy.copy(method)
     for name in names:
         object.__setattr__(method, name, "auto")
     return method
 
 
-def open_parameters(method: Method) -> tuple[str, ...]:
+def auto_parameters(method: Method) -> tuple[str, ...]:
     values = ((name, getattr(method, name, None)) for name in method.tunable)
     return tuple(name for name, value in values if isinstance(value, str) and value == "auto")
 
@@ -38,13 +39,15 @@ def search_range(kind: type[Method], name: str) -> tuple[float, float]:
 
 
 def is_whole(kind: type[Method], name: str) -> bool:
-    """Whether the field is declared as an int, and so is to be given only whole numbers."""
-    declared = str(_field(kind, name).type)
-    return "int" in declared and "float" not in declared
+    """Say whether the field is declared as an int, and so is to be given only whole numbers."""
+    hint = _field(kind, name).type
+    if isinstance(hint, str):  # its module postpones annotations
+        hint = get_type_hints(kind)[name]
+    return int in kinds_of(hint) and float not in kinds_of(hint)
 
 
 def first_guess(kind: type[Method], name: str) -> Any:
-    """The parameter's default, or else the low end of its range."""
+    """Return the parameter's default, or else the low end of its range."""
     default, low = _field(kind, name).default, search_range(kind, name)[0]
     return default if isinstance(default, Real | None) else low
 
@@ -58,3 +61,11 @@ def _field(kind: Any, name: str) -> dataclasses.Field[Any]:
         if spec.name == name:
             return spec
     raise InputError(f"{kind.__name__}.tunable names {name}, which is not one of its fields.")
+
+
+def as_method(method: str | Method) -> Method:
+    """Return the method itself, or the built-in one of that name with its defaults."""
+    if isinstance(method, Method):
+        return method
+    require_choice("algo", method, sorted(BUILT_IN))
+    return BUILT_IN[method]()

@@ -5,40 +5,77 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
+import numpy as np
 from scipy import sparse
 
-from addopt import kernels
-from addopt.arrays import COMPILED_WORK, DENSE_AGENTS, Array, Indices
+from addopt.arrays import Array, Indices
+from addopt.communicator import Communicator
 from addopt.graphs.graph import Graph
-from addopt.team import Team
+from addopt.kernels import choice
 
 Product: TypeAlias = Callable[[Sequence[Array]], list[Array]]
 
 
 class Exchange:
-    """One process holds every agent, so nothing has to move. The MPI engine overrides that."""
+    """A packet goes to a rank as one message, with one row for each agent that is heard there."""
 
-    def __init__(self, graph: Graph) -> None:
-        self.agents = range(graph.n)
+    def __init__(self, graph: Graph, communicator: Communicator) -> None:
+        self.agents, self._communicator = communicator.agents(graph.n), communicator
+        self._outgoing: dict[int, Indices] = {}  # by rank, the rows here that it hears
+        self._incoming: dict[int, slice] = {}  # by rank, the rows of a table that it fills
+        self._columns = np.arange(self.agents.start, self.agents.stop)  # the agents of a table
+        if communicator.size > 1:
+            self._find_neighbours(graph)
 
     def tables(self, packet: Sequence[Array]) -> Sequence[Array]:
-        """Each array with this process's rows, and below them the rows that it hears."""
-        return packet
+        """Return each array with this process's rows, and below them the rows that it hears."""
+        return packet if self._communicator.size == 1 else _split(self._table(packet), packet)
 
     def rows_of(self, agents: Indices) -> Indices:
-        """Where these stand in the `tables`."""
-        return agents
+        """Find these agents in the `tables`."""
+        order = np.argsort(self._columns)
+        return order[np.searchsorted(self._columns[order], agents)]
 
     def product(self, matrix: sparse.csr_array) -> Product:
-        """From this process's rows of a packet to its rows of the matrix times that packet."""
-        return Mixer(matrix)
+        """Map this process's rows of a packet to its rows of the matrix times that packet."""
+        if self._communicator.size == 1:
+            return Mixer(matrix)
+        mixer = Mixer(matrix[self.agents.start : self.agents.stop][:, self._columns])
+        return lambda packet: _split(mixer([self._table(packet)[:, :, None]])[0], packet)
+
+    def _find_neighbours(self, graph: Graph) -> None:
+        bounds, here = self._communicator.bounds(graph.n), self._communicator.rank
+        origin, goal = (
+            np.searchsorted(bounds, end, "right") - 1 for end in (graph.senders, graph.receivers)
+        )
+        leaving, arriving = (origin == here) & (goal != here), (goal == here) & (origin != here)
+        for rank in np.unique(goal[leaving]).tolist():
+            senders = np.unique(graph.senders[leaving & (goal == rank)])
+            self._outgoing[rank] = senders - self.agents.start
+        heard = np.unique(graph.senders[arriving])
+        cuts = len(self.agents) + np.searchsorted(heard, bounds)
+        for rank in np.unique(origin[arriving]).tolist():
+            self._incoming[rank] = slice(cuts[rank], cuts[rank + 1])
+        self._columns = np.concatenate([self._columns, heard])
+
+    def _table(self, packet: Sequence[Array]) -> Array:
+        held = len(self.agents)
+        table = np.empty((len(self._columns), sum(array[0].size for array in packet)))
+        np.concatenate([array.reshape(held, -1) for array in packet], axis=1, out=table[:held])
+        self._communicator.swap(
+            {rank: table[rows] for rank, rows in self._outgoing.items()},
+            {rank: table[rows] for rank, rows in self._incoming.items()},
+        )
+        return table
 
 
-class Host(Team):
-    """The processes on which the agents live."""
-
-    def exchange(self, graph: Graph) -> Exchange:
-        return Exchange(graph)
+def _split(table: Array, packet: Sequence[Array]) -> list[Array]:
+    arrays, at = [], 0
+    for array in packet:
+        part = np.ascontiguousarray(table[:, at : at + array[0].size])
+        arrays.append(part.reshape(len(table), *array.shape[1:]))
+        at += array[0].size
+    return arrays
 
 
 class Mixer:
@@ -46,18 +83,12 @@ class Mixer:
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._matrix, self._rows = matrix, matrix.shape[0]
-        self._dense = matrix.toarray() if matrix.shape[1] <= DENSE_AGENTS else None
+        self._dense = matrix.toarray() if matrix.shape[1] <= choice.DENSE_AGENTS else None
         self._entries = matrix.nnz
         self._sparsity = math.inf if self._dense is None else self._dense.size / max(1, matrix.nnz)
 
     def __call__(self, packet: Sequence[Array]) -> list[Array]:
-        # BLAS does about eight multiply-adds while the kernel does one, or three for long rows.
-        mostly_zero = self._sparsity > (3 if packet[0].shape[1] > 512 else 8)
-        if (
-            mostly_zero
-            and self._entries * sum(X[0].size for X in packet) >= COMPILED_WORK
-            and kernels.available()
-        ):
+        if choice.compiles_mixing(self._entries, self._sparsity, packet):
             return self._compiled.times(packet)
         multiply = (self._matrix if self._dense is None else self._dense).dot
         rows = self._rows

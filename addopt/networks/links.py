@@ -8,40 +8,75 @@ from typing import Any, Self
 
 import numpy as np
 
-from addopt.errors import InputError, require_number, require_whole
+from addopt.declarations import declared_keys, key, require_valid
+from addopt.errors import InputError, counted, require_number
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Links:
-    """By default every packet arrives, at once, and every agent works in every iteration."""
+    """The impairments of a network, which combine freely. By default there are none.
 
-    loss: float = 0.0  # the share of packets that are lost; they still count as sent
-    burst: float | None = None  # the mean length of a run of losses; None: they are independent
-    max_delay: int = 0  # each packet is late by 0 to this many rounds, uniformly
-    fixed: bool = False  # or by exactly that many
-    uptime: float = 1.0  # the probability that an edge is up in a round
-    awake: float | Sequence[float] | str = 1.0  # that an agent works; one for each, or their file
-    rounds: int = 1  # of mixing per call
+    Parameters
+    ----------
+    loss : float, default 0
+        The chance that a packet is lost. It still counts as sent.
+    burst : float, optional
+        The mean length of a run of losses. By default they are independent.
+    max_delay : int, default 0
+        Each packet is late by 0 to this many rounds, uniformly.
+    fixed : bool, default False
+        Whether each packet is late by exactly `max_delay`.
+    uptime : float, default 1
+        The chance that an edge is up in a round.
+    awake : float, list or path, default 1
+        The chance that an agent works in an iteration, or one for each agent.
+    rounds : int, default 1
+        The rounds of mixing per call.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> links = addopt.Links(loss=0.1, max_delay=1)
+    >>> print(addopt.solve(graph, problem, "push_pull", 0.1, network=links).status)
+    converged
+    """
+
+    loss: float = key(0.0, "the chance that a packet is lost", within="[0, 1)", only=("lossy",))
+    burst: float | None = key(
+        None, "the mean length of a run of losses; null makes them independent", only=("lossy",)
+    )
+    max_delay: int = key(0, "in rounds of mixing", within="[0, inf)", only=("delayed",))
+    fixed: bool = key(
+        False,
+        "true delays every packet by max_delay; false draws from 0 to max_delay",
+        only=("delayed",),
+    )
+    uptime: float = key(
+        1.0, "the chance that an edge is up in a round", within="(0, 1]", only=("switching",)
+    )
+    awake: float | Sequence[float] | str = key(
+        1.0,
+        "the chance that an agent works in an iteration; or a list or file of one per agent",
+        within="(0, 1]",
+        file="awake",
+    )
+    rounds: int = key(1, "of mixing per call", within="[1, inf)")
 
     def __post_init__(self) -> None:
-        require_number("network.loss", self.loss, "[0, 1)")
-        require_whole("network.max_delay", self.max_delay, 0)
-        require_number("network.uptime", self.uptime, "(0, 1]")
-        require_whole("network.rounds", self.rounds, 1)
-        if self.burst is not None:
-            if not (self.loss or isinstance(self, Lossy)):
-                raise InputError("network.burst shapes the losses, so it needs network.loss.")
-            # The runs of losses must be long enough to make up that share.
-            shortest = max(1, math.floor(1e9 * self.loss / (1 - self.loss)) / 1e9)
-            require_number("network.burst", self.burst, f"[{shortest}, inf)")
         if isinstance(self.awake, str | PathLike):
             object.__setattr__(self, "awake", fspath(self.awake))
         elif isinstance(self.awake, list | tuple | np.ndarray):
             object.__setattr__(self, "awake", tuple(np.asarray(self.awake, object).tolist()))
-        else:
-            require_number("network.awake", self.awake, "(0, 1]")
+        require_valid(self, "network.")
+        if self.burst is not None:
+            if not (self.loss or isinstance(self, Lossy)):
+                raise InputError("network.burst shapes the losses, so it needs network.loss.")
+            # The runs of losses must be long enough to make up that fraction.
+            shortest = max(1, math.floor(1e9 * self.loss / (1 - self.loss)) / 1e9)
+            require_number("network.burst", self.burst, f"[{shortest}, inf)")
 
     def __repr__(self) -> str:
         shown = {
@@ -53,14 +88,45 @@ class Links:
 
     @property
     def reliable(self) -> bool:
+        """Whether every packet arrives at once, and every agent is always awake."""
         return not (self.loss or self.max_delay or self.uptime < 1 or self.sleeps)
+
+    def _in_words(self) -> str:
+        """Describe the network for the terminal and for a report."""
+        parts = []
+        if self.loss:
+            bursts = f", in runs of {self.burst:g} on average" if self.burst else ""
+            parts.append(f"{100 * self.loss:g}% of the packets are lost{bursts}")
+        if self.max_delay:
+            late = counted(self.max_delay, "round")
+            parts.append(f"packets are late by {'up to ' * (not self.fixed)}{late}")
+        if self.uptime < 1:
+            parts.append(f"an edge is up with probability {self.uptime:g}")
+        if isinstance(self.awake, str | tuple):
+            parts.append("each agent is awake with a probability of its own")
+        elif self.sleeps:
+            parts.append(f"an agent is awake with probability {self.awake:g}")
+        rounds = [f"{self.rounds} rounds of mixing per call"] * (self.rounds > 1)
+        return "; ".join([*(parts or ["ideal: every packet arrives at once"]), *rounds])
 
     @property
     def sleeps(self) -> bool:
+        """Whether some agent may be asleep in an iteration."""
         return isinstance(self.awake, str) or bool(np.any(np.less(self.awake, 1)))
 
     def fitted_to(self, graph: Graph) -> Self:
-        """With a file read, and a list checked."""
+        """Read a file of `awake`, and check a list against the graph.
+
+        Parameters
+        ----------
+        graph : Graph
+            The agents.
+
+        Returns
+        -------
+        Links
+            A copy that is ready for that graph.
+        """
         if not isinstance(self.awake, str | tuple):
             return self
         return replace(self, awake=per_agent("network.awake", self.awake, graph, "(0, 1]").tolist())
@@ -68,14 +134,42 @@ class Links:
 
 @dataclass(frozen=True, repr=False)
 class Lossy(Links):
-    """Each packet is lost with probability `loss`. It takes the other keys of `Links` too."""
+    """A network that loses packets.
+
+    Parameters
+    ----------
+    loss : float, default 0.1
+        The chance that a packet is lost.
+    burst, max_delay, fixed, uptime, awake, rounds
+        As in `Links`, by keyword.
+
+    Examples
+    --------
+    >>> addopt.Lossy(0.2, burst=3)
+    Lossy(loss=0.2, burst=3)
+    """
 
     loss: float = 0.1
 
 
 @dataclass(frozen=True, repr=False)
 class Delayed(Links):
-    """Each packet is late by 0 to `max_delay` rounds, uniformly; if `fixed`, by `max_delay`."""
+    """A network whose packets arrive late.
+
+    Parameters
+    ----------
+    max_delay : int, default 2
+        Each packet is late by 0 to this many rounds, uniformly.
+    fixed : bool, default False
+        Whether each is late by exactly `max_delay`.
+    burst, uptime, awake, rounds, loss
+        As in `Links`, by keyword.
+
+    Examples
+    --------
+    >>> addopt.Delayed(3).reliable
+    False
+    """
 
     max_delay: int = 2
     fixed: bool = False
@@ -83,7 +177,20 @@ class Delayed(Links):
 
 @dataclass(frozen=True, repr=False)
 class Switching(Links):
-    """Each edge is up with probability `uptime` in each round, so over time all of them are."""
+    """A network whose edges come and go.
+
+    Parameters
+    ----------
+    uptime : float, default 0.5
+        The chance that an edge is up in a round.
+    burst, max_delay, fixed, awake, rounds, loss
+        As in `Links`, by keyword.
+
+    Examples
+    --------
+    >>> addopt.Switching(0.8)
+    Switching(uptime=0.8)
+    """
 
     uptime: float = 0.5
 
@@ -98,11 +205,20 @@ _IDEAL = Links()
 
 
 def keys_of(links: Links) -> dict[str, Any]:
-    """As a config holds them: those of its kind, those that every kind has, and any in use."""
-    listed = {*_own(links), "awake", "rounds", *["burst"] * isinstance(links, Lossy)}
+    """List the keys of this kind of network, those that every kind has, and any that are in use."""
+    name = next(name for name, kind in reversed(LINKS.items()) if isinstance(links, kind))
+    listed = {*_own(links), *(k for k, v in declared_keys(Links).items() if v.applies_to(name))}
     values = {spec.name: getattr(links, spec.name) for spec in fields(Links)}
     return {k: v for k, v in values.items() if k in listed or v != getattr(_IDEAL, k)}
 
 
 def _own(links: Links) -> list[str]:
     return [spec.name for spec in fields(links) if not spec.kw_only]
+
+
+def network_text(keys: dict[str, Any]) -> str:
+    """Describe the network that a config's keys stand for."""
+    known = {name: value for name, value in keys.items() if name in declared_keys(Links)}
+    if not known.get("loss"):
+        known.pop("burst", None)
+    return Links(**known)._in_words()

@@ -1,5 +1,7 @@
 """The network seam: a method's only way to other agents."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -7,19 +9,37 @@ from typing import Any
 import numpy as np
 
 from addopt.arrays import Array, Mask
+from addopt.communicator import Communicator
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing, layers, weight_matrix
-from addopt.networks.exchange import Exchange, Host, Product
+from addopt.networks.exchange import Exchange, Product
 
 NOT_REPEATABLE = "network.rounds repeats a mixing, but this method adds up its in-links instead."
 
 
 class Network(ABC):
-    """Each call sends one packet along every edge. One array gives one back, several give several.
+    """A method's only way to other agents. Each call sends one packet along every edge.
 
-    A method must make the same calls, in the same order, in every iteration: a link keeps what
-    is in flight apart by that order.
+    A method must make the same calls, in the same order, in every iteration: a link keeps what is
+    in flight apart by that order.
+
+    Attributes
+    ----------
+    n : int
+        The number of agents.
+    agents : range
+        The agents whose rows this process holds.
+    out_degree : ndarray of shape (agents, 1, 1)
+        Their numbers of receivers.
+    floats_sent : int
+        The traffic so far.
+
+    Examples
+    --------
+    >>> def push_sum_step(X, y, network):
+    ...     X, y = network.push(X, y)  # both travel in one packet
+    ...     return X, y, X / y
     """
 
     n: int
@@ -28,23 +48,70 @@ class Network(ABC):
     floats_sent: int
 
     def push(self, *packet: Array) -> Any:
-        """A X, for column-stochastic A: each agent splits X among its out-links and itself."""
+        """Return A X, for column-stochastic A: each agent splits X among its out-links and itself.
+
+        Parameters
+        ----------
+        *packet : ndarray
+            The arrays to send together.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            One array for one, and a list for several.
+        """
         return self._send("push", packet)
 
     def pull(self, *packet: Array) -> Any:
-        """R X, for row-stochastic R: each agent averages its in-links and itself."""
+        """Return R X, for row-stochastic R: each agent averages its in-links and itself.
+
+        Parameters
+        ----------
+        *packet : ndarray
+            The arrays to send together.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            One array for one, and a list for several.
+        """
         return self._send("pull", packet)
 
     def average(self, *packet: Array) -> Any:
-        """M X, for symmetric, doubly stochastic M. The graph must be undirected."""
+        """Return M X, for symmetric, doubly stochastic M. The graph must be undirected.
+
+        Parameters
+        ----------
+        *packet : ndarray
+            The arrays to send together.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            One array for one, and a list for several.
+        """
         return self._send("average", packet)
 
     def collect(self, *packet: Array) -> Any:
-        """E X: each agent adds up its in-links, unweighted."""
+        """Return E X: each agent adds up its in-links, unweighted.
+
+        Parameters
+        ----------
+        *packet : ndarray
+            The arrays to send together.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            One array for one, and a list for several.
+        """
         return self._send("collect", packet)
 
     def _pooled(self, X: Array) -> Array:
-        """The mean of all agents' rows, at no cost. Only the centralized reference may ask."""
+        """Return the mean of all agents' rows, at no cost.
+
+        Only the centralized reference may ask.
+        """
         raise NotImplementedError
 
     @abstractmethod
@@ -58,11 +125,11 @@ class Transport(Network):
     turns change with each of them. All calls of an iteration share the same rounds.
     """
 
-    def __init__(self, graph: Graph, rounds: int, engine: Host) -> None:
-        self.n, self.agents, self.floats_sent = graph.n, engine.agents(graph.n), 0
+    def __init__(self, graph: Graph, rounds: int, communicator: Communicator) -> None:
+        self.n, self.agents, self.floats_sent = graph.n, communicator.agents(graph.n), 0
         self.memory: dict[str, np.ndarray] = {}  # what the links hold; checkpoints store it
         self.awake: Mask | None = None  # of the agents here, unless all are always awake
-        self._graph, self._rounds, self._engine = graph, rounds, engine
+        self._graph, self._rounds, self._communicator = graph, rounds, communicator
         self._here = slice(self.agents.start, self.agents.stop)
         self._exchanges: dict[Graph, Exchange] = {}
         self._products: dict[tuple[Mixing, int], tuple[Product, int]] = {}
@@ -70,12 +137,12 @@ class Transport(Network):
         self._turn_to(0)
 
     def begin_round(self, k: int) -> None:
-        """Called before the method's start (k = 0), and before the step that gives iterate k."""
+        """Prepare for the method's start (k = 0), or for the step that gives iterate k."""
         if self._period > 1:
             self._turn_to(max(0, k - 1) * self._rounds)
 
     def _send(self, mixing: Mixing, packet: Sequence[Array]) -> Any:
-        """Every packet arrives, at once."""
+        """Deliver every packet, at once."""
         width = 0
         for array in packet:
             width += array.shape[1]
@@ -86,7 +153,7 @@ class Transport(Network):
         return packet[0] if len(packet) == 1 else packet
 
     def _pooled(self, X: Array) -> Array:
-        return self._engine.total(X.sum(axis=0, keepdims=True)) / self.n
+        return self._communicator.total(X.sum(axis=0, keepdims=True)) / self.n
 
     def _prepare(self, mixing: Mixing, phase: int) -> tuple[Product, int]:
         if mixing == "collect" and self._rounds > 1:
@@ -98,7 +165,7 @@ class Transport(Network):
 
     def _exchange(self, graph: Graph) -> Exchange:
         if graph not in self._exchanges:
-            self._exchanges[graph] = self._engine.exchange(graph)
+            self._exchanges[graph] = Exchange(graph, self._communicator)
         return self._exchanges[graph]
 
     def _turn_to(self, first_round: int) -> None:

@@ -1,19 +1,21 @@
 """From a description of the network to a fresh one for a run."""
 
+from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.graphs.graph import Graph
-from addopt.networks.exchange import Host
 from addopt.networks.links import Links
 from addopt.networks.network import Transport
 
 
-def open_network(links: Links, graph: Graph, seed: int, engine: Host | None = None) -> Transport:
+def open_network(
+    links: Links, graph: Graph, seed: int, communicator: Communicator = SINGLE_PROCESS
+) -> Transport:
     if links.reliable:
-        return Transport(graph, links.rounds, engine or Host())
+        return Transport(graph, links.rounds, communicator)
     from addopt.networks.unreliable import UnreliableNetwork  # most runs do without it
 
-    return UnreliableNetwork(graph, links, seed, engine or Host())
+    return UnreliableNetwork(graph, links, seed, communicator)
 
 
 def copies_per_edge(links: Links) -> int:
-    """How many packets each edge holds in memory, temporaries included."""
+    """Count the packets that each edge holds in memory, temporaries included."""
     return 0 if links.reliable else 3 + links.max_delay + bool(links.loss and links.max_delay)

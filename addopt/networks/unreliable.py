@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from addopt.arrays import DENSE_AGENTS, Array, Indices, Mask, Matrix, offsets_of
+from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of
+from addopt.communicator import Communicator
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph, Weights
 from addopt.graphs.weights import Mixing, layers, weights
-from addopt.networks.exchange import Host
-from addopt.networks.fates import Fortune
+from addopt.kernels.choice import DENSE_AGENTS
+from addopt.networks.link_events import LinkSampler
 from addopt.networks.links import Links
 from addopt.networks.network import Transport
 
@@ -34,15 +35,15 @@ class _Round(NamedTuple):
 
 
 class UnreliableNetwork(Transport):
-    """An agent's own share is never lost or late. What an edge holds is kept with its receiver.
+    """What an agent keeps is never lost or late. What an edge holds is kept with its receiver.
 
     Arrays are flattened to a row per agent, and have a key that names their place in the iteration.
     On small arrays `take` and `dot` cost a fraction of indexing and `@`.
     """
 
-    def __init__(self, graph: Graph, links: Links, seed: int, engine: Host) -> None:
-        super().__init__(graph, links.rounds, engine)
-        self._fortune, self._slots = Fortune(graph, links, seed), links.max_delay + 1
+    def __init__(self, graph: Graph, links: Links, seed: int, communicator: Communicator) -> None:
+        super().__init__(graph, links.rounds, communicator)
+        self._sampler, self._slots = LinkSampler(graph, links, seed), links.max_delay + 1
         self._post, offsets = self._exchange(graph), offsets_of(graph.in_degree)
         self._edges = slice(offsets[self.agents.start], offsets[self.agents.stop])
         self._senders = self._post.rows_of(graph.senders[self._edges])
@@ -63,11 +64,11 @@ class UnreliableNetwork(Transport):
         super().begin_round(k)
         self._arrays_sent, first = 0, (k - 1) * self._rounds
         self._now = [self._round(first + j) for j in range(self._rounds if k else 0)]
-        self._all_awake = self._fortune.awake(k) if k else None
+        self._all_awake = self._sampler.awake(k) if k else None
         self.awake = None if self._all_awake is None else self._all_awake[self._here]
 
     def _round(self, number: int) -> _Round:
-        arrives, delay, up = self._fortune.fates(number, self.memory)
+        arrives, delay, up = self._sampler.events(number, self.memory)
         due = self._each
         if delay is not None:
             due = due + (delay[self._edges] + (number + 1)) % self._slots * len(due)
@@ -92,7 +93,10 @@ class UnreliableNetwork(Transport):
         return packet[0] if len(packet) == 1 else packet
 
     def _links(self, mixing: Mixing, now: _Round) -> _Links:
-        """Agents know which of their edges are up, and spread their weights over those."""
+        """Weigh the links.
+
+        Agents know which of their edges are up, and spread their weights over those.
+        """
         if (key := (mixing, (now.number - 1) % self._period)) in self._steady:
             return self._steady[key]
         graph, (edge, own), total = self._graph, self._weights_in(*key), None
@@ -111,7 +115,7 @@ class UnreliableNetwork(Transport):
         return links
 
     def _weights_in(self, mixing: Mixing, phase: int) -> Weights:
-        """On all the edges of the union."""
+        """Return one graph's weights on all the edges of the union."""
         if (mixing, phase) not in self._weights:
             graph, layer = self._graph, layers(self._graph, mixing)[phase]
             codes = [g.receivers.astype(np.int64) * g.n + g.senders for g in (graph, layer)]
@@ -121,22 +125,22 @@ class UnreliableNetwork(Transport):
         return self._weights[mixing, phase]
 
     def _push(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
-        """A share may wait at its sender, then on its way, and then for its receiver to wake."""
+        """Push. Mass may wait at its sender, then on its way, and then for its receiver to wake."""
         X, edge = table[: len(self.agents)], links.edge
         edge = edge if self.awake is None else edge * links.sent[:, None]
-        shares = edge * table.take(self._senders, 0)
+        mass = edge * table.take(self._senders, 0)
         if now.arrives is not None:  # running sums (Hadjicostis, Vaidya, Dominguez-Garcia)
-            lost = self._held(key + "-lost" * (self._slots > 1), *shares.shape)
-            lost += shares
-            shares = lost * (now.arrives if self._all_send else now.arrives & links.sent)[:, None]
-            lost -= shares
+            lost = self._held(key + "-lost" * (self._slots > 1), *mass.shape)
+            lost += mass
+            mass = lost * (now.arrives if self._all_send else now.arrives & links.sent)[:, None]
+            lost -= mass
         if self._slots > 1:  # each is added once, when it arrives (Makridis et al.)
-            in_flight, slot = self._held(key, self._slots, *shares.shape), now.number % self._slots
-            by_place = in_flight.reshape(-1, shares.shape[1])
-            shares += by_place.take(now.due, 0)
-            by_place[now.due] = shares
-            shares, in_flight[slot] = in_flight[slot].copy(), 0
-        arriving = self._inbox.dot(shares)
+            in_flight, slot = self._held(key, self._slots, *mass.shape), now.number % self._slots
+            by_place = in_flight.reshape(-1, mass.shape[1])
+            mass += by_place.take(now.due, 0)
+            by_place[now.due] = mass
+            mass, in_flight[slot] = in_flight[slot].copy(), 0
+        arriving = self._inbox.dot(mass)
         if self.awake is None:
             return links.own * X + arriving
         waiting, awake = self._held(f"{key}-waiting", *X.shape), self.awake[:, None]
@@ -148,7 +152,10 @@ class UnreliableNetwork(Transport):
         return mixed
 
     def _pull(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
-        """The weights must sum to 1 in every round, so a lost packet's moves to the diagonal."""
+        """Pull.
+
+        The weights must sum to 1 in every round, so a lost packet's moves to the diagonal.
+        """
         if self._slots > 1 or self.awake is not None:
             heard = self._newest(key, table, links, now)
         elif now.arrives is not None:
@@ -159,7 +166,9 @@ class UnreliableNetwork(Transport):
         return mixed if links.total is None else mixed / links.total
 
     def _newest(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
-        """Each edge's newest packet; or the receiver's own value, if that was lost or none came."""
+        """Return each edge's newest packet, or the receiver's own value if that was lost or none
+        came.
+        """
         slots, slot, edges = self._slots, now.number % self._slots, len(self._each)
         history = self._held(key, slots, *table.shape)
         history[slot] = table

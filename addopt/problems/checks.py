@@ -9,9 +9,9 @@ from scipy import sparse
 
 from addopt.arrays import Array, Matrix, even_counts, require_sound
 from addopt.errors import InputError, some_of
-from addopt.problems.local import Sampled
+from addopt.problems.distributed_rows import DistributedRows, as_distributed
+from addopt.problems.local_objectives import SampledObjectives
 from addopt.problems.losses import Loss
-from addopt.problems.spread import Spread, as_spread
 from addopt.problems.terms import Terms
 
 LARGEST_VALUE = 1e100  # sums of squares of anything larger could overflow
@@ -38,11 +38,11 @@ def checked_features(features: Any) -> Matrix:
     return matrix
 
 
-def checked_spread(features: Any) -> Spread:
-    spread = as_spread(features)
-    if spread.team.size > 1 and spread.own.shape[0] == 0:  # the other processes have the rows
-        return spread
-    return replace(spread, own=checked_features(spread.own))
+def checked_rows(features: Any) -> DistributedRows:
+    rows = as_distributed(features)
+    if rows.communicator.size > 1 and rows.own.shape[0] == 0:  # the other processes have the rows
+        return rows
+    return replace(rows, own=checked_features(rows.own))
 
 
 def checked_labels(labels: ArrayLike, rows: int) -> np.ndarray:
@@ -63,22 +63,25 @@ def targets_of(loss: Loss, labels: np.ndarray) -> Array:
     return np.ascontiguousarray(loss.encode(labels), dtype=float).reshape(len(labels), -1)
 
 
-def held_out_shares(
-    shares: Sampled, known: np.ndarray, features: Any, labels: ArrayLike
-) -> Sampled:
-    """Held-out samples, whose `value` is their mean loss. `known` are the training labels."""
+def held_out_objectives(
+    objectives: SampledObjectives, known: np.ndarray, features: Any, labels: ArrayLike
+) -> SampledObjectives:
+    """Wrap held-out samples, so that `value` is their mean loss.
+
+    `known` are the training labels.
+    """
     try:
-        spread = checked_spread(features)
-        features, labels = spread.own, checked_labels(labels, spread.shape[0])
+        rows = checked_rows(features)
+        features, labels = rows.own, checked_labels(labels, rows.shape[0])
     except InputError as error:
         raise InputError(f"In the held-out data: {error}") from None
-    if (width := features.shape[1]) != shares.features.shape[1]:
+    if (width := features.shape[1]) != objectives.features.shape[1]:
         raise InputError(
             f"The held-out rows have {width:,} features, but the training rows have "
-            f"{shares.features.shape[1]:,}."
+            f"{objectives.features.shape[1]:,}."
         )
     named = known.dtype.kind in "SU"
-    if shares.classifies or named or labels.dtype.kind in "SU":
+    if objectives.classifies or named or labels.dtype.kind in "SU":
         classes = np.unique(known).tolist()
         if unseen := [label for label in np.unique(labels).tolist() if label not in classes]:
             raise InputError(
@@ -86,13 +89,13 @@ def held_out_shares(
                 f"The training labels are {some_of(classes)}."
             )
     # Encoded with the training labels, since a class may be absent here.
-    targets = targets_of(shares.loss, np.concatenate([known, labels]))[len(known) :][spread.held]
+    targets = targets_of(objectives.loss, np.concatenate([known, labels]))[len(known) :][rows.held]
     return replace(
-        shares,
+        objectives,
         features=features,
         targets=targets,
         counts=even_counts(len(targets)),
-        extent=shares.extent._replace(rows=len(labels)),
+        size=objectives.size._replace(rows=len(labels)),
         ridge=0.0,
         terms=Terms(),
         averaged=False,

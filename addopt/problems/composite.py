@@ -15,7 +15,7 @@ _MAX_STEPS = 300
 
 
 def minimise_composite(f: Pooled, terms: Terms) -> Array:
-    """L-BFGS-B finds roughly which unknowns are zero or at a bound; Newton steps settle the rest.
+    """Find roughly which unknowns are zero or at a bound by L-BFGS-B, and the rest by Newton steps.
 
     Each step keeps to the box in which the objective is smooth, so zeros are exact.
     """
@@ -30,7 +30,7 @@ def _bounds(f: Pooled, terms: Terms) -> tuple[Array, Array]:
 
 
 def _rough(f: Pooled, terms: Terms) -> Array:
-    """With z = u - v and u, v >= 0, the L1 term is linear."""
+    """Solve roughly. With z = u - v and u, v >= 0, the L1 term is linear."""
     from scipy.optimize import Bounds, minimize
 
     (low, high), p = _bounds(f, terms), f.dimension
@@ -87,7 +87,7 @@ def _polished(f: Pooled, terms: Terms, z: Array) -> Array:
 
 
 def _solver(f: Pooled, z: Array) -> Callable[[Mask, Array], Array]:
-    """Newton's equation for some of the unknowns."""
+    """Make a solver of Newton's equation for some of the unknowns."""
     from scipy.sparse.linalg import LinearOperator, cg
 
     H = f.hessian(z) if f.exact_steps else None

@@ -11,15 +11,16 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from addopt.arrays import Array, Mask
-from addopt.errors import require_whole
-from addopt.problems.batches import Batch, corrected, owners_of
+from addopt.declarations import key, require_valid
+from addopt.problems.batches import Batch
+from addopt.problems.local_objectives import LocalObjectives
 
 
-class Source(Protocol):
+class SampleSource(Protocol):
     """What the seam offers an estimator."""
 
     memory: dict[str, np.ndarray]
-    largest_share: int
+    most_samples: int
     awake: Mask | None
 
     def exact(self, Z: Array) -> Array: ...
@@ -33,37 +34,66 @@ class Estimator:
 
     exact: ClassVar[bool] = True  # its noise dies away, so an exact method stays exact
 
-    def _estimate(self, Z: Array, source: Source) -> Array:
+    def _estimate(self, Z: Array, source: SampleSource) -> Array:
         return source.exact(Z)
 
 
 @dataclass(frozen=True)
 class Minibatch(Estimator):
-    """The scaled gradient of a batch. With a constant step, a method only nears the optimum."""
+    """Estimates the gradient by m_i / b times that of a batch.
 
-    batch_size: int = 1
+    With a constant step size, a method then only nears the optimum.
+
+    Parameters
+    ----------
+    batch_size : int, default 1
+        The number b of samples that each agent draws, of its m_i.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> print(addopt.solve(graph, problem, "ab", 0.1, estimator=addopt.Minibatch(2)).status)
+    stalled
+    """
+
+    batch_size: int = key(1, "samples that each agent draws per iteration", within="[1, inf)")
 
     exact = False
 
     def __post_init__(self) -> None:
-        require_whole("estimator.batch_size", self.batch_size, 1)
+        require_valid(self, "estimator.")
 
-    def _estimate(self, Z: Array, source: Source) -> Array:
+    def _estimate(self, Z: Array, source: SampleSource) -> Array:
         batch = source.draw(self.batch_size)
         return batch.scale * batch.sum(batch.slopes(Z)) + source.ridge(Z)
 
 
 @dataclass(frozen=True)
 class Saga(Minibatch):
-    """SAGA: m_i / b (the batch's new gradients - its stored ones) + the sum of all stored ones.
+    """SAGA corrects a batch's gradients with a table of the last ones seen.
+
+        m_i / b (the batch's new gradients - its stored ones) + the sum of all stored ones
 
     The table is filled at the first call. It holds one number per sample and output, since a
     sample's gradient is its features times its slope.
+
+    Parameters
+    ----------
+    batch_size : int, default 1
+        The number b of samples that each agent draws, of its m_i.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> print(addopt.solve(graph, problem, "ab", 0.2, estimator=addopt.Saga(2)).status)
+    converged
     """
 
     exact = True
 
-    def _estimate(self, Z: Array, source: Source) -> Array:
+    def _estimate(self, Z: Array, source: SampleSource) -> Array:
         memory = source.memory
         if "saga.table" not in memory:
             everything = source.draw(None)
@@ -73,25 +103,39 @@ class Saga(Minibatch):
         batch, table = source.draw(self.batch_size), memory["saga.table"]
         old, total, awake = table.take(batch.slots, 0), memory["saga.total"], source.awake
         kept = None if awake is None else total[~awake]
-        estimate, fresh = corrected(batch, Z, old, total, keep=True)
+        estimate, fresh = batch._corrected(Z, old, total, True, source.ridge)
         if awake is not None:
-            total[~awake], fresh = kept, np.where(awake[owners_of(batch), None, None], fresh, old)
+            total[~awake], fresh = kept, np.where(awake[batch._owners(), None, None], fresh, old)
         table[batch.slots] = fresh
         return estimate
 
 
 @dataclass(frozen=True)
 class Svrg(Minibatch):
-    """SVRG: m_i / b (the batch's gradients here - at an anchor) + the anchor's full gradient.
+    """SVRG corrects a batch's gradients with those at an anchor.
 
-    Once per pass over the largest share, the anchor moves to Z and the estimate is the full
+        m_i / b (the batch's gradients here - at the anchor) + the anchor's full gradient
+
+    Once per pass over the largest local data, the anchor moves to Z and the estimate is the full
     gradient. It needs no table, but about three times SAGA's gradients per iteration.
+
+    Parameters
+    ----------
+    batch_size : int, default 1
+        The number b of samples that each agent draws, of its m_i.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> print(addopt.solve(graph, problem, "ab", 0.2, estimator=addopt.Svrg(2)).status)
+    converged
     """
 
     exact = True
 
-    def _estimate(self, Z: Array, source: Source) -> Array:
-        memory, period = source.memory, -(-source.largest_share // self.batch_size)
+    def _estimate(self, Z: Array, source: SampleSource) -> Array:
+        memory, period = source.memory, -(-source.most_samples // self.batch_size)
         calls = int(memory.get("svrg.calls", 0))
         memory["svrg.calls"] = np.array(calls + 1)
         if calls % period == 0:
@@ -103,7 +147,7 @@ class Svrg(Minibatch):
             return G
         batch = source.draw(self.batch_size)
         old = np.ascontiguousarray(batch.slopes(memory["svrg.anchor"]))
-        return corrected(batch, Z, old, memory["svrg.total"], keep=False)[0]
+        return batch._corrected(Z, old, memory["svrg.total"], False, source.ridge)[0]
 
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -115,8 +159,15 @@ ESTIMATORS: dict[str, type[Estimator]] = {
 FULL = Estimator()
 
 
+def obstacle_to(estimator: Estimator, objectives: LocalObjectives) -> str | None:
+    """Say why the estimator cannot serve these objectives, if it cannot."""
+    if not isinstance(estimator, Minibatch):
+        return None
+    return objectives.no_samples or (objectives.no_table if isinstance(estimator, Saga) else None)
+
+
 def samples_per_call(estimator: Estimator, counts: np.ndarray) -> float:
-    """Gradients of one sample that a call takes, on average."""
+    """Count the gradients of one sample that a call takes, on average."""
     if not isinstance(estimator, Minibatch):
         return float(counts.sum())
     drawn = float(np.minimum(counts, min(estimator.batch_size, counts.max())).sum())

@@ -1,51 +1,65 @@
 """The gradient seam: a method's only way to the data."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from addopt.arrays import Array, Indices, Mask
 from addopt.errors import InputError
-from addopt.problems.batches import NO_SAMPLES, Batch, Sampler
+from addopt.problems.batches import Batch, Sampler
 from addopt.problems.estimators import FULL, Estimator, Minibatch
-from addopt.problems.local import Field, Local, Sampled
-from addopt.randomness import Stream, Tape
+from addopt.problems.local_objectives import GradientFunction, LocalObjectives
+from addopt.randomness import RandomSequence, Stream
 
 
 class Oracle:
     """The data behind the seam, as estimators and the runner see them. It counts its work."""
 
-    def __init__(self, shares: Local, field: Field, agents: range, n: int, seed: int) -> None:
+    def __init__(
+        self,
+        objectives: LocalObjectives,
+        gradient_function: GradientFunction,
+        agents: range,
+        n: int,
+        seed: int,
+    ) -> None:
         self.evaluations = 0  # of one sample's gradient
         self.draws = 0  # random numbers that each agent has used
         self.memory: dict[str, np.ndarray] = {}  # the estimators'; checkpoints store it
         self.awake: Mask | None = None  # a sleeping agent's work is thrown away, and not counted
-        self.largest_share = shares.largest_share
-        self._shares, self._field, self._agents, self._n = shares, field, agents, n
-        self._tape = Tape(seed, Stream.SAMPLING)
+        self.most_samples = objectives.most_samples
+        self._objectives, self._gradient_function, self._agents, self._n = (
+            objectives,
+            gradient_function,
+            agents,
+            n,
+        )
+        self._random = RandomSequence(seed, Stream.SAMPLING)
         self._samplers: dict[int, Sampler] = {}
 
     def exact(self, Z: Array) -> Array:
-        self._count(self._shares.counts, self._shares.rows)
-        return self._field(Z)
+        self._count(self._objectives.counts, self._objectives.rows)
+        return self._gradient_function(Z)
 
     def ridge(self, Z: Array) -> Array:
-        return self._shares.penalty_slope(Z)
+        return self._objectives.penalty_gradient(Z)
 
     def prox(self, V: Array, t: float | Array) -> Array:
-        return self._shares.terms.prox(V, t)
+        return self._objectives.terms.prox(V, t)
 
     def draw(self, size: int | None) -> Batch:
         if size is None:
-            return self._sampler(self.largest_share).everything()
-        held, size = len(self._agents), min(size, self.largest_share)
-        uniform = self._tape.read(self.draws * self._n + self._agents.start * size, held * size)
+            if obstacle := self._objectives.no_samples or self._objectives.no_table:
+                raise InputError(obstacle)
+            return self._sampler(self.most_samples).everything()
+        held, size = len(self._agents), min(size, self.most_samples)
+        uniform = self._random.read(self.draws * self._n + self._agents.start * size, held * size)
         self.draws += size
         return self._sampler(size).draw(uniform.reshape(held, size))
 
     def _sampler(self, size: int) -> Sampler:
         if size not in self._samplers:
-            if not isinstance(self._shares, Sampled):
-                raise InputError(NO_SAMPLES)
-            self._samplers[size] = Sampler(self._shares, size, self._count)
+            self._samplers[size] = self._objectives.sampler(size, self._count)
         return self._samplers[size]
 
     def _count(self, each: Indices, total: int) -> None:
@@ -53,10 +67,15 @@ class Oracle:
 
 
 class Gradient:
-    """`gradient(Z)` is G(Z), whose row i is the gradient of f_i at row i of Z.
+    """A method's only way to the data: row i of `gradient(Z)` is the gradient of f_i at row i of Z.
 
-    If the run has an `estimator`, it is that estimate of G(Z). The other calls are for methods
-    that choose their own samples.
+    If the run has an `estimator`, the call gives that estimate of G(Z). The other calls are for
+    methods that choose their own samples, or take a proximal step.
+
+    Examples
+    --------
+    >>> def proximal_step(X, a, gradient):
+    ...     return gradient.prox(X - a * gradient(X), a)
     """
 
     def __init__(self, oracle: Oracle, estimator: Estimator = FULL) -> None:
@@ -64,7 +83,7 @@ class Gradient:
 
     @property
     def evaluations(self) -> int:
-        """Of one sample's gradient, so far."""
+        """The gradients of one sample that have been evaluated so far."""
         return self._oracle.evaluations
 
     @evaluations.setter
@@ -73,34 +92,94 @@ class Gradient:
 
     @property
     def draws(self) -> int:
-        """Random numbers that each agent has used."""
+        """The random numbers that each agent has used."""
         return self._oracle.draws
 
     def __call__(self, Z: Array) -> Array:
         return self._estimator._estimate(Z, self._oracle)
 
     def estimate(self, Z: Array, estimator: Estimator) -> Array:
-        """G(Z) by an estimator of the method's own choice."""
+        """Estimate G(Z) by an estimator of the method's own choice.
+
+        Parameters
+        ----------
+        Z : ndarray of shape (agents, p, runs)
+            A point for each agent.
+        estimator : Minibatch, Saga or Svrg
+            How to estimate it.
+
+        Returns
+        -------
+        ndarray
+            In the shape of Z.
+        """
         require_no_rival(self._estimator, estimator)
         return estimator._estimate(Z, self._oracle)
 
     def sample(self, Z: Array, size: int) -> Array:
-        """Gs(Z): an unbiased estimate of G(Z) from `size` samples at each agent."""
+        """Estimate G(Z) without bias, from a minibatch at each agent.
+
+        Parameters
+        ----------
+        Z : ndarray of shape (agents, p, runs)
+            A point for each agent.
+        size : int
+            The samples that each agent draws.
+
+        Returns
+        -------
+        ndarray
+            In the shape of Z.
+        """
         return self.estimate(Z, Minibatch(size))
 
     def ridge(self, Z: Array) -> Array:
-        """The part of G(Z) that needs no samples."""
+        """Return the part of G(Z) that needs no samples.
+
+        Parameters
+        ----------
+        Z : ndarray of shape (agents, p, runs)
+            A point for each agent.
+
+        Returns
+        -------
+        ndarray
+            In the shape of Z.
+        """
         return self._oracle.ridge(Z)
 
     def prox(self, V: Array, t: float | Array) -> Array:
-        """The proximal map of t times each agent's part of the L1 term and the bounds.
+        """Apply the proximal map of t times each agent's part of the L1 term and the bounds.
 
-        That is soft thresholding, then clipping. t may have a value for each agent and run.
+        Parameters
+        ----------
+        V : ndarray of shape (agents, p, runs)
+            A point for each agent.
+        t : float or ndarray
+            The step size, which may have a value for each agent and run.
+
+        Returns
+        -------
+        ndarray
+            V after soft thresholding, and then clipping.
         """
         return self._oracle.prox(V, t)
 
     def batch(self, size: int | None = None) -> Batch:
-        """Draw `size` samples at each agent, without replacement; None takes all of them."""
+        """Draw samples at each agent, without replacement.
+
+        Parameters
+        ----------
+        size : int, optional
+            How many. By default, all of them.
+
+        Returns
+        -------
+        Batch
+            Its `slopes(Z)` are the derivatives of the losses by the scores, and `sum(slopes)` adds
+            up their gradients by agent. `scale` makes that sum unbiased, and `slots` places the
+            samples among all.
+        """
         require_no_rival(self._estimator, None)
         return self._oracle.draw(size)
 

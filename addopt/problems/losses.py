@@ -1,5 +1,7 @@
 """Losses of a linear model, as functions of its scores c'z."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
@@ -12,16 +14,38 @@ from addopt.resources import require_memory
 
 
 class Loss(ABC):
-    """A smooth convex loss. Subclass it and give `value` and `slope`.
+    """A smooth, convex loss of the scores. Subclass it, and give `value` and `slope`.
 
-    `scores` has shape (samples, outputs, runs) and `targets` (samples, outputs, 1), so
-    elementwise code just works.
+    Attributes
+    ----------
+    max_curvature : float or None
+        A bound on the second derivative, which the theory and the certificates need.
+
+    Examples
+    --------
+    >>> class LogCosh(addopt.Loss):
+    ...     def value(self, scores, targets):
+    ...         return np.logaddexp(scores - targets, targets - scores)
+    ...     def slope(self, scores, targets):
+    ...         return np.tanh(scores - targets)
+    >>> addopt.check_loss(LogCosh(), labels=[0.5, -2.0])
     """
 
     max_curvature: ClassVar[float | None] = None  # a bound on the second derivative, if known
 
     def encode(self, labels: np.ndarray) -> Array:
-        """Turn labels into targets, with a row per sample and a column per output of the model."""
+        """Turn labels into targets.
+
+        Parameters
+        ----------
+        labels : ndarray of shape (samples,)
+            As the data have them.
+
+        Returns
+        -------
+        ndarray of shape (samples, outputs)
+            Its columns set the number of outputs of the model.
+        """
         if labels.dtype.kind not in "biuf":
             raise InputError(
                 f"This loss needs numbers as labels, not words such as {str(labels[0])!r}. "
@@ -31,16 +55,54 @@ class Loss(ABC):
 
     @abstractmethod
     def value(self, scores: Array, targets: Array) -> Array:
-        """The loss of each sample."""
+        """Return the loss of each sample.
+
+        Parameters
+        ----------
+        scores : ndarray of shape (samples, outputs, runs)
+            What the model gives.
+        targets : ndarray of shape (samples, outputs, 1)
+            The encoded labels.
+
+        Returns
+        -------
+        ndarray
+            The losses, with a row per sample.
+        """
 
     @abstractmethod
     def slope(self, scores: Array, targets: Array) -> Array:
-        """The derivative of `value` by the scores."""
+        """Return the derivative of `value` by the scores.
+
+        Parameters
+        ----------
+        scores : ndarray of shape (samples, outputs, runs)
+            What the model gives.
+        targets : ndarray of shape (samples, outputs, 1)
+            The encoded labels.
+
+        Returns
+        -------
+        ndarray
+            In the shape of the scores.
+        """
 
     def curvature(self, scores: Array, targets: Array) -> Callable[[Array], Array]:
-        """The derivative of `slope`, as a map from a change of scores to the change of slopes.
+        """Return the derivative of `slope`.
 
         The default is a central difference, for losses that treat each output on its own.
+
+        Parameters
+        ----------
+        scores : ndarray of shape (samples, outputs, runs)
+            What the model gives.
+        targets : ndarray of shape (samples, outputs, 1)
+            The encoded labels.
+
+        Returns
+        -------
+        function
+            It maps a change of the scores to the change of the slopes.
         """
         h = 1e-6 * (1 + abs(scores))
         second = (self.slope(scores + h, targets) - self.slope(scores - h, targets)) / (2 * h)
@@ -134,12 +196,12 @@ _RULES = {Logistic: "logistic", LeastSquares: "squares", Softmax: "softmax"}
 
 
 def slope_rule(loss: Loss) -> str | None:
-    """The kernels' name for this loss. A subclass may have changed it, and so has none."""
+    """Return the kernels' name for this loss. A subclass may have changed it, and so has none."""
     return _RULES.get(type(loss))
 
 
 def curvature_rule(loss: Loss, scores: Array, targets: Array) -> tuple[str, Array] | None:
-    """The kernels' name for its curvature at these scores, and the numbers that they need."""
+    """Return the kernels' name for its curvature at these scores, and the numbers that they need."""
     if type(loss) is Softmax:
         return "softmax curvature", np.ascontiguousarray(_probabilities(scores)[:, :, 0])
     if scores.shape[1] > 1:
@@ -149,7 +211,7 @@ def curvature_rule(loss: Loss, scores: Array, targets: Array) -> tuple[str, Arra
 
 
 def suitable_loss(labels: np.ndarray) -> str:
-    """Logistic for two values; softmax for words or a few repeated whole numbers."""
+    """Choose logistic for two values, and softmax for words or a few repeated whole numbers."""
     distinct = len(np.unique(labels))
     if distinct <= 2:
         return "logistic"

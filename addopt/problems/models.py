@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from addopt.arrays import EXP_LIMIT, Array
-from addopt.errors import require_choice, require_whole
+from addopt.declarations import key, require_valid
 from addopt.randomness import Stream, generator
 
 
@@ -31,29 +31,43 @@ class Model(ABC):
     def forward(
         self, Z: Array, C: Array, outputs: int
     ) -> tuple[Array, Callable[[Array, Array], None]]:
-        """The scores, and a function that takes slopes by them and writes the gradient."""
+        """Return the scores, and a function that takes slopes by them and writes the gradient."""
 
 
 @dataclass(frozen=True)
 class Mlp(Model):
-    """One hidden layer: scores = W2 activation(W1 c + b1) + b2.
+    """A neural network with one hidden layer.
+
+        scores = W2 activation(W1 c + b1) + b2
 
     z holds W1, b1, W2 and b2 in turn, each row by row, as PyTorch's Linear layers do. The ridge
     term covers the biases too.
+
+    Parameters
+    ----------
+    hidden : int, default 32
+        The units in the hidden layer.
+    activation : str, default "tanh"
+        "tanh", "sigmoid", or "relu", which is not smooth.
+
+    Examples
+    --------
+    >>> addopt.datasets.paper().problem(addopt.graphs.ring(10), model=addopt.Mlp(4)).dimension
+    21
     """
 
-    hidden: int = 32
-    activation: str = "tanh"  # or relu, which is not smooth, or sigmoid
+    hidden: int = key(32, "units in the hidden layer", within="[1, inf)")
+    activation: str = key("tanh", "tanh, relu or sigmoid", among=("tanh", "relu", "sigmoid"))
 
     def __post_init__(self) -> None:
-        require_whole("problem.hidden", self.hidden, 1)
-        require_choice("problem.activation", self.activation, ["tanh", "relu", "sigmoid"])
+        require_valid(self, "problem.")
 
     def size(self, features: int, outputs: int) -> int:
+        """Count the parameters, for so many features and outputs."""
         return self.hidden * (features + 1) + outputs * (self.hidden + 1)
 
     def start(self, features: int, outputs: int, seed: int) -> Array:
-        """Glorot's uniform weights, and zero biases."""
+        """Draw Glorot's uniform weights, with zero biases."""
         z, rng = np.zeros((1, self.size(features, outputs))), generator(seed, Stream.START)
         for W in self._layers(z, features, outputs)[::2]:
             W[:] = rng.uniform(-1, 1, W.shape) * math.sqrt(6 / sum(W.shape[1:]))
@@ -78,7 +92,7 @@ class Mlp(Model):
         return H @ W2.mT + b2, backward
 
     def _layers(self, Z: Array, features: int, outputs: int) -> list[Array]:
-        """Views of W1, b1, W2 and b2."""
+        """Return views of W1, b1, W2 and b2."""
         shapes = [(self.hidden, features), (1, self.hidden), (outputs, self.hidden), (1, outputs)]
         views, at = [], 0
         for rows, columns in shapes:
@@ -97,7 +111,7 @@ class Mlp(Model):
         H -= scale - 1
 
     def _derivative(self, H: Array) -> Array:
-        """In terms of the activation's value."""
+        """Return the activation's derivative, from its value."""
         if self.activation == "relu":
             return H > 0
         return 1 - H * H if self.activation == "tanh" else H * (1 - H)

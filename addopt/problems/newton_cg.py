@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from addopt import kernels
 from addopt.arrays import Array, Indices, Matrix, dense, even_counts, offsets_of
+from addopt.kernels import choice
+from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.losses import Softmax, curvature_rule
 from addopt.problems.pooled import CHUNK, Pooled
-from addopt.problems.shares import Shares
 from addopt.resources import cores, serial_blas
 
 _BLOCK_WIDTH = 2500  # features up to which each output's block of the Hessian is factored
@@ -31,15 +31,15 @@ class LargePooled(Pooled):
 
     exact_steps = False
 
-    def __init__(self, shares: Shares, beta: float, order: Indices | None) -> None:
-        super().__init__(shares, beta)
+    def __init__(self, objectives: LinearObjectives, beta: float, order: Indices | None) -> None:
+        super().__init__(objectives, beta)
         count = len(self._targets)
         self._order = np.arange(count) if order is None else np.argsort(order)
         self._targets = self._targets[self._order]
         self._weights = None if self._weights is None else self._weights[self._order]
         # Each part has its own sum, which must cost little beside its rows.
         self._parts = max(1, min(16, self._C.size // (4 * self._shape[0])))
-        self._sweep = self._compiled() if count and kernels.available() else None
+        self._row_pass = self._compiled() if count and choice.available() else None
         self._last: tuple[Array, Array] | None = None  # a point and its scores
         self._first_gradient = 0.0
         self._inverse: Callable[[Array], Array] | None = None
@@ -69,14 +69,15 @@ class LargePooled(Pooled):
         return step
 
     def _compiled(self) -> Any:
-        from addopt.kernels.sweeps import Sweep
+        from addopt.kernels.row_pass import RowPass
 
         offsets = offsets_of(even_counts(len(self._targets), self._parts))
-        whole = Sweep.over(self._C, offsets, offsets, np.ones(self._parts))
+        whole = RowPass.over(self._C, offsets, offsets, np.ones(self._parts))
         return whole.of_rows(self._order, offsets)
 
     def _centred(self, v: Array) -> Array:
-        """Softmax ignores a shift common to all classes, so z* has none, and no step needs one.
+        """Remove a shift common to all classes. Softmax ignores it, so z* has none and no step
+        needs one.
 
         The preconditioner would see curvature in that direction, at many times the products.
         """
@@ -87,31 +88,31 @@ class LargePooled(Pooled):
         return np.repeat(z[None, :, None], self._parts, axis=0)
 
     def _scores(self, z: Array) -> Array:
-        if self._sweep is None:
+        if self._row_pass is None:
             return super()._scores(z)[self._order]
         if self._last is None or not np.array_equal(self._last[0], z):
-            self._last = z.copy(), self._sweep.scores(self._everywhere(z), len(self._targets))
+            self._last = z.copy(), self._row_pass.scores(self._everywhere(z), len(self._targets))
         return self._last[1]
 
     def _sums(self, slopes: Array) -> Array:
-        if self._sweep is None:
+        if self._row_pass is None:
             return super()._sums(slopes[np.argsort(self._order)])
-        return self._team.total(self._sweep.sums(slopes).sum(axis=0)[:, 0])
+        return self._communicator.total(self._row_pass.sums(slopes).sum(axis=0)[:, 0])
 
     def _rows(self, rows: slice | Indices) -> Matrix:
         return self._C[self._order[rows]]
 
     def hessian_product(self, z: Array) -> Callable[[Array], Array]:
-        scores, sweep = self._scores(z), self._sweep
-        if sweep and (rule := curvature_rule(self._loss, scores, self._targets[:, :, 0])):
+        scores, row_pass = self._scores(z), self._row_pass
+        if row_pass and (rule := curvature_rule(self._loss, scores, self._targets[:, :, 0])):
             given = self._weighed(rule[1][:, :, None])[:, :, 0]
-            products = partial(sweep.both, rule[0], given, 0.0)
-            total = self._team.total
+            products = partial(row_pass.both, rule[0], given, 0.0)
+            total = self._communicator.total
             return lambda v: total(products(self._everywhere(v)).sum(axis=0)[:, 0]) + self._beta * v
         return super().hessian_product(z)
 
     def _preconditioner(self, z: Array) -> Callable[[Array], Array]:
-        """Roughly the Hessian's inverse, leaving out what couples one output to another."""
+        """Invert the Hessian roughly, leaving out what couples one output to another."""
         from scipy.linalg import cho_solve
 
         (width, outputs), scores = self._shape, self._scores(z)
@@ -120,11 +121,11 @@ class LargePooled(Pooled):
         seconds = np.hstack([self._weighed(curvature(u))[:, k] for k, u in enumerate(units)])
         seconds = np.maximum(seconds, 0)
         squares = ((C**2).T @ seconds[rows] for rows, C in self._pieces())
-        diagonal = self._team.total(sum(squares, np.zeros(self._shape))) + self._beta
+        diagonal = self._communicator.total(sum(squares, np.zeros(self._shape))) + self._beta
         factors = None
         if width <= _BLOCK_WIDTH and outputs * width**2 <= _BLOCK_FLOATS:
             with ThreadPoolExecutor(min(4, cores())) as threads:
-                blocks = map(self._team.total, threads.map(self._block, seconds.T))
+                blocks = map(self._communicator.total, threads.map(self._block, seconds.T))
                 factors = list(threads.map(self._factor, blocks, diagonal.T))
 
         def inverse(v: Array) -> Array:
@@ -138,7 +139,7 @@ class LargePooled(Pooled):
         return inverse
 
     def _block(self, second: Array) -> Array:
-        """One output's block of the Hessian, estimated from the rows that curve most."""
+        """Estimate one output's block of the Hessian from the rows that curve most."""
         width = self._shape[0]
         wanted = max(_ROWS_PER_FEATURE * width, _BLOCK_WORK // width**2)
         chance = (second > 0) * 1.0

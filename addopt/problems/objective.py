@@ -1,5 +1,7 @@
 """A user's own objective, with no notion of samples."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -10,40 +12,119 @@ import numpy as np
 from addopt.arrays import Array, Matrix
 from addopt.errors import InputError, describe, require_whole
 from addopt.graphs.graph import Graph
-from addopt.problems.local import Field, Local
+from addopt.problems.local_objectives import GradientFunction, LocalObjectives
 
 
 class Objective(ABC):
-    """The agents minimise the sum of the f_i. Subclass it, and give `value` and `gradient`.
+    """Your own functions f_i, whose sum the agents minimise. Give `value` and `gradient`.
 
-    It needs an attribute `dimension`, the length of z. It may have an attribute `optimum`, if the
-    minimiser is known, and `start`, if zeros would be a poor point to start from.
+    Attributes
+    ----------
+    dimension : int
+        The length of z.
+    optimum : array, optional
+        The minimiser, if it is known. Runs are then judged by their residual.
+    start : array, optional
+        A point to start from, if zeros would be a poor one.
+
+    Examples
+    --------
+    >>> class Near(addopt.Objective):
+    ...     dimension = 1
+    ...     def value(self, i, z):
+    ...         return (z[0] - i) ** 2 / 2
+    ...     def gradient(self, i, z):
+    ...         return z - i
+    >>> addopt.solve(addopt.graphs.ring(3), Near(), alpha=0.1).solution.round(6)
+    array([1.])
     """
 
     @abstractmethod
     def value(self, i: int, z: Array) -> float:
-        """f_i(z), for agent i from 0."""
+        """Return f_i(z).
+
+        Parameters
+        ----------
+        i : int
+            The agent, from 0.
+        z : ndarray of shape (dimension,)
+            The point.
+
+        Returns
+        -------
+        float
+            The value.
+        """
 
     @abstractmethod
     def gradient(self, i: int, z: Array) -> Array:
-        """The gradient of f_i at z."""
+        """Return the gradient of f_i at z.
+
+        Parameters
+        ----------
+        i : int
+            The agent, from 0.
+        z : ndarray of shape (dimension,)
+            The point.
+
+        Returns
+        -------
+        ndarray
+            In the shape of z.
+        """
 
     def gradients(self, agents: slice, Z: Array) -> Array:
-        """Those of consecutive agents, each at its row of Z. Override it to be fast."""
+        """Return the gradients of consecutive agents at once. Override it to be fast.
+
+        Parameters
+        ----------
+        agents : slice
+            Those agents.
+        Z : ndarray of shape (agents, dimension)
+            A point for each.
+
+        Returns
+        -------
+        ndarray
+            In the shape of Z.
+        """
         rows = enumerate(Z, agents.start)
         return np.array(
             [_called(self, "gradient", (i, z), z.shape, f" for agent {i}") for i, z in rows]
         )
 
     def fitted_to(self, graph: Graph) -> Self:
-        """A copy that is ready for this graph, if it depends on the agents or their number."""
+        """Prepare for a graph, if the objective depends on the agents or their number.
+
+        Parameters
+        ----------
+        graph : Graph
+            The graph that it is about to be solved on.
+
+        Returns
+        -------
+        Objective
+            This objective, or a copy that is ready.
+        """
         return self
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OwnShares(Local):
+class UserObjectives(LocalObjectives):
     objective: Objective
     first: int = 0  # the number of the first agent here
+
+    no_samples = (
+        "An objective of your own has no samples to draw. Use a method with full gradients."
+    )
+
+    @property
+    def definition(self) -> object:
+        return self.objective
+
+    def stated_optimum(self) -> Array | None:
+        unchanged = self.terms.smooth and not (self.terms.nonconvex or self.ridge)
+        return stated_point(self.objective, "optimum") if unchanged else None
 
     @property
     def dimension(self) -> int:
@@ -61,11 +142,11 @@ class OwnShares(Local):
     def contents(self, every: int = 1) -> Iterator[Matrix]:
         yield self.counts  # the rest is in the user's object
 
-    def own_start(self, seed: int) -> Array | None:
+    def default_start(self, seed: int) -> Array | None:
         return stated_point(self.objective, "start")
 
     def require_finite(self, X: Array) -> None:
-        """At the start. Later, numbers that are not finite mean that the run has diverged."""
+        """Check the start. Later, numbers that are not finite mean that the run has diverged."""
         with np.errstate(all="ignore"):
             values = [
                 _called(self.objective, "value", (i, z), (), f" for agent {i}")
@@ -88,12 +169,12 @@ class OwnShares(Local):
             sum(_called(self.objective, "value", (i, z), (), f" for agent {i}") for i in agents)
         )
 
-    def _gradient_with_ridge(self, runs: int) -> Field:
-        def field(Z: Array) -> Array:
+    def _gradient_with_ridge(self, runs: int) -> GradientFunction:
+        def gradient(Z: Array) -> Array:
             G = np.stack([self._gradients(Z[:, :, run]) for run in range(Z.shape[2])], axis=2)
             return G + self.ridge * Z if self.ridge else G
 
-        return field
+        return gradient
 
     def _gradients(self, Z: Array) -> Array:
         agents = slice(self.first, self.first + len(Z))
@@ -107,7 +188,7 @@ def dimension_of(objective: Objective) -> int:
 
 
 def stated_point(objective: Objective, name: str) -> Array | None:
-    """Its `optimum` or `start`, which may be an attribute or a method."""
+    """Return the objective's `optimum` or `start`, which may be an attribute or a method."""
     stated = getattr(objective, name, None)
     if (stated := stated() if callable(stated) else stated) is None:
         return None
@@ -127,7 +208,7 @@ def _called(
     shape: tuple[int, ...],
     whose: str = "",
 ) -> Array:
-    """The function gets a copy, and whatever is wrong is put down to it by name."""
+    """Call a user's function on a copy, and put whatever is wrong down to it by name."""
     function: Callable[..., Any] = getattr(objective, name)
     if not np.isfinite(arguments[1]).all():  # the run has blown up, as trial runs often do
         return np.full(shape, np.nan)

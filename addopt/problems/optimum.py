@@ -4,27 +4,27 @@ import numpy as np
 from scipy import sparse
 
 from addopt.arrays import Array, Indices, Matrix, dense
+from addopt.communicator import Communicator
 from addopt.errors import InputError
+from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.losses import Logistic, Loss, Softmax
 from addopt.problems.newton_cg import LargePooled
 from addopt.problems.pooled import DIRECT_DIMENSION, Pooled
-from addopt.problems.shares import Shares
 from addopt.resources import require_memory, serial_blas
-from addopt.team import Team
 
 _MAX_STEPS = 200
 
 
-def pool(shares: Shares, beta: float, order: Indices | None) -> Pooled:
-    """`order` says where each of the shares' rows stood when it was given."""
-    if shares.extent.is_large or shares.dimension > DIRECT_DIMENSION:
-        return LargePooled(shares, beta, order)
-    return Pooled(shares, beta)
+def pool(objectives: LinearObjectives, beta: float, order: Indices | None) -> Pooled:
+    """Pool all samples. `order` says where each row stood when it was given."""
+    if objectives.size.is_large or objectives.dimension > DIRECT_DIMENSION:
+        return LargePooled(objectives, beta, order)
+    return Pooled(objectives, beta)
 
 
 @serial_blas()
 def minimise(f: Pooled) -> Array:
-    """Damped Newton steps from 0, until rounding keeps them from shrinking."""
+    """Take damped Newton steps from 0, until rounding keeps them from shrinking."""
     z, previous, steepness = np.zeros(f.dimension), np.inf, np.inf
     value = f.value(z)
     for _ in range(_MAX_STEPS):
@@ -57,11 +57,13 @@ def minimise(f: Pooled) -> Array:
     )
 
 
-def require_unique_optimum(features: Matrix, targets: Array, loss: Loss, team: Team) -> None:
-    """Without a ridge term, an optimum need not exist or be unique."""
+def require_unique_optimum(
+    features: Matrix, targets: Array, loss: Loss, communicator: Communicator
+) -> None:
+    """Refuse a problem without a ridge term whose optimum does not exist or is not unique."""
     remedy = "Set problem.beta to a positive number."
-    rows, width = team.count(features.shape[0]), features.shape[1]
-    if isinstance(loss, Logistic) and team.size > 1:
+    rows, width = communicator.count(features.shape[0]), features.shape[1]
+    if isinstance(loss, Logistic) and communicator.size > 1:
         raise InputError(
             "With problem.beta=0 there may be no optimum, and no rank has all the data to check "
             f"that. {remedy}"
@@ -78,7 +80,7 @@ def require_unique_optimum(features: Matrix, targets: Array, loss: Loss, team: T
         )
     if rows >= width:
         require_memory(24.0 * width**2, "Checking that problem.beta=0 has one optimum", remedy)
-        gram = team.total(dense(features.T @ features))
+        gram = communicator.total(dense(features.T @ features))
         norms = np.sqrt(gram.diagonal())
         if norms.all() and np.linalg.eigvalsh(gram / np.outer(norms, norms))[0] > 1e-13:
             return
@@ -88,7 +90,7 @@ def require_unique_optimum(features: Matrix, targets: Array, loss: Loss, team: T
 
 
 def _separable(signed: sparse.csr_array) -> bool:
-    """Whether some z has no negative margin and a positive one: a linear program."""
+    """Say whether some z has no negative margin and a positive one: a linear program."""
     from scipy.optimize import linprog
 
     largest = abs(signed).max(axis=0).toarray().ravel()

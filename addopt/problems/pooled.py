@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from addopt.arrays import Array, Matrix, dense
-from addopt.problems.shares import Shares
+from addopt.problems.linear_objectives import LinearObjectives
 
 DIRECT_DIMENSION = 1500  # beyond this, no Hessian is formed
 CHUNK = 2**20  # feature entries handled at once, so that no temporary copies the data
@@ -19,20 +19,20 @@ class Pooled:
 
     exact_steps = True
 
-    def __init__(self, shares: Shares, beta: float) -> None:
-        self._C, self._loss = shares.features, shares.loss
-        self._team = shares.team
-        self._targets, self._beta = shares.targets[:, :, None], beta
+    def __init__(self, objectives: LinearObjectives, beta: float) -> None:
+        self._C, self._loss = objectives.features, objectives.loss
+        self._communicator = objectives.communicator
+        self._targets, self._beta = objectives.targets[:, :, None], beta
         self._weights: Array | None = None  # of each row
-        if shares.averaged:
-            self._beta *= len(shares.extent.counts)
-            self._weights = np.repeat(shares.weights, shares.counts)[:, None, None]
-        self._shape = (shares.features.shape[1], shares.targets.shape[1])
-        self.dimension, self.strongly_convex = shares.dimension, beta > 0
+        if objectives.averaged:
+            self._beta *= len(objectives.size.counts)
+            self._weights = np.repeat(objectives.weights, objectives.counts)[:, None, None]
+        self._shape = (objectives.features.shape[1], objectives.targets.shape[1])
+        self.dimension, self.strongly_convex = objectives.dimension, beta > 0
 
     def value(self, z: Array) -> float:
         losses = self._weighed(self._loss.value(self._scores(z), self._targets))
-        return float(self._team.total(losses.sum()) + self._beta / 2 * (z @ z))
+        return float(self._communicator.total(losses.sum()) + self._beta / 2 * (z @ z))
 
     def gradient(self, z: Array) -> Array:
         slopes = self._weighed(self._loss.slope(self._scores(z), self._targets))
@@ -46,13 +46,13 @@ class Pooled:
         return lambda v: self._sums(self._weighed(curvature(self._scores(v)))) + self._beta * v
 
     def flattest_direction(self, z: Array) -> Array | None:
-        """The Hessian's eigenvector of least curvature, unless the Hessian is too large."""
+        """Return the Hessian's eigenvector of least curvature, unless the Hessian is too large."""
         if self.dimension > DIRECT_DIMENSION:
             return None
         return np.linalg.eigh(self.hessian(z))[1][:, 0]
 
     def contents(self) -> Iterator[Matrix]:
-        """All the numbers that the optimum's digits depend on, but for the loss's own."""
+        """Yield all the numbers that the optimum's digits depend on, but for the loss's own."""
         yield from (features for _, features in self._pieces())
         yield self._targets
         yield np.array([self._beta, *self._shape])
@@ -63,7 +63,7 @@ class Pooled:
         return (self._C @ z.reshape(self._shape))[:, :, None]
 
     def _sums(self, slopes: Array) -> Array:
-        return self._team.total(self._C.T @ slopes[:, :, 0]).ravel()
+        return self._communicator.total(self._C.T @ slopes[:, :, 0]).ravel()
 
     def _rows(self, rows: slice) -> Matrix:
         return self._C[rows]
@@ -94,11 +94,13 @@ class Pooled:
                 H[:, a, :, b] += block
                 if a != b:
                     H[:, b, :, a] += block
-        return self._team.total(H).reshape(self.dimension, -1) + self._beta * np.eye(self.dimension)
+        return self._communicator.total(H).reshape(self.dimension, -1) + self._beta * np.eye(
+            self.dimension
+        )
 
 
 def equilibrated_solve(H: Array, right: Array) -> Array:
-    """Scaled to a unit diagonal first: raw features can differ by many orders of magnitude."""
+    """Solve on a unit diagonal, since raw features can differ by many orders of magnitude."""
     scale = 1 / np.sqrt(np.maximum(H.diagonal(), 1e-300))
     H = scale[:, None] * H * scale + 1e-14 * np.eye(len(H))
     return scale * np.linalg.solve(H, scale * right)

@@ -1,31 +1,34 @@
 """The objective that the agents minimise together."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from addopt.arrays import Array, Indices
 from addopt.errors import InputError, require_choice, require_number, require_whole
+from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.problems.checks import (
     LARGEST_VALUE,
     checked_labels,
-    checked_spread,
-    held_out_shares,
+    checked_rows,
+    held_out_objectives,
     targets_of,
 )
 from addopt.problems.composite import minimise_composite
-from addopt.problems.local import Local, Sampled
+from addopt.problems.linear_objectives import LinearObjectives
+from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.losses import LOSSES, Logistic, Loss, Softmax, classes_of, suitable_loss
-from addopt.problems.model_shares import ModelShares
+from addopt.problems.model_objectives import ModelObjectives
 from addopt.problems.models import Mlp, Model
-from addopt.problems.objective import Objective, OwnShares, dimension_of, stated_point
+from addopt.problems.objective import Objective, UserObjectives, dimension_of
 from addopt.problems.optimum import minimise, pool, require_unique_optimum
 from addopt.problems.pooled import Pooled
-from addopt.problems.shares import Shares
 from addopt.problems.terms import Terms
 from addopt.resources import require_state_memory
 
@@ -40,22 +43,56 @@ class Problem:
 
         r(z) = beta / 2 ||z||^2 + nonconvex * sum z_j^2 / (1 + z_j^2) + l1 ||z||_1
 
-    Agent `owners[j]` holds sample j. With L_i the sum of agent i's m_i losses, `reduction` is
+    With L_i the sum of agent i's m_i losses, the `reduction` is
 
         sum:   f_i = L_i + r / n,    and f is the sum of the f_i;
         mean:  f_i = L_i / m_i + r,  and f is their mean.
 
-    `n` is needed only if the last agents hold nothing. `loss` is logistic, least_squares,
-    softmax, a `Loss` of your own, or auto to follow the labels. The scores that it takes are
-    linear in z, unless `model` is an `Mlp` or a PyTorch module. With several outputs (softmax),
-    a linear model's z is the features-by-outputs matrix, flattened row by row. `lower` and `upper`
-    bound z. `test` is a pair of held-out features and labels, for the test metrics. `notes` are
-    remarks on the data, for the run's summary.
+    With several outputs, as for softmax, a linear model's z is the features-by-outputs matrix,
+    flattened row by row. A problem cannot be changed once it is made.
+
+    Parameters
+    ----------
+    features : array or sparse matrix
+        A row per sample.
+    labels : array
+        A number or a word per sample.
+    owners : array of int
+        The agent that holds each sample, from 0.
+    n : int, optional
+        The number of agents. It is needed only if the last ones hold nothing.
+    loss : str or Loss, default "auto"
+        "logistic", "least_squares", "softmax", your own, or "auto" to follow the labels.
+    beta : float
+        The weight of the ridge term.
+    reduction : str, default "sum"
+        "sum" or "mean".
+    model : Mlp or torch.nn.Module, optional
+        What gives the scores. By default they are linear in z.
+    nonconvex, l1 : float, default 0
+        The weights of the other terms of r.
+    lower, upper : float or array, optional
+        Bounds on z.
+    test : (features, labels), optional
+        Held-out samples, for the test metrics.
+    notes : list of str
+        Remarks on the data, for the run's summary.
+
+    Attributes
+    ----------
+    dimension : int
+        The length of z.
+
+    Examples
+    --------
+    >>> problem = addopt.Problem([[1.0], [1.0]], [1.0, 5.0], [0, 1], loss="least_squares")
+    >>> problem.optimum.round(9)
+    array([2.])
     """
 
     loss: Any  # None for an `Objective`
-    _shares: Local
-    _held_out: Sampled | None = None
+    _objectives: LocalObjectives
+    _held_out: SampledObjectives | None = None
     _label_mapping: dict[str, int] | None = None
     _order: Indices | None = None  # of the rows as they were given, if they had to be sorted
 
@@ -77,8 +114,12 @@ class Problem:
         test: tuple[Any, ArrayLike] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        spread = checked_spread(features)
-        features, team, labels = spread.own, spread.team, checked_labels(labels, spread.shape[0])
+        rows = checked_rows(features)
+        features, communicator, labels = (
+            rows.own,
+            rows.communicator,
+            checked_labels(labels, rows.shape[0]),
+        )
         owners = np.asarray(owners)
         if owners.shape != labels.shape or owners.dtype.kind not in "iu" or owners.min() < 0:
             raise InputError("owners must give each sample's agent as a whole number from 0.")
@@ -96,25 +137,27 @@ class Problem:
         shape = features.shape[1], targets.shape[1]
         self.dimension = model.size(*shape) if model else shape[0] * shape[1]
         common = self._regularised(beta, reduction, nonconvex, l1, lower, upper)
-        counts, agents = np.bincount(owners, minlength=self.n), team.agents(self.n)
-        classifies, targets = _are_classes(targets), targets[spread.held]
+        counts, agents = np.bincount(owners, minlength=self.n), communicator.agents(self.n)
+        classifies, targets = _are_classes(targets), targets[rows.held]
         if beta == 0 and not (model or nonconvex) and common["terms"].smooth:
-            require_unique_optimum(features, targets, loss, team)
+            require_unique_optimum(features, targets, loss, communicator)
         if np.any(owners[1:] < owners[:-1]):
             self._order = np.argsort(owners, kind="stable")
             features, targets = features[self._order], targets[self._order]
-        self._shares = shares = (partial(ModelShares, model=model) if model else Shares)(
+        self._objectives = objectives = (
+            partial(ModelObjectives, model=model) if model else LinearObjectives
+        )(
             features=features,
             targets=targets,
             counts=counts[agents.start : agents.stop],
             loss=loss,
-            largest_share=int(counts.max()),
+            most_samples=int(counts.max()),
             classifies=classifies,
             averaged=reduction == "mean",
-            team=team,
+            communicator=communicator,
             **common,
-        ).measured(self.n)
-        self._held_out = None if test is None else held_out_shares(shares, labels, *test)
+        ).measured()
+        self._held_out = None if test is None else held_out_objectives(objectives, labels, *test)
 
     @classmethod
     def from_objective(
@@ -129,18 +172,33 @@ class Problem:
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
     ) -> Self:
-        """Your own f_i in place of L_i, or of L_i / m_i. Without r, `solve` takes it as it is."""
-        problem, graph = cls.__new__(cls), as_graph(graph)
-        objective = objective.fitted_to(graph)
-        problem.n, problem.dimension = graph.n, dimension_of(objective)
-        problem.loss, problem.notes = None, ()
-        common = problem._regularised(beta, reduction, nonconvex, l1, lower, upper)
-        shares = OwnShares(objective=objective, counts=np.ones(graph.n, int), **common)
-        problem._shares = shares.measured(graph.n)
-        return problem
+        """Add a regulariser to your own f_i, which take the place of L_i or L_i / m_i.
+
+        Parameters
+        ----------
+        objective : Objective
+            Your functions. Without a regulariser, `solve` takes them as they are.
+        graph : Graph or NetworkX graph
+            The agents.
+        beta : float
+            The weight of the ridge term.
+        reduction : str, default "sum"
+            "sum" or "mean".
+        nonconvex, l1 : float, default 0
+            The weights of the other terms of r.
+        lower, upper : float or array, optional
+            Bounds on z.
+
+        Returns
+        -------
+        Problem
+            The regularised problem.
+        """
+        kind: Any = _OfObjective if cls is Problem else type(cls.__name__, (_OfObjective, cls), {})
+        return kind(objective, as_graph(graph), beta, reduction, nonconvex, l1, lower, upper)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _FIXED and "_shares" in vars(self):
+        if name in _FIXED and "_objectives" in vars(self):
             raise AttributeError(
                 f"A Problem's {name} cannot change, since its gradients and its optimum follow "
                 "from it. Make a new Problem."
@@ -149,18 +207,16 @@ class Problem:
 
     @cached_property
     def optimum(self) -> Any:
-        """z*, from a centralized solver, accurate to rounding. None where it cannot be known."""
-        shares, terms = self._shares, self._shares.terms
-        if isinstance(shares, OwnShares) and terms.smooth and not (terms.nonconvex or self.beta):
-            return stated_point(shares.objective, "optimum")
+        """The minimiser z*, accurate to rounding, or None where it cannot be known."""
+        objectives, terms = self._objectives, self._objectives.terms
         if (pooled := pooled_of(self)) is None:
-            return None
+            return objectives.stated_optimum()
         return minimise(pooled) if terms.smooth else minimise_composite(pooled, terms.times(self.n))
 
     def _regularised(
         self, beta: float, reduction: str, nonconvex: float, l1: float, lower: Any, upper: Any
     ) -> dict[str, Any]:
-        """Each agent's part of r, and the scale of f, as arguments of its local objective."""
+        """Return each agent's part of r, and the scale of f, as arguments of its local objective."""
         require_number("problem.beta", beta, f"[0, {LARGEST_VALUE:g})")
         require_choice("problem.reduction", reduction, ["sum", "mean"])
         require_state_memory(self.n, self.dimension)
@@ -169,6 +225,16 @@ class Problem:
         if reduction == "mean":
             return {"ridge": self.beta, "terms": self._terms, "scale": 1 / self.n}
         return {"ridge": self.beta / self.n, "terms": self._terms.times(1 / self.n)}
+
+
+class _OfObjective(Problem):
+    """A problem that is made of a user's objective, and not of samples."""
+
+    def __init__(self, objective: Objective, graph: Graph, *regulariser: Any) -> None:
+        objective = objective.fitted_to(graph)
+        self.n, self.dimension, self.loss, self.notes = graph.n, dimension_of(objective), None, ()
+        common, counts = self._regularised(*regulariser), np.ones(graph.n, int)
+        self._objectives = UserObjectives(objective=objective, counts=counts, **common).measured()
 
 
 def as_problem(problem: Any, graph: Any) -> Problem:
@@ -182,11 +248,10 @@ def as_problem(problem: Any, graph: Any) -> Problem:
 
 
 def pooled_of(problem: Problem) -> Pooled | None:
-    """None unless the problem is convex, with a linear model."""
-    shares = problem._shares
-    if not isinstance(shares, Shares) or shares.terms.nonconvex:
+    """Pool the samples of a convex problem with a linear model. Any other gives None."""
+    if not problem._objectives.is_convex_linear:
         return None
-    return pool(shares, problem.beta, problem._order)
+    return pool(cast(LinearObjectives, problem._objectives), problem.beta, problem._order)
 
 
 def terms_of(problem: Problem) -> Terms:
@@ -203,13 +268,13 @@ def _as_model(model: Any) -> Model | None:
     return TorchModel(model)
 
 
-def held_out_of(problem: Problem) -> Sampled | None:
+def held_out_of(problem: Problem) -> SampledObjectives | None:
     return problem._held_out
 
 
-def shares_of(problem: Problem) -> Local:
-    """For the library itself: the agents' local objectives are no part of the public API."""
-    return problem._shares
+def objectives_of(problem: Problem) -> LocalObjectives:
+    """Return the agents' local objectives, which are no part of the public API."""
+    return problem._objectives
 
 
 def label_mapping_of(problem: Problem) -> dict[str, int] | None:

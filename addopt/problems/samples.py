@@ -14,13 +14,13 @@ from scipy import sparse
 from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of
 
 if TYPE_CHECKING:
-    from addopt.kernels.sweeps import Sweep
+    from addopt.kernels.row_pass import RowPass
 
 _MAX_PADDING = 4  # slots per sample, beyond which stacking wastes more than BLAS gains
 
 
 class Stacked:
-    """Dense shares, padded with zero rows to one length, for batched matrix products."""
+    """Dense local data, padded with zero rows to one length, for batched matrix products."""
 
     def __init__(self, features: Array, targets: Array) -> None:
         self._C = features  # (agents, slots each, features)
@@ -39,7 +39,10 @@ class Stacked:
         return sums.reshape(self._agents, -1, runs)
 
     def subset(self, picks: Indices, real: Mask) -> tuple[Stacked, Indices]:
-        """Each agent's samples number `picks`, and their slots. Unreal picks fall on padding."""
+        """Return each agent's samples number `picks`, and their slots.
+
+        Unreal picks fall on padding.
+        """
         picks = picks[:, : self._length]
         slots = (np.arange(self._agents)[:, None] * self._length + picks).ravel()
         features = self._C.reshape(-1, self._width)[slots].reshape(*picks.shape, self._width)
@@ -47,7 +50,7 @@ class Stacked:
 
 
 class BlockDiagonal:
-    """Sparse or very unequal shares, as one sparse matrix with a block per agent."""
+    """Sparse or very unequal local data, as one sparse matrix with a block per agent."""
 
     def __init__(self, matrix: sparse.csr_array, targets: Array, counts: Indices) -> None:
         self._matrix, self._transposed = matrix, matrix.T
@@ -72,11 +75,11 @@ class BlockDiagonal:
 class Compiled:
     """Large data of either kind, which kernels read where they are."""
 
-    def __init__(self, sweep: Sweep, targets: Array) -> None:
-        self.sweep, self.targets, self.gather = sweep, targets, sweep.sums
+    def __init__(self, row_pass: RowPass, targets: Array) -> None:
+        self.row_pass, self.targets, self.gather = row_pass, targets, row_pass.sums
 
     def scores(self, Z: Array) -> Array:
-        return self.sweep.scores(Z, len(self.targets))
+        return self.row_pass.scores(Z, len(self.targets))
 
 
 Samples: TypeAlias = Stacked | BlockDiagonal | Compiled
@@ -98,10 +101,10 @@ def lay_out(features: Matrix, targets: Array, counts: Indices, compiled: bool) -
         padded_targets[filled.ravel()] = targets
         targets = padded_targets
     if compiled:
-        from addopt.kernels.sweeps import Sweep
+        from addopt.kernels.row_pass import RowPass
 
         slots = np.arange(agents + 1) * longest if stacked else offsets
-        return Compiled(Sweep.over(features, offsets, slots, np.ones(agents)), targets)
+        return Compiled(RowPass.over(features, offsets, slots, np.ones(agents)), targets)
     if filled is not None:
         padded = np.zeros((agents, longest, width))
         padded[filled] = features

@@ -46,12 +46,14 @@ class Terms:
         bend = self.nonconvex * float(np.sum(z * z / (1 + z * z))) if self.nonconvex else 0.0
         return bend + (self.l1 * float(abs(z).sum()) if self.l1 else 0.0)
 
-    def slope(self, Z: Array) -> Array:
-        """Of the smooth part."""
+    def gradient(self, Z: Array) -> Array:
+        """Return the gradient of the smooth part."""
         return 2 * self.nonconvex * Z / (1 + Z * Z) ** 2
 
     def prox(self, V: Array, t: float | Array) -> Array:
-        """Of t times the rest: soft thresholding, then clipping. V is a point or all rows."""
+        """Apply the proximal map of t times the rest to a point or to all rows: threshold, then
+        clip.
+        """
         if self.l1:
             V = V - np.clip(V, -t * self.l1, t * self.l1)
         if self.bounds:

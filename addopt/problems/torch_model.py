@@ -80,7 +80,7 @@ def seeded_module(kind: Any, features: int, outputs: int, seed: int) -> Any:
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """As with BLAS, the rounding would depend on their number."""
+    """Use one thread. As with BLAS, the rounding would depend on their number."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -4,21 +4,21 @@ from os import PathLike
 
 import numpy as np
 
-from addopt.readers.array_data import variables_dataset
-from addopt.readers.array_values import label_vector
-from addopt.readers.cells import split_rows
+from addopt.readers.arrays.dataset import variables_dataset
+from addopt.readers.arrays.idx import labels_beside
+from addopt.readers.arrays.leaf import leaf_dataset
+from addopt.readers.arrays.values import label_vector
+from addopt.readers.arrays.variables import READERS, read_variables
 from addopt.readers.formats import Format, format_of, misplaced
-from addopt.readers.header import without_comments
-from addopt.readers.idx import labels_beside
-from addopt.readers.leaf import leaf_dataset
-from addopt.readers.libsvm import libsvm_dataset
-from addopt.readers.numbers import Column, labels
-from addopt.readers.points import only_array, read_numbers
+from addopt.readers.number_files import only_array, read_numbers
 from addopt.readers.records import DataKeys, Table
-from addopt.readers.sheets import read_sheet
 from addopt.readers.source import Source
-from addopt.readers.tables import table_dataset
-from addopt.readers.variables import READERS, read_variables
+from addopt.readers.tables.cells import split_rows
+from addopt.readers.tables.columns import Column, labels
+from addopt.readers.tables.dataset import table_dataset
+from addopt.readers.tables.header import without_comments
+from addopt.readers.tables.libsvm import libsvm_dataset
+from addopt.readers.tables.sheets import read_sheet
 
 _TABLES = (Format.TEXT, Format.XLSX, Format.ARFF, Format.PARQUET)
 
@@ -29,7 +29,7 @@ def load(
     keys: DataKeys,
     like: Table | None = None,
 ) -> Table:
-    """With `like`, these are held-out rows, and `like` are the training rows."""
+    """Read a data file. With `like`, these are held-out rows, and `like` are the training rows."""
     kind, key = format_of(source), "dataset.test_labels_path" if like else "dataset.labels_path"
     if labels_path is None and kind is Format.IDX:
         labels_path = _idx_labels(source, key)

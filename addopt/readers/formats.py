@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum
+from typing import NamedTuple
 
 from addopt.errors import InputError, some_of
 from addopt.readers.source import Source
@@ -27,56 +28,68 @@ class Format(Enum):
     TEXT = "plain text"
 
 
-# A name in place of a Format is a format that we know and do not read.
-_BINARY: dict[bytes, Format | str] = {
+class Unsupported(NamedTuple):
+    """A format that we know and do not read."""
+
+    name: str
+    remedy: str = "Save its content as plain text, such as CSV."
+
+
+_BINARY: dict[bytes, Format | Unsupported] = {
     rb"\x93NUMPY": Format.NUMPY,
     rb"MATLAB 7\.3|\x89HDF\r\n": Format.HDF5,
     rb"MATLAB 5|MATLAB.{118}(\0\x01IM|\x01\0MI)": Format.MATLAB,
     rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x04]": Format.IDX,
     rb"PAR1[\x00-\x1f]": Format.PARQUET,
-    rb"\x80[\x02-\x05]": "a pickle, which is not text and could run code; if you trust it, load "
-    "it in Python, and save its features and labels with numpy.savez",
-    rb"\xd0\xcf\x11\xe0": "an old Excel file (xls)",
-    rb"ARROW1|FEA1[\x00-\x08]": "a Feather file",
-    rb"RD[XAB][23]\n|X\n\0\0\0": "an R data file",
-    rb"SQLite format 3": "an SQLite database",
-    rb"Octave-1-[LB]": "Octave's binary format",
-    rb"CDF[\x01\x02\x05]": "a NetCDF file",
-    rb"<stata_dta>": "a Stata file",
-    rb"\$FL[23]@": "an SPSS file",
-    rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture or a PDF",
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "a zstd, 7z or RAR archive; unpack it first",
-    rb".{257}ustar": "a tar archive; unpack it first",
+    rb"\x80[\x02-\x05]": Unsupported(
+        "a pickle, which is not text and could run code",
+        "If you trust it, load it in Python, and save its features and labels with numpy.savez.",
+    ),
+    rb"\xd0\xcf\x11\xe0": Unsupported("an old Excel file (xls)"),
+    rb"ARROW1|FEA1[\x00-\x08]": Unsupported("a Feather file"),
+    rb"RD[XAB][23]\n|X\n\0\0\0": Unsupported("an R data file"),
+    rb"SQLite format 3": Unsupported("an SQLite database"),
+    rb"Octave-1-[LB]": Unsupported("Octave's binary format"),
+    rb"CDF[\x01\x02\x05]": Unsupported("a NetCDF file"),
+    rb"<stata_dta>": Unsupported("a Stata file"),
+    rb"\$FL[23]@": Unsupported("an SPSS file"),
+    rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8[79]a": Unsupported("a picture or a PDF"),
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": Unsupported(
+        "a zstd, 7z or RAR archive", "Unpack it first."
+    ),
+    rb".{257}ustar": Unsupported("a tar archive", "Unpack it first."),
 }
 # For the first lines, without those that are comments.
-_TEXT: dict[str, Format | str] = {
+_TEXT: dict[str, Format | Unsupported] = {
     r"<(?s:.*?)<(\w+:)?graphml\b|<(\w+:)?graphml\b": Format.GRAPHML,
     r"<(?s:.*?)<gexf\b|<gexf\b": Format.GEXF,
-    r"<(\?xml|!doctype|html\b|table\b)": "an XML or HTML file of another kind than GraphML or GEXF",
+    r"<(\?xml|!doctype|html\b|table\b)": Unsupported(
+        "an XML or HTML file of another kind than GraphML or GEXF"
+    ),
     r"@relation\s": Format.ARFF,
     r"\*(network|vertices)\b": Format.PAJEK,
     r'(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{]+)?\s*\{(?!\s*(\}|\'))': Format.DOT,
     r"((creator|version)\s.*\n\s*)*graph\s*\[": Format.GML,
     r'\{\s*"|\[\s*\{': Format.JSON,
-    r"dl\s+n\s*=": "a UCINET DL file",
-    r"(c(\s.*)?\n\s*)*p (edge|edges|col|sp|max|min) \d+ \d+": "a DIMACS file",
-    r"(\d+( [^\d\n#].*)?\n)+#\n\d+ \d+": "a Trivial Graph Format file",
-    r"leda\.graph": "a LEDA file",
-    r"\(tlp\s": "a Tulip file",
-    r"nodedef>": "a GDF file",
-    r">>(di)?(graph|sparse)6<<": "a graph6 file",
-    r"(\S+ 0\n)*\S+ \d+\n\S+ \{": "NetworkX's multiline adjacency list",
+    r"dl\s+n\s*=": Unsupported("a UCINET DL file"),
+    r"(c(\s.*)?\n\s*)*p (edge|edges|col|sp|max|min) \d+ \d+": Unsupported("a DIMACS file"),
+    r"(\d+( [^\d\n#].*)?\n)+#\n\d+ \d+": Unsupported("a Trivial Graph Format file"),
+    r"leda\.graph": Unsupported("a LEDA file"),
+    r"\(tlp\s": Unsupported("a Tulip file"),
+    r"nodedef>": Unsupported("a GDF file"),
+    r">>(di)?(graph|sparse)6<<": Unsupported("a graph6 file"),
+    r"(\S+ 0\n)*\S+ \d+\n\S+ \{": Unsupported("NetworkX's multiline adjacency list"),
 }
-_SUFFIXES: dict[str, Format | str] = {
+_SUFFIXES: dict[str, Format | Unsupported] = {
     ".graphml": Format.GRAPHML,
     ".gexf": Format.GEXF,
     ".gml": Format.GML,
     ".dot": Format.DOT,
     ".gv": Format.DOT,
     ".arff": Format.ARFF,
-    ".tgf": "a Trivial Graph Format file",
-    ".g6": "a graph6 file",
-    ".s6": "a graph6 file",
+    ".tgf": Unsupported("a Trivial Graph Format file"),
+    ".g6": Unsupported("a graph6 file"),
+    ".s6": Unsupported("a graph6 file"),
 }
 # One line of JSON above a table, as in a connectivity trace.
 JSON_TITLE = re.compile(r'\A\{".*\}[ \t]*(?=\n[^\s{}\[\]",].*[,;\t ])')
@@ -88,9 +101,8 @@ def format_of(source: Source) -> Format:
     found = _binary(source) or _zipped(source) or _cifar(source) or _textual(source)
     if source.variable and found not in (Format.NUMPY, Format.MATLAB, Format.HDF5, Format.OCTAVE):
         raise source.error(f"this file has no named arrays. Drop :{source.variable} from its path.")
-    if isinstance(found, str):
-        remedy = "" if "; " in found else " Save its content as plain text, such as CSV."
-        raise source.error(f"addopt does not read this format: it is {found}.{remedy}")
+    if isinstance(found, Unsupported):
+        raise source.error(f"addopt does not read this format: it is {found.name}. {found.remedy}")
     return found
 
 
@@ -98,7 +110,7 @@ def misplaced(source: Source, found: Format, wanted: str) -> InputError:
     return source.error(f"this is {found.value}, from which addopt cannot read {wanted}.")
 
 
-def _binary(source: Source) -> Format | str | None:
+def _binary(source: Source) -> Format | Unsupported | None:
     head = source.content[:512]
     found = next((v for pattern, v in _BINARY.items() if re.match(pattern, head, re.DOTALL)), None)
     # Version 4 has no signature, and text is often named .mat too.
@@ -106,7 +118,7 @@ def _binary(source: Source) -> Format | str | None:
     return found or (Format.MATLAB if version_4 else None)
 
 
-def _zipped(source: Source) -> Format | str | None:
+def _zipped(source: Source) -> Format | Unsupported | None:
     if not source.content.startswith(b"PK\x03\x04"):
         return None
     names = [member.filename for member in source.members]
@@ -116,27 +128,30 @@ def _zipped(source: Source) -> Format | str | None:
     if "xl/workbook.xml" in names:
         return Format.XLSX
     if "content.xml" in names:
-        return "an OpenDocument file"
+        return Unsupported("an OpenDocument file")
     if any(name.endswith("data.pkl") for name in names):
-        return "a PyTorch file, which could run code"
-    return f"a zip of several files ({some_of(names, 5)}); unpack the one that you want"
+        return Unsupported("a PyTorch file, which could run code")
+    return Unsupported(
+        f"a zip of several files ({some_of(names, 5)})", "Unpack the one that you want."
+    )
 
 
-def _cifar(source: Source) -> str | None:
-    """CIFAR's batches have no signature. A record is a label or two, and 3,072 bytes of pixels."""
+def _cifar(source: Source) -> Unsupported | None:
+    """Recognise a batch of CIFAR by its records: a label or two, and 3,072 bytes of pixels."""
     for labels, classes in ((1, 10), (2, 100)):
         size = labels + 3072
         tags = source.content[labels - 1 :: size]
         if len(source.content) % size == 0 and min(tags) < 9 and max(tags) < classes:
-            return (
-                "probably a binary batch of CIFAR; convert it to cifar.npz with: python -c "
+            return Unsupported(
+                "probably a binary batch of CIFAR",
+                "Convert it to cifar.npz with: python -c "
                 f"\"import numpy as np; a = np.fromfile(r'{source.path}', 'u1').reshape(-1, {size})"
-                f"; np.savez('cifar.npz', X=a[:, {labels}:], y=a[:, {labels - 1}])\" and read that"
+                f"; np.savez('cifar.npz', X=a[:, {labels}:], y=a[:, {labels - 1}])\"",
             )
     return None
 
 
-def _textual(source: Source) -> Format | str:
+def _textual(source: Source) -> Format | Unsupported:
     head = source.text[:100_000]
     if re.match(r"\s*%*\s*MatrixMarket", head, re.IGNORECASE):
         return Format.MATRIX_MARKET

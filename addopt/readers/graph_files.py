@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from addopt.errors import require_choice
-from addopt.readers import graph_formats, variables
-from addopt.readers.adjacency import is_matrix, matrix_edges, table_edges
-from addopt.readers.cells import sheet_rows
-from addopt.readers.edge_lists import listed_edges
-from addopt.readers.edge_text import Grid, read_grid
+from addopt.readers.arrays import variables
 from addopt.readers.formats import Format, format_of, misplaced
+from addopt.readers.graphs import structured
+from addopt.readers.graphs.adjacency import is_matrix, matrix_edges, table_edges
+from addopt.readers.graphs.edge_lists import listed_edges
+from addopt.readers.graphs.edge_text import Grid, read_grid
 from addopt.readers.records import Edges, GraphKeys
 from addopt.readers.source import Source
+from addopt.readers.tables.cells import sheet_rows
 from addopt.resources import require_memory
 
 
@@ -35,8 +36,8 @@ def load(source: Source, keys: GraphKeys) -> list[Edges]:
 
 
 def _only_graph(source: Source, kind: Format, keys: GraphKeys) -> Edges:
-    if kind in graph_formats.READERS:
-        return graph_formats.structured_edges(source, kind, keys.use_weights)
+    if kind in structured.READERS:
+        return structured.structured_edges(source, kind, keys.use_weights)
     if kind is Format.MATRIX_MARKET:
         return _matrix_market(source)
     if kind not in (Format.TEXT, Format.XLSX):
@@ -71,7 +72,7 @@ def _square_matrices(source: Source, named: dict[str, Any], wanted: str | None) 
 
 
 def _require_size_line(source: Source, grid: Grid) -> None:
-    """Without its banner, a Matrix Market file is an edge list below a line of counts."""
+    """Check the line of counts that a Matrix Market file has even without its banner."""
     size = grid.rows[0].cells
     counts = len(size) == 3 and size[0] == size[1] not in ("0", "1") and size[2].isdigit()
     if counts and size[2] != str(grid.length - 1):

@@ -34,11 +34,7 @@ class Source:
         self.path, self.variable = split_variable(path)
         self.notes: list[str] = []
         self.assumptions: list[str] = []  # the notes that may explain why a graph is refused
-        self.gap_remedy = (
-            "set dataset.missing=drop"
-            if key.endswith(("dataset.path", "test_path"))
-            else "remove the row"
-        )
+        self.can_drop_rows = key in ("dataset.path", "dataset.test_path")
         self._name = self.path.name  # of what the containers hold
         try:
             self.require_room(2 * self.path.stat().st_size)
@@ -58,11 +54,12 @@ class Source:
 
     @classmethod
     def in_memory(cls, name: str) -> "Source":
-        """For a table that no file holds, whose faults and notes are told in the same way."""
-        source = cls.__new__(cls)
-        source.path, source.notes, source.content = Path(name), [], b""
-        source.gap_remedy = "set dataset.missing=drop"
-        return source
+        """Stand for a table that no file holds, whose faults and notes are told in the same way."""
+        return _NoFile(name)
+
+    @property
+    def gap_remedy(self) -> str:
+        return "set dataset.missing=drop" if self.can_drop_rows else "remove the row"
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
@@ -104,7 +101,7 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """With every kind of line end, even CR CR LF, as one newline."""
+        """The text, with every kind of line end, even CR CR LF, as one newline."""
         self.require_room((4 if self.content.isascii() else 10) * len(self.content))
         text = self._decode().replace("\ufeff", "").rstrip("\x1a")
         if re.search(r"[\x00-\x08]", text):
@@ -117,7 +114,7 @@ class Source:
         return text
 
     def head(self, count: int) -> list[str]:
-        """The first lines, which cost no more than their own size."""
+        """Return the first lines, which cost no more than their own size."""
         end = -1
         for _ in range(count):
             if (end := self.text.find("\n", end + 1)) < 0:
@@ -168,8 +165,13 @@ class Source:
         return self.content.decode("cp1252", errors="backslashreplace")
 
 
+class _NoFile(Source):
+    def __init__(self, name: str) -> None:
+        self.path, self.notes, self.content, self.can_drop_rows = Path(name), [], b"", True
+
+
 def _real_members(zipped: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """Without folders, and without what macOS adds."""
+    """List a zip's files, without folders and without what macOS adds."""
     return [
         member
         for member in zipped.infolist()

@@ -10,16 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.configs.changes import names_file
-from addopt.looks import COLOURS
-from addopt.reports.names import method_title, style_of
+from addopt.keys.catalogue import key_named
+from addopt.plot_styles import COLOURS
+from addopt.reports.names import is_reference, method_title, style_of
 from addopt.reports.runs import Run, differing_keys
 from addopt.running.metrics import metric_named
 from addopt.running.verdict import Status
 
 AXES = ("iteration", "gradient_evaluations", "floats_sent", "epoch", "seconds")
 _POINTS = 1500
-_FILES = ("start", "alpha")  # keys that may name one
 
 
 class Band(NamedTuple):
@@ -38,10 +37,10 @@ class Curve:
 
     @property
     def is_reference(self) -> bool:
-        return any(run.summary.origin.algo == "centralized" for run in self.runs)
+        return any(is_reference(run.summary.origin.algo) for run in self.runs)
 
     def band(self, against: str, quantity: str = "residual") -> Band | None:
-        """None if no run recorded both.
+        """Combine the seeds, or return None if no run recorded both columns.
 
         A run that converged or diverged stays where it ended; any other end ends the band.
         """
@@ -74,7 +73,7 @@ class Curve:
 
 
 def groups_of(runs: Sequence[Run]) -> list[Curve]:
-    """Labelled by their method, and by the other keys that differ."""
+    """Group runs into curves, labelled by their method and by the other keys that differ."""
     runs = [run for run in runs if run.summary.origin.config]
     configs = with_short_paths([run.keys for run in runs])
     keys = [key for key in differing_keys(configs) if key not in ("seed", "algo", "algo.atc")]
@@ -97,13 +96,15 @@ def groups_of(runs: Sequence[Run]) -> list[Curve]:
 
 
 def curves_of(runs: Sequence[Run]) -> list[Curve]:
-    """The groups that have something to draw."""
+    """Return the groups that have something to draw."""
     return [group for group in groups_of(runs) if group.runs]
 
 
 def with_short_paths(configs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Drop the folders that all values of a path have in common."""
-    for key in {key for config in configs for key in config if names_file(key) or key in _FILES}:
+    for key in {
+        key for config in configs for key in config if key_named(key).file or key_named(key).code
+    }:
         having = [c for c in configs if isinstance(c.get(key), str) and Path(c[key]).is_absolute()]
         if having:
             shared = commonpath([Path(config[key]).parent for config in having])
@@ -113,7 +114,7 @@ def with_short_paths(configs: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def main_axis(runs: Sequence[Run]) -> str:
-    """Runs that were given their length in epochs are drawn against epochs."""
+    """Choose epochs for runs that were given their length in epochs, and else iterations."""
     return "epoch" if any(run.keys.get("epochs") for run in runs) else "iteration"
 
 
@@ -122,13 +123,13 @@ def recorded_metrics(runs: Sequence[Run]) -> list[str]:
 
 
 def quantities(runs: Sequence[Run]) -> list[str]:
-    """What there is to draw against an axis."""
+    """List what there is to draw against an axis."""
     judged = ["residual"] * any(run.summary.optimum is not None for run in runs)
     return judged + [name for name in recorded_metrics(runs) if name not in AXES]
 
 
 def is_logarithmic(name: str, series: Sequence[Array]) -> bool:
-    """So is any other quantity that is positive and spans several orders of magnitude."""
+    """Say whether a quantity is an error, or is positive and spans several orders of magnitude."""
     values = np.concatenate(series)
     values = values[np.isfinite(values)]
     wide = len(values) > 0 and 0 < values.min() < values.max() / 1e3
@@ -136,7 +137,7 @@ def is_logarithmic(name: str, series: Sequence[Array]) -> bool:
 
 
 def thinned(run: Run) -> dict[str, Array]:
-    """Enough rows to draw, with the epoch whether or not it was recorded."""
+    """Pick enough rows to draw, with the epoch whether or not it was recorded."""
     columns = run.columns()
     last = len(columns["iteration"]) - 1
     # Dense at the start too, in case the axis is logarithmic.
@@ -155,7 +156,7 @@ def thinned(run: Run) -> dict[str, Array]:
 
 
 def errors(run: Run, columns: dict[str, Array]) -> Array:
-    """What the run is judged by: its residual, or else its relative gradient norm."""
+    """Return what the run is judged by: its residual, or else its relative gradient norm."""
     if run.summary.optimum is not None:
         return columns["residual"]
     return columns["gradient_norm"] / (columns["gradient_norm"][0] or 1)

@@ -2,14 +2,17 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 
-from addopt.looks import COLOURS
+from addopt.plot_styles import COLOURS
 from addopt.plotting import Axes
 
 _SHORT_NAME = 3  # characters that fit inside a node
 
 
 def draw_graph(axes: Axes, edges: Iterable[Sequence[Hashable]], spring: bool) -> None:
-    """An edge with two heads works both ways. Without `spring`, the nodes stand in a circle."""
+    """Draw a graph.
+
+    An edge with two heads works both ways. Without `spring`, the nodes stand in a circle.
+    """
     import networkx as nx
     from matplotlib.patches import FancyArrowPatch  # after addopt.plotting, which loads it safely
 

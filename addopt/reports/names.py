@@ -2,38 +2,33 @@
 
 from typing import Any
 
-# A method's place here fixes its look in every plot. Those that have two orders stand among the
-# first 14, so that no two get the same colour and dashes.
-TITLES = {
-    "addopt": "ADD-OPT",
-    "dextra": "DEXTRA",
-    "gradient_push": "Gradient-Push",
-    "centralized": "Centralized",
-    "push_pull": "Push-Pull",
-    "push_saga": "Push-SAGA",
-    "push_diging": "Push-DIGing",
-    "abm": "ABm",
-    "s_addopt": "S-ADDOPT",
-    "abn": "ABN",
-    "frost": "FROST",
-    "sgp": "SGP",
-    "ab": "AB",
-    "d_dgd": "D-DGD",
-    "extra": "EXTRA",
-    "pg_extrapush": "PG-ExtraPush",
-    "sonata": "SONATA",
-    "weight_balancing": "Weight balancing",
-    "dgd": "DGD",
-}
+from addopt.methods import METHODS
+from addopt.methods.base import is_decentralized
+
+# A method's place here fixes its style in every plot, and any others follow. Those that have two
+# orders stand among the first 14, so that no two get the same colour and dashes.
+_FIRST = (
+    "addopt dextra gradient_push centralized push_pull push_saga push_diging abm s_addopt abn "
+    "frost sgp ab d_dgd extra pg_extrapush sonata weight_balancing dgd"
+)
+_STYLES = list(dict.fromkeys([*_FIRST.split(), *METHODS]))
 _OTHER_ORDER = 21  # three times the number of colours, so that a method keeps its own
 
 
 def method_title(name: Any, atc: Any = False) -> str:
-    """A user's method goes by the name of its class."""
-    return TITLES.get(name, str(name)) + " (ATC)" * (atc is True)
+    """Return what papers call a method. A user's goes by the name of its class."""
+    return (METHODS[name].title if name in METHODS else str(name)) + " (ATC)" * (atc is True)
 
 
 def style_of(name: Any, atc: Any = False) -> int:
-    """The number of a method's look. Users' methods share the one after the built-in ones."""
-    place = list(TITLES).index(name) if name in TITLES else len(TITLES)
+    """Return the number of a method's look.
+
+    Users' methods share the one after the built-in ones.
+    """
+    place = _STYLES.index(name) if name in _STYLES else len(_STYLES)
     return place + _OTHER_ORDER * (atc is True)
+
+
+def is_reference(name: Any) -> bool:
+    """Say whether this is a built-in method that is no decentralized one."""
+    return name in METHODS and not is_decentralized(METHODS[name])

@@ -8,8 +8,11 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from addopt.configs.commands import command_of
+from addopt.datasets.builtin import STAND_IN_DATA
 from addopt.errors import counted, some_of
+from addopt.graphs.generators import STAND_IN_GRAPH
+from addopt.inputs.commands import command_of
+from addopt.networks.links import network_text
 from addopt.reports.plot_data import plot_data
 from addopt.reports.ranking import COSTS, Entry, Ranking
 from addopt.reports.ranking_tables import (
@@ -17,11 +20,11 @@ from addopt.reports.ranking_tables import (
     cost_text,
     error_text,
     parameters_text,
-    spread_text,
+    range_text,
     verdicts,
 )
 from addopt.reports.runs import Run
-from addopt.reports.setting_text import Part, network_text, parts_of
+from addopt.reports.setting_text import Part, parts_of
 from addopt.reports.tables import Table, as_html
 from addopt.running.verdict import Status
 
@@ -75,9 +78,7 @@ def _setting(runs: Sequence[Run]) -> str:
         if origin.read:
             network = Part("Network", network_text(origin.config.get("network", {})), [])
             for part in (*parts_of(origin.config, origin.read), network):
-                stand_in = " (a stand-in for the paper's)" * any(
-                    "stand-in" in n for n in part.notes
-                )
+                stand_in = " (a stand-in for the paper's)" * _has_stand_in(part.notes)
                 texts.setdefault(part.title, {})[part.text + stand_in] = None
     seeds = dict.fromkeys(run.keys["seed"] for run in runs if "seed" in run.keys)
     texts["Seeds"] = {some_of(list(seeds)): None}
@@ -87,6 +88,10 @@ def _setting(runs: Sequence[Run]) -> str:
         return "<br>".join(map(escape, [*found[:_VARIANTS], *more]))
 
     return "\n".join(f"<dt>{k}</dt><dd>{variants(list(v))}</dd>" for k, v in texts.items())
+
+
+def _has_stand_in(notes: list[str]) -> bool:
+    return STAND_IN_GRAPH in notes or STAND_IN_DATA in notes
 
 
 def _graph(runs: Sequence[Run], picture: Path) -> str:
@@ -104,8 +109,8 @@ def _ranking(ranking: Ranking) -> str:
         if not entry.is_ranked:
             return '<td class="number">&ndash;</td>'
         best = " best" * (ranking.place(entry, name) == 1)
-        spread = spread_text(entry.costs[name])
-        below = f"<small>{spread}</small>" if spread else ""
+        seed_range = range_text(entry.costs[name])
+        below = f"<small>{seed_range}</small>" if seed_range else ""
         return f'<td class="number{best}">{cost_text(entry.costs[name].median)}{below}</td>'
 
     rows = [
@@ -138,7 +143,7 @@ def _remarks(runs: Sequence[Run], ranking: Ranking, given: Sequence[str]) -> lis
             "gradient norm, and their solutions may be local."
         )
     read = [sizes for run in runs if (sizes := run.summary.origin.read)]
-    if any("stand-in" in note for r in read for note in (*r.graph_notes, *r.dataset_notes)):
+    if any(_has_stand_in([*r.graph_notes, *r.dataset_notes]) for r in read):
         remarks.append("The paper's graphs and data are not published, so these are stand-ins.")
     return [*remarks, *given]
 

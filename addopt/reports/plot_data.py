@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.looks import COLOURS, SVG_DASHES
+from addopt.plot_styles import COLOURS, SVG_DASHES
 from addopt.reports.curves import AXES, Band, Curve, is_logarithmic, main_axis, quantities
 from addopt.running.metrics import metric_named
 
@@ -16,7 +16,10 @@ _POINTS = (600, 300, 150, 75, 40, 20)  # per curve; the first that fits is used
 
 
 def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
-    """As JSON that is safe inside a script element. At first only `shown` are visible."""
+    """Write the curves as JSON that is safe in a script element.
+
+    At first only `shown` are visible.
+    """
     runs = [run for curve in curves for run in curve.runs]
     names = [*quantities(runs), "consensus_error"]
     bands = [{(x, y): b for x in AXES for y in names if (b := c.band(x, y))} for c in curves]
@@ -61,7 +64,7 @@ def _look(curve: Curve, shown: Sequence[Curve]) -> dict[str, Any]:
 
 
 def _series(band: Band, points: int, pool: dict[tuple[float | None, ...], int]) -> list[int]:
-    """The places in `pool` of x and the median, and of the band's edges if the seeds differ."""
+    """Return the places in `pool` of x and the median, and of the band's edges if the seeds differ."""
     last = len(band.x) - 1
     early = np.geomspace(1, max(1, last), points // 5)  # in case the axis is logarithmic
     end = np.flatnonzero(np.isfinite(band.median))[-1:]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.configs.objects import FROM_PYTHON, NO_DATA
 from addopt.errors import counted
 from addopt.graphs.generators import STAND_INS
-from addopt.looks import COLOURS
+from addopt.keys.catalogue import FROM_PYTHON, NO_DATA
+from addopt.plot_styles import COLOURS
 from addopt.plotting import (
     SCREEN,
     Axes,
@@ -27,18 +27,18 @@ from addopt.plotting import (
 from addopt.reports.curves import Band, Curve, is_logarithmic, main_axis, quantities, thinned
 from addopt.reports.names import method_title
 from addopt.reports.runs import stored_run
+from addopt.running.history import Trace
 from addopt.running.metrics import metric_named
-from addopt.running.trail import Trace
-from addopt.steps.analysis import Analysis
 from addopt.storage.folder import RunFolder
 from addopt.storage.records import Summary
+from addopt.tuning.analysis import Analysis
 
 _PANEL = (3.5, 2.9)  # inches
 _LABEL_WIDTH = 110  # characters in a legend's row
 
 
 def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
-    """What the run is judged by, and beside it a panel for each of its metrics."""
+    """Plot what the run is judged by, and beside it a panel for each of its metrics."""
     run, origin = stored_run(folder, summary), summary.origin
     metrics = [name for name in quantities([run]) if name != "residual"]
     against, judged = main_axis([run]), "gradient norm" if summary.optimum is None else "residual"
@@ -120,7 +120,7 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
 def plot_comparison(
     curves: Sequence[Curve], against: str, names: Sequence[str], *paths: Path
 ) -> None:
-    """A panel for each quantity: the median over seeds, in a band from least to most."""
+    """Draw a panel for each quantity: the median over seeds, in a band from least to most."""
     labels = [textwrap.fill(group.label, _LABEL_WIDTH) for group in curves]
     columns = min(5, max(1, _LABEL_WIDTH // (max(map(len, labels), default=0) + 10)))
     lines = sum(label.count("\n") + 1 for label in labels) / columns
@@ -167,7 +167,10 @@ def _quantity_axis(axes: Axes, name: str, logarithmic: bool, series: Sequence[Ar
 def _panels(
     paths: Sequence[Path], count: int, alone: tuple[float, float], legend: float = 0
 ) -> Iterator[tuple[Figure, list[Axes]]]:
-    """`alone` is the size of a figure with one panel, and `legend` the height to add below."""
+    """Yield a figure and its panels.
+
+    `alone` is the size of a figure with one panel, and `legend` the height to add below.
+    """
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     width, height = alone if count == 1 else (_PANEL[0] * columns, _PANEL[1] * rows)

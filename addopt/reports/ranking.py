@@ -15,15 +15,15 @@ COSTS = {"iteration": "Iterations", "gradient_evaluations": "Gradients", "floats
 _FINEST = 1e-10  # rounding keeps some exact methods from going much lower
 
 
-class Spread(NamedTuple):
-    """Over the seeds. A cost that was not met counts as infinite."""
+class SeedRange(NamedTuple):
+    """The range of a value over the seeds. A cost that was not met counts as infinite."""
 
     low: float
     median: float
     high: float
 
     @classmethod
-    def of(cls, values: Iterable[float]) -> "Spread":
+    def of(cls, values: Iterable[float]) -> "SeedRange":
         ordered = sorted(math.inf if math.isnan(value) else value for value in values)
         middle = ordered[(len(ordered) - 1) // 2] / 2 + ordered[len(ordered) // 2] / 2
         return cls(ordered[0], middle, ordered[-1])
@@ -34,9 +34,9 @@ class Entry:
     curve: Curve
     seeds: int
     reached: int  # of the seeds
-    costs: dict[str, Spread]
-    error: Spread  # at the end
-    parameters: dict[str, Spread]  # the step size, and what was tuned with it
+    costs: dict[str, SeedRange]
+    error: SeedRange  # at the end
+    parameters: dict[str, SeedRange]  # the step size, and what was tuned with it
     remark: str  # on runs that failed or diverged
 
     @property
@@ -52,7 +52,10 @@ class Ranking:
     entries: list[Entry]  # by iterations; those that fell short follow, by their last error
 
     def place(self, entry: Entry, cost: str) -> int | None:
-        """The centralized reference has none: it is no decentralized method."""
+        """Return an entry's rank.
+
+        The centralized reference has none: it is no decentralized method.
+        """
         if not entry.is_ranked or entry.curve.is_reference:
             return None
         rivals = (other for other in self.entries if not other.curve.is_reference)
@@ -63,7 +66,7 @@ class Ranking:
 
 
 def ranking_of(groups: Sequence[Curve]) -> Ranking:
-    """At the runs' tolerance, or else at the least power of ten that some group reaches."""
+    """Rank at the runs' tolerance, or else at the least power of ten that some group reaches."""
     runs = [run for group in groups for run in (*group.runs, *group.others)]
     tolerances = [run.summary.origin.config.get("tolerance") for run in runs]
     asked = max([_FINEST, *(t for t in tolerances if isinstance(t, int | float) and t < 1)])
@@ -91,9 +94,9 @@ def _entry(group: Curve, accuracy: float) -> Entry:
         curve=group,
         seeds=len(runs),
         reached=sum(math.isfinite(cost["iteration"]) for cost in costs),
-        costs={name: Spread.of(cost[name] for cost in costs) for name in COSTS},
-        error=Spread.of(math.inf if r.summary.error is None else r.summary.error for r in runs),
-        parameters={name: Spread.of(v[name] for v in chosen if name in v) for name in names},
+        costs={name: SeedRange.of(cost[name] for cost in costs) for name in COSTS},
+        error=SeedRange.of(math.inf if r.summary.error is None else r.summary.error for r in runs),
+        parameters={name: SeedRange.of(v[name] for v in chosen if name in v) for name in names},
         remark=_remark(runs),
     )
 
@@ -101,6 +104,6 @@ def _entry(group: Curve, accuracy: float) -> Entry:
 def _remark(runs: Sequence[Run]) -> str:
     for status in (Status.FAILED, Status.INTERRUPTED, Status.DIVERGED):
         if bad := [run.summary for run in runs if run.summary.status is status]:
-            share = f" on {len(bad)} of {len(runs)} seeds" * (len(runs) > 1)
-            return f"{status}{share}" + f": {bad[0].message}" * (status is Status.FAILED)
+            seeds = f" on {len(bad)} of {len(runs)} seeds" * (len(runs) > 1)
+            return f"{status}{seeds}" + f": {bad[0].message}" * (status is Status.FAILED)
     return ""

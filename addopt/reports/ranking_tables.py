@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from addopt.errors import some_of
-from addopt.reports.ranking import COSTS, Entry, Ranking, Spread
+from addopt.reports.ranking import COSTS, Entry, Ranking, SeedRange
 
 
 def caption(ranking: Ranking) -> str:
@@ -23,7 +23,7 @@ def notes(ranking: Ranking) -> list[str]:
 
 
 def verdicts(ranking: Ranking) -> list[str]:
-    """Who won by each cost."""
+    """Say who won by each cost."""
     nouns = {
         "iteration": "iterations",
         "gradient_evaluations": "gradients",
@@ -48,9 +48,9 @@ def cost_text(value: float) -> str:
     return f"{value:,.0f}"
 
 
-def spread_text(spread: Spread, text: Callable[[float], str] = cost_text) -> str:
-    """Empty if the seeds agree."""
-    low, high = text(spread.low), text(spread.high)
+def range_text(seed_range: SeedRange, text: Callable[[float], str] = cost_text) -> str:
+    """Spell the range over the seeds, or nothing if they agree."""
+    low, high = text(seed_range.low), text(seed_range.high)
     return "" if low == high else f"{low} to {high}"
 
 
@@ -63,7 +63,7 @@ def parameters_text(entry: Entry) -> str:
 
 
 def records(ranking: Ranking) -> list[dict[str, Any]]:
-    """For ranking.csv. A cost that was not met is empty."""
+    """Make the rows of ranking.csv. A cost that was not met is empty."""
     names = dict.fromkeys(name for entry in ranking.entries for name in entry.parameters)
     rows = []
     for entry in ranking.entries:
@@ -80,7 +80,7 @@ def records(ranking: Ranking) -> list[dict[str, Any]]:
 
 
 def for_print(ranking: Ranking) -> list[dict[str, Any]]:
-    """For ranking.tex."""
+    """Make the rows of ranking.tex."""
     return [
         {"Method": entry.curve.label}
         | {title: cost_text(entry.costs[cost].median) for cost, title in COSTS.items()}

@@ -28,7 +28,7 @@ from addopt.storage.files import write_text
 def write_report(
     runs: Sequence[Run], out: Path, remarks: Sequence[str] = (), ranking: Ranking | None = None
 ) -> Path:
-    """Returns the page."""
+    """Write the report's files, and return the page's path."""
     if not runs:
         raise InputError("There is no run that has ended, so there is nothing to report.")
     configs = with_short_paths([run.keys for run in runs])
@@ -56,7 +56,7 @@ def write_report(
 
 
 def _graph(runs: Sequence[Run], out: Path) -> Path | None:
-    """That of the first run, if it is small."""
+    """Draw the graph of the first run, if it is small."""
     read = next((run.summary.origin.read for run in runs if run.summary.origin.read), None)
     if not (read and read.edge_list):
         return None
@@ -67,7 +67,7 @@ def _graph(runs: Sequence[Run], out: Path) -> Path | None:
 
 
 def _views(runs: Sequence[Run]) -> list[tuple[str, str]]:
-    """What the runs are judged by against every axis, and each metric against the main one."""
+    """Pair what the runs are judged by with every axis, and each metric with the main one."""
     (judged, *others), main = quantities(runs), main_axis(runs)
     known = {main, *recorded_metrics(runs), *(metric.name for metric in ALWAYS)}
     axes = dict.fromkeys([main, *(axis for axis in AXES if axis in known)])

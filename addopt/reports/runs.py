@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from addopt.configs.changes import flattened
+from addopt.declarations import Effect
 from addopt.errors import InputError
+from addopt.inputs.changes import flattened
+from addopt.inputs.from_python import FINGERPRINTS
+from addopt.keys.catalogue import completed, keys_with
 from addopt.storage.folder import RunFolder
 from addopt.storage.records import Summary
 from addopt.storage.residual_log import read_columns
 
-_NO_EFFECT = ("plot", "checkpoint_seconds", "objective_gap", "metrics", "record_every")
+_NO_EFFECT = keys_with(Effect.NOTHING, Effect.COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Run:
     @property
     def keys(self) -> dict[str, Any]:
         """The config as it was asked for."""
-        flat = flattened(self.summary.origin.config)
+        flat = flattened(completed(self.summary.origin.config))
         return {key: value for key, value in flat.items() if key not in _NO_EFFECT}
 
 
@@ -36,7 +39,7 @@ def stored_run(folder: RunFolder, summary: Summary | None = None) -> Run:
 
 
 def find_runs(roots: Sequence[Path]) -> tuple[list[Run], list[Path]]:
-    """Every run in or below the folders, once each; and the folders of runs that have no end."""
+    """Find every run in or below the folders, once each, and the folders of runs that have no end."""
     runs: dict[Path, Run] = {}
     unfinished = []
     for root in roots:
@@ -56,15 +59,16 @@ def find_runs(roots: Sequence[Path]) -> tuple[list[Run], list[Path]]:
 
 
 def differing_keys(configs: Sequence[dict[str, Any]]) -> list[str]:
-    """A key such as algo.theta counts only if it differs among runs of the same algo.
+    """List the keys that tell the runs apart.
 
+    A key such as algo.theta counts only if it differs among runs of the same algo.
     A graph or data set from Python may have been drawn from the seed, so its fingerprint counts
     only if it differs among runs of the same seed.
     """
 
     def differs(key: str) -> bool:
         group = key.partition(".")[0] if "." in key else ""
-        within = [group, "seed"] if key.endswith(".fingerprint") else [group]
+        within = [group, "seed"] if key in FINGERPRINTS else [group]
         seen = {(repr([c.get(k) for k in within]), _comparable(c.get(key))) for c in configs}
         return len(seen) > len({choice for choice, _ in seen})
 

@@ -14,7 +14,9 @@ class Part(NamedTuple):
 
 
 def parts_of(config: dict[str, Any], read: Sizes) -> list[Part]:
-    """The graph, the data if there are any, the problem, and the model if it is not linear."""
+    """Describe the graph, the data if there are any, the problem, and the model if it is not
+    linear.
+    """
     graph = (
         f"{_name(config['graph'])}: {counted(read.nodes, 'node')}, {counted(read.edges, 'edge')}"
     )
@@ -32,25 +34,6 @@ def parts_of(config: dict[str, Any], read: Sizes) -> list[Part]:
         common = ", from a seeded start common to all agents" * (config["start"] == "zeros")
         parts.append(Part("Model", f"{read.model} with {unknowns}{common}", []))
     return parts
-
-
-def network_text(keys: dict[str, Any]) -> str:
-    parts = []
-    if loss := keys.get("loss"):
-        bursts = f", in runs of {keys['burst']:g} on average" if keys.get("burst") else ""
-        parts.append(f"{100 * loss:g}% of the packets are lost{bursts}")
-    if delay := keys.get("max_delay"):
-        parts.append(
-            f"packets are late by {'up to ' * (not keys.get('fixed'))}{counted(delay, 'round')}"
-        )
-    if keys.get("uptime", 1) < 1:
-        parts.append(f"an edge is up with probability {keys['uptime']:g}")
-    if not isinstance(awake := keys.get("awake", 1), int | float):
-        parts.append("each agent is awake with a probability of its own")
-    elif awake < 1:
-        parts.append(f"an agent is awake with probability {awake:g}")
-    rounds = [f"{keys.get('rounds')} rounds of mixing per call"] * (keys.get("rounds", 1) > 1)
-    return "; ".join([*(parts or ["ideal: every packet arrives at once"]), *rounds])
 
 
 def _name(group: dict[str, Any]) -> str:

@@ -36,7 +36,7 @@ MEASURES_NOTES = (
 
 
 def measures(runs: Sequence[Run]) -> Table:
-    """A row per run. A metric that a run did not record is empty."""
+    """Make a row per run. A metric that a run did not record is empty."""
     metrics = recorded_metrics(runs)
     return [
         {name: getattr(summary, name) for name in _MEASURES}
@@ -47,7 +47,7 @@ def measures(runs: Sequence[Run]) -> Table:
 
 
 def as_csv(table: Table) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(value: Any) -> Any:
         risky = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
@@ -96,7 +96,7 @@ def as_html(table: Table) -> str:
 
 
 def shown(name: str, value: Any) -> str:
-    """A value as a reader wants it. The CSV keeps full precision."""
+    """Spell a value as a reader wants it. The CSV keeps full precision."""
     if value is None:
         return ""
     if isinstance(value, float):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from addopt import kernels
-from addopt.arrays import COMPILED_WORK, Array, Indices
+from addopt.arrays import Array, Indices
+from addopt.kernels import choice
 from addopt.running.setting import Setting
 
 
@@ -35,31 +35,35 @@ class Block:
 
     @cached_property
     def mean(self) -> Array:
-        """Of the agents' estimates: (iterations, p, runs)."""
+        """The mean of the agents' estimates, of shape (iterations, p, runs)."""
         anchor, offset = self._anchor_and_offset
         return anchor + offset
 
     @cached_property
-    def spread(self) -> Array:
-        """||Z - 1 mean'||."""
-        return np.sqrt(self._squared_spread)
+    def consensus_error(self) -> Array:
+        """The distance ||Z - 1 mean'|| of the estimates from their mean."""
+        return np.sqrt(self._squared_consensus_error)
 
     @cached_property
     def distance(self) -> Array:
-        """||Z - 1 z*'||, which follows from the spread without cancellation; NaN with no z*."""
+        """The distance ||Z - 1 z*'||, found without cancellation. It is NaN with no z*."""
         if self.setting.optimum is None:
-            return np.full(self.spread.shape, np.nan)
+            return np.full(self.consensus_error.shape, np.nan)
         anchor, offset = self._anchor_and_offset
         bias = anchor - self.setting.optimum[:, None] + offset
-        return np.sqrt(self._squared_spread + self.setting.graph.n * (bias**2).sum(axis=1))
+        return np.sqrt(self._squared_consensus_error + self.setting.graph.n * (bias**2).sum(axis=1))
 
     @cached_property
     def gradient_norm(self) -> Array:
-        """Of f at the mean z. With an L1 term or bounds, the length of z - prox(z - gradient)."""
-        shares = self.setting.shares
-        gradients = self.setting.engine.total(np.apply_along_axis(shares.slope, 1, self.mean))
-        if not shares.terms.smooth:
-            whole = shares.terms.times(shares.scale * self.setting.graph.n)
+        """The norm of f's gradient at the mean z; with an L1 term or bounds, of z - prox(z -
+        gradient).
+        """
+        objectives = self.setting.objectives
+        gradients = self.setting.communicator.total(
+            np.apply_along_axis(objectives.total_gradient, 1, self.mean)
+        )
+        if not objectives.terms.smooth:
+            whole = objectives.terms.times(objectives.scale * self.setting.graph.n)
             gradients = self.mean - whole.prox(self.mean - gradients, 1.0)
         return np.sqrt((gradients**2).sum(axis=1))
 
@@ -71,7 +75,7 @@ class Block:
         return self.distance / self.unit.distance
 
     def as_unit(self) -> Unit:
-        """For the start of a run. An error that is zero there is left undivided."""
+        """Take this block as the start of a run. An error that is zero there is left undivided."""
         if self.setting.optimum is None:
             return Unit(gradient_norm=float(self.gradient_norm[0, 0]) or 1.0)
         return Unit(distance=float(self.distance[0, 0]) or 1.0)
@@ -79,18 +83,18 @@ class Block:
     @cached_property
     def _anchor_and_offset(self) -> tuple[Array, Array]:
         # Offsets from one agent are small near consensus, so their sum rounds less than that of Z.
-        engine, first = self.setting.engine, self.Z[:, 0]
-        anchor = engine.total(first if engine.rank == 0 else np.zeros_like(first))
-        return anchor, engine.total(_sums(self.Z, anchor, False)) / self.setting.graph.n
+        communicator, first = self.setting.communicator, self.Z[:, 0]
+        anchor = communicator.total(first if communicator.rank == 0 else np.zeros_like(first))
+        return anchor, communicator.total(_sums(self.Z, anchor, False)) / self.setting.graph.n
 
     @cached_property
-    def _squared_spread(self) -> Array:
-        return self.setting.engine.total(_sums(self.Z, self.mean, True).sum(axis=1))
+    def _squared_consensus_error(self) -> Array:
+        return self.setting.communicator.total(_sums(self.Z, self.mean, True).sum(axis=1))
 
 
 def _sums(Z: Array, centre: Array, squared: bool) -> Array:
-    """Over the agents, of Z - centre or of its square."""
-    if Z[0, :, :, 0].size * 6 >= COMPILED_WORK and kernels.available():
+    """Add up Z - centre, or its square, over the agents."""
+    if choice.compiles_sums(Z[0, :, :, 0].size):
         from addopt.kernels.metrics import column_sums
 
         rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)

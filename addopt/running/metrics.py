@@ -12,7 +12,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.problems.local import Sampled
+from addopt.problems.local_objectives import SampledObjectives
 from addopt.running.block import Block
 from addopt.running.setting import Setting
 
@@ -29,38 +29,35 @@ class Metric:
 
 
 def _at_mean(block: Block, function: Callable[[Array], float]) -> Array:
-    """The sum over all processes of `function` at the mean of the estimates."""
-    return block.setting.engine.total(np.apply_along_axis(function, 1, block.mean))
+    """Return the sum over all processes of `function` at the mean of the estimates."""
+    return block.setting.communicator.total(np.apply_along_axis(function, 1, block.mean))
 
 
 def _objective(block: Block) -> Array:
-    return _at_mean(block, block.setting.shares.value)
+    return _at_mean(block, block.setting.objectives.value)
 
 
 def _objective_gap(block: Block) -> Array:
     setting = block.setting
-    return _at_mean(block, lambda z: setting.shares.value(z) - setting.value_at_optimum)
+    return _at_mean(block, lambda z: setting.objectives.value(z) - setting.value_at_optimum)
 
 
 def _train_accuracy(block: Block) -> Array:
-    shares = block.setting.shares
-    assert isinstance(shares, Sampled)
-    return _at_mean(block, shares.hits) / block.setting.rows
+    return _at_mean(block, block.setting.objectives.correct_count) / block.setting.rows
 
 
-def _on_held_out(block: Block, function: Callable[[Sampled, Array], float]) -> Array:
-    held_out, counts = block.setting.held_out, block.setting.engine.rank == 0
-    counts |= block.setting.is_spread  # otherwise every process has all of them
+def _on_held_out(block: Block, function: Callable[[SampledObjectives, Array], float]) -> Array:
+    held_out = block.setting.held_out
     assert held_out
-    return _at_mean(block, lambda z: function(held_out, z) if counts else 0.0)
+    return _at_mean(block, lambda z: function(held_out, z))
 
 
 def _test_accuracy(block: Block) -> Array:
-    return _on_held_out(block, lambda rows, z: rows.hits(z) / rows.extent.rows)
+    return _on_held_out(block, lambda rows, z: rows.correct_count(z) / rows.size.rows)
 
 
 def _test_loss(block: Block) -> Array:
-    return _on_held_out(block, Sampled.value)
+    return _on_held_out(block, SampledObjectives.value)
 
 
 def _needs_held_out(setting: Setting) -> str | None:
@@ -78,7 +75,7 @@ def _needs_optimum(setting: Setting) -> str | None:
 
 
 def _needs_classes(setting: Setting) -> str | None:
-    if setting.shares.classifies:
+    if setting.objectives.classifies:
         return None
     return "this problem has no classes. Set problem=logistic or problem=softmax, or use objective"
 
@@ -87,7 +84,10 @@ ALWAYS = (
     Metric("iteration", "Iterations", lambda block: block.iteration),
     Metric("residual", "Residual", lambda block: block.distance / block.unit.distance, True),
     Metric(
-        "consensus_error", "Consensus error", lambda block: block.spread / block.unit.distance, True
+        "consensus_error",
+        "Consensus error",
+        lambda block: block.consensus_error / block.unit.distance,
+        True,
     ),
     Metric(
         "gradient_evaluations",
@@ -112,13 +112,13 @@ METRICS = {
 
 
 def metric_named(name: str) -> Metric:
-    """For drawing a stored column. A user's own has only its name."""
+    """Look up a stored column, to draw it. A user's own has only its name."""
     known = {metric.name: metric for metric in ALWAYS} | METRICS
     return known.get(name) or Metric(name, name, lambda block: np.empty(0))
 
 
-def own_metric(name: str, function: Callable[[Array], Any]) -> Metric:
-    """A user's function of the mean of the estimates. Only the first process calls it."""
+def user_metric(name: str, function: Callable[[Array], Any]) -> Metric:
+    """Wrap a user's function of the mean of the estimates. Only the first process calls it."""
 
     def checked(z: Array) -> float:
         value = function(z.copy())
@@ -130,6 +130,6 @@ def own_metric(name: str, function: Callable[[Array], Any]) -> Metric:
         return float(value)
 
     def measure(block: Block) -> Array:
-        return _at_mean(block, checked if block.setting.engine.rank == 0 else lambda z: 0.0)
+        return _at_mean(block, checked if block.setting.communicator.rank == 0 else lambda z: 0.0)
 
     return Metric(name, name, measure)

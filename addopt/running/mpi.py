@@ -2,19 +2,18 @@
 
 import atexit
 import os
+import pickle
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from scipy import sparse
 
-from addopt.arrays import Array, Indices
+from addopt.arrays import Array
+from addopt.communicator import Communicator
 from addopt.errors import InputError
-from addopt.graphs.graph import Graph
-from addopt.networks.exchange import Exchange, Mixer, Product
-from addopt.running.engine import Engine
 from addopt.running.launcher import launched, mismatch
 
 _PACKET, _ALARM = 1, 2  # message tags
@@ -23,7 +22,7 @@ _PATIENCE = 600  # seconds that a failed rank gives the first one to report, bef
 _yield_core = getattr(os, "sched_yield", lambda: None)
 
 
-class MpiEngine(Engine):
+class MpiCommunicator(Communicator):
     """A rank that fails tells the first rank, which listens whenever it waits.
 
     So there is one message however many ranks fail, and no rank waits for a dead one.
@@ -42,27 +41,27 @@ class MpiEngine(Engine):
             self._alarm = self.world.Irecv(self._alarm_text, MPI.ANY_SOURCE, _ALARM)
             atexit.register(self._stop_listening)
 
-    def agents(self, n: int) -> range:
-        if self.size > n:
-            raise InputError(
-                f"engine=mpi: {self.size} ranks are more than the {n} agents. Start fewer."
-            )
-        return range(*self.bounds(n)[self.rank : self.rank + 2].tolist())
-
-    def bounds(self, n: int) -> Indices:
-        """Rank r holds agents bounds[r] up to bounds[r + 1]."""
-        return np.arange(self.size + 1) * n // self.size
-
-    def exchange(self, graph: Graph) -> Exchange:
-        return MpiExchange(graph, self)
-
     def total(self, values: Array) -> Array:
         values = np.asarray(values, dtype=float, order="C")
         result = np.empty(values.shape)
-        self.wait([self.world.Iallreduce(values, result)])
+        self._wait([self.world.Iallreduce(values, result)])
         return result
 
-    def wait(self, requests: list[MPI.Request]) -> None:
+    def collect(self, value: Any) -> list[Any]:
+        # mpi4py's own allgather would block, and so miss another rank's failure.
+        own, sizes = pickle.dumps(value), np.empty(self.size, np.int64)
+        size = np.array([len(own)], np.int64)
+        self._wait([self.world.Iallgather(size, sizes)])
+        joined = np.empty(sizes.sum(), np.uint8)
+        self._wait([self.world.Iallgatherv([own, MPI.BYTE], [joined, sizes.tolist(), MPI.BYTE])])
+        return [pickle.loads(part.data) for part in np.split(joined, sizes.cumsum()[:-1])]
+
+    def swap(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
+        requests = [self.world.Irecv(rows, rank, _PACKET) for rank, rows in incoming.items()]
+        requests += [self.world.Isend(rows, rank, _PACKET) for rank, rows in outgoing.items()]
+        self._wait(requests)
+
+    def _wait(self, requests: list[MPI.Request]) -> None:
         while not MPI.Request.Testall(requests):
             if self._alarm and self._alarm.Test():
                 raise InputError(self._alarm_text.rstrip(b"\0").decode(errors="replace"))
@@ -88,57 +87,3 @@ class MpiEngine(Engine):
         if self._alarm:
             self._alarm.Cancel()
             self._alarm.Wait()
-
-
-class MpiExchange(Exchange):
-    """A packet goes to a rank as one message, with one row for each agent that it hears here."""
-
-    def __init__(self, graph: Graph, engine: MpiEngine) -> None:
-        self.agents, self._engine = engine.agents(graph.n), engine
-        bounds, first = engine.bounds(graph.n), self.agents.start
-        origin, goal = (
-            np.searchsorted(bounds, e, "right") - 1 for e in (graph.senders, graph.receivers)
-        )
-        leaving = (origin == engine.rank) & (goal != engine.rank)
-        arriving = (goal == engine.rank) & (origin != engine.rank)
-        self._outgoing = {
-            rank: np.unique(graph.senders[leaving & (goal == rank)]) - first
-            for rank in np.unique(goal[leaving]).tolist()
-        }
-        heard = np.unique(graph.senders[arriving])
-        cuts = np.searchsorted(heard, bounds)
-        self._incoming = {
-            rank: slice(cuts[rank], cuts[rank + 1]) for rank in np.unique(origin[arriving]).tolist()
-        }
-        self._columns = np.concatenate([np.array(self.agents), heard])
-
-    def tables(self, packet: Sequence[Array]) -> Sequence[Array]:
-        return _split(self._table(packet), packet)
-
-    def rows_of(self, agents: Indices) -> Indices:
-        order = np.argsort(self._columns)
-        return order[np.searchsorted(self._columns[order], agents)]
-
-    def product(self, matrix: sparse.csr_array) -> Product:
-        mixer = Mixer(matrix[self.agents.start : self.agents.stop][:, self._columns])
-        return lambda packet: _split(mixer([self._table(packet)[:, :, None]])[0], packet)
-
-    def _table(self, packet: Sequence[Array]) -> Array:
-        """This rank's rows of the whole packet, and below them the rows that it hears."""
-        held, world = len(self.agents), self._engine.world
-        table = np.empty((len(self._columns), sum(array[0].size for array in packet)))
-        np.concatenate([array.reshape(held, -1) for array in packet], axis=1, out=table[:held])
-        requests = [world.Irecv(table[held:][at], r, _PACKET) for r, at in self._incoming.items()]
-        messages = {rank: table[rows] for rank, rows in self._outgoing.items()}
-        requests += [world.Isend(message, rank, _PACKET) for rank, message in messages.items()]
-        self._engine.wait(requests)
-        return table
-
-
-def _split(table: Array, packet: Sequence[Array]) -> list[Array]:
-    arrays, at = [], 0
-    for array in packet:
-        part = np.ascontiguousarray(table[:, at : at + array[0].size])
-        arrays.append(part.reshape(len(table), *array.shape[1:]))
-        at += array[0].size
-    return arrays

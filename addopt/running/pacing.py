@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.problems.shares import Shares
 from addopt.running.block import Block, Unit
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
@@ -27,7 +26,7 @@ class Pacer:
         self._budget = math.inf if plan.epochs is None else round(plan.epochs * setting.rows, 6)
         self._counts_epochs = plan.epochs is not None or self._cadence == "epoch"
         self._steps = max(1, min(_MOST_STEPS, _BLOCK_WORK // (setting.work * runs)))
-        fitting = _BLOCK_FLOATS // (setting.graph.n * setting.shares.dimension * runs)
+        fitting = _BLOCK_FLOATS // (setting.graph.n * setting.objectives.dimension * runs)
         self._rows = max(1, min(_MOST_ROWS, fitting, self._steps))
         self._buffer = np.empty((self._rows * (self._rows > 1), *simulation.estimate.shape))
         self._unit = Unit()
@@ -64,10 +63,13 @@ class Pacer:
         return self._block(Z, counters)
 
     def _evaluations(self) -> int:
-        """Over all processes. That takes a message, so it is asked only if the plan needs it."""
+        """Count the gradients of all processes.
+
+        That takes a message, so it is done only if needed.
+        """
         if not self._counts_epochs:
             return 0
-        return self._setting.engine.count(self._simulation.oracle.evaluations)
+        return self._setting.communicator.count(self._simulation.oracle.evaluations)
 
     def _counters(self) -> tuple[int, int, int, float]:
         now = self._simulation
@@ -75,19 +77,12 @@ class Pacer:
 
     def _block(self, Z: Array, counters: list[tuple[int, int, int, float]]) -> Block:
         table = np.array(counters, dtype=float)
-        evaluations, floats = self._setting.engine.total(table[:, 1:3]).astype(int).T
+        evaluations, floats = self._setting.communicator.total(table[:, 1:3]).astype(int).T
         k = table[:, 0].astype(int)
         return Block(self._setting, Z, k, evaluations, floats, table[:, 3], self._unit)
 
 
 def batches(setting: Setting, alphas: Array) -> list[Array]:
     """Cut step sizes into groups that gain from advancing together, and stay in cache."""
-    width, shares = max(1, 2**17 // setting.work), setting.shares
-    if not isinstance(shares, Shares):
-        width = 1  # it would take the runs in turn
-    elif setting.is_large:
-        reads_all = setting.work * 16 >= shares.extent.work >= 20 * setting.unknowns
-        plain = isinstance(shares.features, np.ndarray) and shares.targets.shape[1] == 1
-        # One pass over such data serves five runs in little more than the time of one.
-        width = max(width, 5) if reads_all and plain else 1
+    width = setting.objectives.runs_together(setting.work)
     return np.array_split(alphas, -(-len(alphas) // width)) if len(alphas) else []

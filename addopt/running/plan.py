@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from addopt.errors import InputError, require_number, require_whole
+from addopt.errors import InputError
+from addopt.keys.catalogue import key_named, require_key
 from addopt.running.metrics import ALWAYS, METRICS, Metric
 from addopt.running.setting import Setting
 
-DEFAULT_ITERATIONS = 1000
+DEFAULT_ITERATIONS: int = key_named("iterations").default
 AUTO_LIMIT = 1_000_000  # the cap of iterations=auto
 
 
@@ -22,11 +23,8 @@ class Plan:
     metrics: Sequence[Metric] = ()
 
     def __post_init__(self) -> None:
-        _require_whole_or("iterations", self.iterations, 0, "auto")
-        _require_whole_or("record_every", self.record_every, 1, "epoch")
-        require_number("tolerance", self.tolerance, "[0, inf)")
-        if self.epochs is not None:
-            require_number("epochs", self.epochs, "(0, inf)")
+        for name in ("iterations", "record_every", "tolerance", "epochs"):
+            require_key(name, getattr(self, name))
 
     @property
     def open_ended(self) -> bool:
@@ -34,14 +32,14 @@ class Plan:
 
     @property
     def most_iterations(self) -> int | None:
-        """None if only the epochs limit the run."""
+        """The limit on the iterations, or None if only the epochs limit the run."""
         if self.iterations is None:
             return DEFAULT_ITERATIONS if self.epochs is None else None
         return AUTO_LIMIT if self.open_ended else int(self.iterations)
 
     @property
     def cadence(self) -> int | str:
-        """`record_every`, with its default filled in."""
+        """The value of `record_every`, with its default filled in."""
         return self.record_every or (1 if self.epochs is None else "epoch")
 
     def columns(self, setting: Setting) -> list[Metric]:
@@ -51,13 +49,3 @@ class Plan:
         # Whatever the run is judged by is written down.
         judged = [METRICS["gradient_norm"]] if setting.optimum is None else []
         return list({m.name: m for m in (*ALWAYS, *self.metrics, *judged)}.values())
-
-
-def _require_whole_or(key: str, value: object, minimum: int, word: str) -> None:
-    if value is not None and value != word:
-        try:
-            require_whole(key, value, minimum)
-        except InputError:
-            raise InputError(
-                f"{key} must be a whole number, {minimum} or more, or {word}; got {value!r}."
-            ) from None

@@ -35,7 +35,7 @@ class Rows(NamedTuple):
         return type(self)(self.error[rows], {k: v[rows] for k, v in self.values.items()})
 
     def columns(self, run: int) -> dict[str, np.ndarray]:
-        """One step size's columns, as in residuals.csv."""
+        """Return one step size's columns, as in residuals.csv."""
         return {k: v[:, run] if v.ndim == 2 else v for k, v in self.values.items()}
 
     def row(self, j: int, run: int) -> dict[str, float]:

@@ -8,15 +8,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.problems.local import Field
+from addopt.problems.local_objectives import GradientFunction
 from addopt.resources import serial_blas
 from addopt.running.block import Block
+from addopt.running.history import History, Trace
 from addopt.running.pacing import Pacer
 from addopt.running.plan import Plan
 from addopt.running.rows import Rows
 from addopt.running.setting import Setting
 from addopt.running.simulation import Simulation
-from addopt.running.trail import Trace, Trail
 from addopt.running.verdict import BLOW_UP, Status, iterations_left, judge, measured_rate
 
 # Called every so often with the rows that have fallen due, if any. True stops the run.
@@ -57,12 +57,12 @@ class Runner:
         setting: Setting,
         alphas: Sequence[float] | Array,
         plan: Plan,
-        field: Field | None = None,
+        gradient_function: GradientFunction | None = None,
     ) -> None:
         self._setting, self._alphas, self._plan = setting, alphas, plan
         self._metrics = plan.columns(setting)
-        self._simulation = Simulation(setting, alphas, field)
-        self._pacer, self._trail = Pacer(self._simulation, plan), Trail(len(alphas))
+        self._simulation = Simulation(setting, alphas, gradient_function)
+        self._pacer, self._history = Pacer(self._simulation, plan), History(len(alphas))
         self._live = np.ones(len(alphas), dtype=bool)
         self._ended: dict[int, Outcome] = {}
 
@@ -72,14 +72,17 @@ class Runner:
 
     @property
     def finished(self) -> bool:
-        """If so, the state may be past the end: steps are taken a block at a time."""
+        """Whether every run has ended.
+
+        The state may then be past the end, since steps come in blocks.
+        """
         return not self._live.any()
 
     @serial_blas()
     def run(self, watch: Watcher | None = None) -> list[Outcome]:
         """Go on until every step size has ended. An outcome for each, in order."""
         with np.errstate(all="ignore"):  # overflow is a result here
-            block = self._pacer.present() if self._trail.last < 0 else None
+            block = self._pacer.present() if self._history.last < 0 else None
             while True:
                 rows = self._record(block) if block else None
                 stop = bool(watch and watch(rows))
@@ -93,20 +96,20 @@ class Runner:
         return [self._ended[run] for run in range(len(self._alphas))]
 
     def progress(self) -> Progress:
-        """Of the first step size. The epoch is this process's estimate."""
-        trace, setting = self._trail.trace(0), self._setting
+        """Report on the first step size. The epoch is this process's estimate."""
+        trace, setting = self._history.trace(0), self._setting
         error, left = float(trace.error[-1]), None
         if setting.converges_linearly:
             left = iterations_left(error, measured_rate(trace), self._plan.tolerance)
-        epoch = self._simulation.gradient.evaluations / max(1, setting.shares.rows)
-        return Progress(self.iteration, epoch, error, left and self._trail.last + left)
+        epoch = self._simulation.gradient.evaluations / max(1, setting.objectives.rows)
+        return Progress(self.iteration, epoch, error, left and self._history.last + left)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        return self._simulation.snapshot() | self._trail.snapshot()
+        return self._simulation.snapshot() | self._history.snapshot()
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self._simulation.restore(saved)
-        self._trail.restore(saved)
+        self._history.restore(saved)
 
     def _record(self, block: Block) -> Rows:
         """Measure a block, and end the runs that meet the tolerance or blow up in it."""
@@ -117,7 +120,7 @@ class Runner:
         ending, last = self._live & over.any(axis=0), over.argmax(axis=0)
         if np.array_equal(ending, self._live):
             rows = rows.part(slice(last[ending].max() + 1))
-        self._trail.extend(rows)
+        self._history.extend(rows)
         for run in np.flatnonzero(ending).tolist():
             self._end(run, block, rows, int(last[run]))
         return rows
@@ -131,7 +134,7 @@ class Runner:
             self._end(run, block, rows, len(rows.iteration) - 1, interrupted)
 
     def _end(self, run: int, block: Block, rows: Rows, j: int, interrupted: bool = False) -> None:
-        k, trace = int(rows.iteration[j]), self._trail.trace_to(run, rows, j)
+        k, trace = int(rows.iteration[j]), self._history.trace_to(run, rows, j)
         verdict = judge(trace, self._plan.tolerance, self._setting, interrupted=interrupted)
         self._live[run] = False
         self._ended[run] = Outcome(
@@ -145,7 +148,7 @@ class Runner:
             solution=block.mean[j, :, run].copy(),
             estimates=block.Z[j, :, :, run].copy(),
             trace=trace,
-            closing=rows if k > self._trail.last else None,
+            closing=rows if k > self._history.last else None,
         )
 
     def _next_review(self) -> float:
@@ -154,12 +157,12 @@ class Runner:
         return _FIRST_REVIEW << (self.iteration // _FIRST_REVIEW).bit_length()
 
     def _has_settled(self) -> bool:
-        """Whether iterations=auto ends here. Noise can fool one verdict, so it takes two."""
+        """Say whether iterations=auto ends here. Noise can fool one verdict, so it takes two."""
         k = self.iteration
         reviews, rest = divmod(k, _FIRST_REVIEW)
         if not self._plan.open_ended or rest or reviews.bit_count() != 1:
             return False
-        traces = (self._trail.trace(run) for run in np.flatnonzero(self._live).tolist())
+        traces = (self._history.trace(run) for run in np.flatnonzero(self._live).tolist())
         return all(
             judge(part, self._plan.tolerance, self._setting).status is not Status.MAX_ITERATIONS
             for trace in traces

@@ -1,30 +1,31 @@
-"""Everything about a run but its step size and its length, checked to fit together."""
+"""Everything about a run but its length, checked to fit together."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from addopt.arrays import Array
+from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.errors import InputError, require_choice, require_whole
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
-from addopt.methods import METHODS, Centralized, Method
-from addopt.methods.parameters import open_parameters, with_parameters
-from addopt.methods.stochastic import own_estimator
+from addopt.methods import Method
+from addopt.methods.base import is_decentralized, own_estimator
+from addopt.methods.parameters import as_method, auto_parameters, with_parameters
+from addopt.methods.suitability import suited
 from addopt.networks.links import Links
 from addopt.networks.opening import copies_per_edge
 from addopt.problems.estimators import ESTIMATORS, Estimator, samples_per_call
-from addopt.problems.local import Local, Sampled
-from addopt.problems.objective import Objective, OwnShares
-from addopt.problems.problem import Problem, as_problem, held_out_of, shares_of
-from addopt.problems.shares import Shares
+from addopt.problems.linear_objectives import LinearObjectives
+from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
+from addopt.problems.objective import Objective
+from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of
 from addopt.resources import require_memory, serial_blas
-from addopt.running.engine import Engine
-from addopt.running.given import Alpha, Start, agent_steps, start_rows
-from addopt.running.suitability import suited
+from addopt.running.initial_values import Start, start_rows
+from addopt.running.step_size import Alpha, StepSize, step_size_of
 
 # What the step is divided by on the way to iterate k = 1, 2, ...
 SCHEDULES: dict[str, Callable[[int], float]] = {
@@ -37,9 +38,9 @@ SCHEDULES: dict[str, Callable[[int], float]] = {
 @dataclass(frozen=True, eq=False)
 class Setting:
     graph: Graph
-    shares: Local  # of the agents that this process holds
+    objectives: LocalObjectives  # of the agents that this process holds
     start: Array  # their rows of X_0
-    held_out: Sampled | None
+    held_out: SampledObjectives | None
     optimum: Array | None  # None if it is not known
     method: Method
     estimator: Estimator
@@ -48,9 +49,17 @@ class Setting:
     seed: int
     rows: int  # samples, over all agents
     work: int  # the rough size of one iteration, the same on every process
-    engine: Engine = field(default_factory=Engine)
-    agent_steps: Array | None = None  # of all agents, if each has its own; alpha is the largest
+    step_size: StepSize
     to_tune: tuple[str, ...] = ()  # parameters of which `method` holds only a first guess
+
+    @property
+    def communicator(self) -> Communicator:
+        return self.objectives.communicator
+
+    @property
+    def agent_steps(self) -> Array | None:
+        """The step sizes of all agents, if each has its own."""
+        return self.step_size.per_agent
 
     @property
     def exact(self) -> bool:
@@ -61,11 +70,10 @@ class Setting:
         return self.exact and self.schedule == "constant"
 
     @property
-    def convex_shares(self) -> Shares | None:
+    def convex_objectives(self) -> LinearObjectives | None:
         """What the theory and the local rate need: a smooth, convex loss of a linear model."""
-        shares = self.shares
-        plain = shares.terms.smooth and not shares.terms.nonconvex
-        return shares if plain and isinstance(shares, Shares) else None
+        suits = self.objectives.is_convex_linear and self.objectives.terms.smooth
+        return cast(LinearObjectives, self.objectives) if suits else None
 
     @property
     def error_name(self) -> str:
@@ -73,48 +81,34 @@ class Setting:
 
     @property
     def centre(self) -> Array:
-        """Where curvature is measured: the optimum, or else the mean of the start."""
+        """The point where curvature is measured: the optimum, or else the mean of the start."""
         if self.optimum is not None:
             return self.optimum
-        return self.engine.total(self.start.sum(axis=0)) / self.graph.n
+        return self.communicator.total(self.start.sum(axis=0)) / self.graph.n
 
     @property
     def unknowns(self) -> int:
-        """Over all agents."""
-        return self.graph.n * self.shares.dimension
+        """The number of unknowns over all agents."""
+        return self.graph.n * self.objectives.dimension
 
     @property
     def is_large(self) -> bool:
-        return self.shares.extent.is_large
-
-    @property
-    def is_spread(self) -> bool:
-        """Whether no process has read all the data."""
-        return self.shares.team.size > 1
+        return self.objectives.size.is_large
 
     def own_rows(self, rows: Array) -> Array:
-        """From a row for every agent."""
-        agents = self.engine.agents(self.graph.n)
+        """Pick this process's rows from a row for every agent."""
+        agents = self.communicator.agents(self.graph.n)
         return rows[agents.start : agents.stop].copy()
 
     @cached_property
     def value_at_optimum(self) -> float:
         """The part of f(z*) that this process holds."""
         assert self.optimum is not None
-        return self.shares.value(self.optimum)
+        return self.objectives.value(self.optimum)
 
     def tuned(self, parameters: Mapping[str, float]) -> Setting:
         method = with_parameters(self.method, parameters)
         return replace(self, method=method, to_tune=()) if parameters else self
-
-    def on(self, engine: Engine) -> Setting:
-        """This setting, cut down to the agents that `engine` puts on this process."""
-        if self.is_spread:
-            return self
-        setting = replace(
-            self, shares=self.shares.block(engine.agents(self.graph.n)), engine=engine
-        )
-        return replace(setting, start=setting.own_rows(self.start))
 
 
 @serial_blas()
@@ -128,14 +122,13 @@ def assemble(
     seed: int = 0,
     estimator: str | Estimator = "full",
     alpha: Alpha = "auto",
+    communicator: Communicator = SINGLE_PROCESS,
 ) -> Setting:
-    """`alpha` matters here only if it gives each agent a step size of its own."""
+    """Check that the parts fit together, and keep the data of this process's agents."""
     graph, links = as_graph(graph), network or Links()
     problem = as_problem(problem, graph)
     require_whole("seed", seed, 0)
-    if not isinstance(method, Method):
-        require_choice("algo", method, METHODS)
-        method = METHODS[method]()
+    method = as_method(method)
     if not isinstance(estimator, Estimator):
         require_choice("estimator", estimator, ESTIMATORS)
         estimator = ESTIMATORS[estimator]()
@@ -153,40 +146,39 @@ def assemble(
         f"What is in flight on {graph.edges:,} edges",
         "Lower network.max_delay, or use a sparser graph or network=ideal.",
     )
-    shares, steps, to_tune = shares_of(problem), agent_steps(alpha, graph), open_parameters(method)
-    method = suited(method, graph, links, shares, estimator, steps)
+    objectives, held_out = objectives_of(problem), held_out_of(problem)
+    step_size, to_tune = step_size_of(alpha, graph), auto_parameters(method)
+    method = suited(method, graph, links, objectives, estimator, step_size.per_agent)
     if (
         isinstance(start, str)
         and start == "zeros"
-        and (point := shares.own_start(seed)) is not None
+        and (point := objectives.default_start(seed)) is not None
     ):
         start = point
     X = start_rows(start, (graph.n, problem.dimension), seed)
-    if isinstance(shares, OwnShares):
-        shares.require_finite(X)
-    agents = shares.team.agents(graph.n)
+    objectives.require_finite(X)
+    agents = communicator.agents(graph.n)
     return Setting(
         graph=graph,
-        shares=shares,
-        start=X[agents.start : agents.stop],
-        held_out=held_out_of(problem),
+        objectives=objectives.distributed(communicator),
+        start=X if len(agents) == graph.n else X[agents.start : agents.stop].copy(),
+        held_out=held_out and held_out.distributed(communicator),
         optimum=problem.optimum,
         method=method,
         estimator=estimator,
-        links=Links() if isinstance(method, Centralized) else links,
+        links=links if is_decentralized(method) else Links(),
         schedule=schedule,
         seed=seed,
-        rows=shares.extent.rows,
-        work=_work(graph, links, shares, own_estimator(method) or estimator),
-        engine=shares.team if isinstance(shares.team, Engine) else Engine(),
-        agent_steps=steps,
+        rows=objectives.size.rows,
+        work=_work(graph, links, objectives, own_estimator(method) or estimator),
+        step_size=step_size,
         to_tune=to_tune,
     )
 
 
-def _work(graph: Graph, links: Links, shares: Local, estimator: Estimator) -> int:
-    whole = shares.extent
+def _work(graph: Graph, links: Links, objectives: LocalObjectives, estimator: Estimator) -> int:
+    whole = objectives.size
     used = samples_per_call(estimator, whole.counts) / whole.rows
-    outputs = whole.rows * (shares.targets.shape[1] if isinstance(shares, Sampled) else 1)
-    passes = int(used * whole.work + links.rounds * graph.edges * shares.dimension) // 16
-    return graph.n * shares.dimension + int(used * outputs) + passes
+    outputs = whole.rows * objectives.output_count
+    passes = int(used * whole.work + links.rounds * graph.edges * objectives.dimension) // 16
+    return graph.n * objectives.dimension + int(used * outputs) + passes

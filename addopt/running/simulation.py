@@ -11,26 +11,35 @@ from addopt.errors import InputError
 from addopt.methods.base import Step
 from addopt.networks.opening import open_network
 from addopt.problems.gradient import Gradient, Oracle
-from addopt.problems.local import Field
+from addopt.problems.local_objectives import GradientFunction
 from addopt.running.setting import SCHEDULES, Setting
 
 
 class Simulation:
-    """One or several step sizes, advancing together. `field` stands in for the gradient."""
+    """One or several step sizes advance together. A probe may replace the `gradient_function`."""
 
     def __init__(
-        self, setting: Setting, alphas: Sequence[float] | Array, field: Field | None = None
+        self,
+        setting: Setting,
+        alphas: Sequence[float] | Array,
+        gradient_function: GradientFunction | None = None,
     ) -> None:
         self.setting, self.runs, self.k = setting, len(alphas), 0
         self.seconds = 0.0  # spent in steps
         self._alpha: Step = float(alphas[0]) if self.runs == 1 else np.array(alphas, dtype=float)
         self._divisor = SCHEDULES[setting.schedule]
-        self.network = open_network(setting.links, setting.graph, setting.seed, setting.engine)
+        self.network = open_network(
+            setting.links, setting.graph, setting.seed, setting.communicator
+        )
         if (steps := setting.agent_steps) is not None and steps.min() < steps.max():
             self._alpha = steps[self.network.agents, None, None] * (self._alpha / steps.max())
-        field = field or setting.shares.gradient(self.runs)
+        gradient_function = gradient_function or setting.objectives.gradient(self.runs)
         self.oracle = Oracle(
-            setting.shares, field, self.network.agents, setting.graph.n, setting.seed
+            setting.objectives,
+            gradient_function,
+            self.network.agents,
+            setting.graph.n,
+            setting.seed,
         )
         self.gradient = Gradient(self.oracle, setting.estimator)
         X = np.repeat(setting.start[:, :, None], self.runs, axis=2)
@@ -59,7 +68,7 @@ class Simulation:
         self.seconds += time.perf_counter() - began
 
     def _of_the_awake(self, state: Any, awake: Mask) -> Any:
-        """A sleeping agent keeps its whole state."""
+        """Take the new state of the agents that are awake. A sleeping one keeps its whole state."""
         parts = []
         for name, new, old in zip(state._fields, state, self.state, strict=True):
             if np.shape(new)[:1] != awake.shape:
@@ -71,7 +80,7 @@ class Simulation:
         return state._make(parts)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """All that `restore` needs. Random numbers are addressed by these counters."""
+        """Return all that `restore` needs. Random numbers are addressed by these counters."""
         counters = self.k, self.oracle.evaluations, self.oracle.draws, self.network.floats_sent
         return {
             "counters": np.array(counters),

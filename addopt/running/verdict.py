@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.running.history import Trace
 from addopt.running.setting import Setting
-from addopt.running.trail import Trace
 
 BLOW_UP = 1e12  # a residual beyond this ends the run as diverged
 _FLOOR = 1e-9  # a residual that has stopped falling below this is put down to rounding
@@ -17,6 +17,18 @@ _WINDOWS = 8
 
 
 class Status(StrEnum):
+    """How a run ended. Each member is also a string.
+
+    A run has `converged` at its tolerance or at the rounding floor. It ends with `max_iterations`
+    if it is still falling, is `stalled` if it is not, and has `diverged` if it grows. It is
+    `interrupted` by a signal, and has `failed` on bad input or a fault in code.
+
+    Examples
+    --------
+    >>> addopt.Status.CONVERGED == "converged"
+    True
+    """
+
     CONVERGED = "converged"
     MAX_ITERATIONS = "max_iterations"
     STALLED = "stalled"
@@ -88,7 +100,7 @@ def is_rising(trace: Trace) -> bool:
 
 
 def iterations_left(error: float, rate: float | None, tolerance: float) -> int | None:
-    """Until the tolerance is met, if the run goes on at this rate."""
+    """Forecast the iterations until the tolerance is met, if the run goes on at this rate."""
     if not (rate and rate < 1 and 0 < tolerance < error < math.inf):
         return None
     return math.ceil(math.log(tolerance / error) / math.log(rate))
@@ -99,17 +111,19 @@ def measured_rate(trace: Trace, until: float = 0) -> float | None:
 
 
 def decay_rate(iteration: Array, values: Array, until: float = 0) -> float | None:
-    """The values' factor per iteration, fitted to the later half of their way down to `until`."""
+    """Return the values' factor per iteration, fitted to the later half of their way down to
+    `until`.
+    """
     usable = np.isfinite(values) & (values > until)
     count = len(usable) if usable.all() else int(np.argmin(usable))
     if count < 2:
         return None
     later = slice(min(count // 2, count - 2), count)
-    return math.exp(slope(iteration[later], np.log(values[later])))
+    return math.exp(fitted_slope(iteration[later], np.log(values[later])))
 
 
 def trend(trace: Trace) -> int:
-    """-1 if the residual falls over the later half of the run, +1 if it rises, else 0.
+    """Return -1 if the residual falls over the later half of the run, +1 if it rises, else 0.
 
     Averages over windows smooth out oscillation, and a trend must stand out from their scatter.
     """
@@ -122,7 +136,7 @@ def trend(trace: Trace) -> int:
     if abs(changes[-2:]).max() <= 1e-7 * abs(means[-1] - logs[0]):
         return 0  # it has levelled off, however smoothly
     position = np.arange(_WINDOWS) - (_WINDOWS - 1) / 2
-    gradient = slope(position, means)
+    gradient = fitted_slope(position, means)
     scatter = float(np.std(means - gradient * position, ddof=2))
     # The second test is a t-test on the slope, at about five standard errors.
     steady = np.all(changes * gradient > 0) or abs(gradient) > 0.8 * scatter
@@ -130,7 +144,7 @@ def trend(trace: Trace) -> int:
 
 
 def _may_be_chance(trace: Trace) -> bool:
-    """Whether few rows, as one per epoch gives, fell by less than one of them rose."""
+    """Say whether few rows, as one per epoch gives, fell by less than one of them rose."""
     if len(trace.error) >= _TOO_SHORT:
         return False
     logs = np.log(np.maximum(trace.error[max(0, len(trace.error) // 2 - 1) :], 1e-300))
@@ -138,7 +152,7 @@ def _may_be_chance(trace: Trace) -> bool:
 
 
 def _falls_through_noise(trace: Trace) -> bool:
-    """Random gradients or links can hide a trend in the later half, so look further back."""
+    """Look for a fall further back, since random gradients or links can hide it in the later half."""
     if len(trace.error) < _TOO_SHORT:
         return False
     quarters = np.array_split(np.log(np.maximum(trace.error, 1e-300)), 4)
@@ -149,14 +163,14 @@ def _falls_through_noise(trace: Trace) -> bool:
     )
 
 
-def slope(x: Array, y: Array) -> float:
-    """Of the least-squares line."""
+def fitted_slope(x: Array, y: Array) -> float:
+    """Return the slope of the least-squares line."""
     x = x - x.mean()
     return float(np.sum(x * (y - y.mean())) / np.sum(x * x))
 
 
 def format_rate(rate: float) -> str:
-    """With enough digits to show how far it is from 1."""
+    """Spell a rate with enough digits to show how far it is from 1."""
     if rate == 1 or not math.isfinite(rate):
         return f"{rate:g}"
     return f"{rate:.{min(11, max(4, 2 - math.floor(math.log10(abs(1 - rate)))))}f}"

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from addopt.communicator import Communicator
 from addopt.errors import InputError
-from addopt.running.engine import Engine
 from addopt.storage.files import atomic, read_json, write_json
 from addopt.storage.migrations import upgraded_checkpoint
 
@@ -23,31 +23,31 @@ class Checkpoint(NamedTuple):
 
     @property
     def evaluations(self) -> int:
-        """Of gradients, by this process."""
+        """The gradients that this process has evaluated."""
         return int(self.arrays["counters"][1])
 
 
 class Checkpoints:
-    def __init__(self, folder: Path, engine: Engine) -> None:
-        self._folder, self._engine = folder, engine
+    def __init__(self, folder: Path, communicator: Communicator) -> None:
+        self._folder, self._communicator = folder, communicator
         self._index = folder / "checkpoint.json"
 
     def save(self, checkpoint: Checkpoint) -> None:
         k, size, arrays = checkpoint
         with atomic(self._part(k)) as file:
             np.savez(file, allow_pickle=False, **arrays)
-        self._engine.wait_for_all()
-        if self._engine.rank == 0:
-            index = {"iteration": k, "residual_bytes": size, "processes": self._engine.size}
+        self._communicator.barrier()
+        if self._communicator.rank == 0:
+            index = {"iteration": k, "residual_bytes": size, "processes": self._communicator.size}
             write_json(self._index, index)
             self._remove_parts(but=k)
-        self._engine.wait_for_all()
+        self._communicator.barrier()
 
     def load(self) -> Checkpoint | None:
         if not self._index.exists():
             return None
         index = read_json(self._index)
-        if (processes := index["processes"]) != self._engine.size:
+        if (processes := index["processes"]) != self._communicator.size:
             raise InputError(
                 f"This run had {processes} ranks; resume it with mpiexec -n {processes}."
             )
@@ -66,7 +66,7 @@ class Checkpoints:
         self._remove_parts(but=None)
 
     def _part(self, k: int) -> Path:
-        return self._folder / f"checkpoint-{k}-{self._engine.rank}.npz"
+        return self._folder / f"checkpoint-{k}-{self._communicator.rank}.npz"
 
     def _remove_parts(self, but: int | None) -> None:
         for pattern in ("checkpoint-*-*.npz", ".checkpoint-*-*.npz.part"):

@@ -29,7 +29,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
-    """A file that replaces `path` only once it is complete and on the disk."""
+    """Open a file that replaces `path` only once it is complete and on the disk."""
     draft = path.with_name(f".{path.name}.part")
     try:
         with writing(path):
@@ -46,7 +46,7 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Until then, a power cut can undo the renaming. Windows and some file systems cannot do it."""
+    """Sync a folder, or a power cut could undo a renaming. Windows and some file systems cannot."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -61,7 +61,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Strict JSON: a number that is not finite becomes null."""
+    """Write strict JSON, in which a number that is not finite becomes null."""
     strict = plain({"format_version": FORMAT_VERSION, **content})
     write_text(path, json.dumps(strict, indent=1, allow_nan=False) + "\n")
 
@@ -72,7 +72,7 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """The content, with its format_version."""
+    """Return the content, with its format_version."""
     try:
         return versioned(json.loads(path.read_bytes()), path)
     except (OSError, json.JSONDecodeError, UnicodeDecodeError) as error:
@@ -90,7 +90,7 @@ def versioned(content: Any, path: Path) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it."""
+    """Convert a value to what JSON holds."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

@@ -13,6 +13,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError
+from addopt.keys.catalogue import completed
 from addopt.running.verdict import Status
 from addopt.storage.files import (
     FORMAT_VERSION,
@@ -23,14 +24,13 @@ from addopt.storage.files import (
     write_text,
 )
 from addopt.storage.locks import exclusive
-from addopt.storage.migrations import upgraded_config
 from addopt.storage.records import Origin, Summary
 
 Record = TypeVar("Record")
 
 
 def stamp() -> str:
-    """A folder's name: the time, and a random tag for runs that start in the same second."""
+    """Make a folder's name: the time, and a random tag for runs that start in the same second."""
     return f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{secrets.token_hex(3)}"
 
 
@@ -56,7 +56,7 @@ class RunFolder:
         return exclusive(self.path / ".lock", wait=False)
 
     def is_free(self) -> bool:
-        """A run that failed before its first iteration left nothing worth keeping."""
+        """Say whether it holds no run, or only one that failed before its first iteration."""
         if not self.residuals.exists() and self.status() is Status.FAILED:
             return True
         return not any(file.exists() for file in (self.config, self.residuals, self.summary))
@@ -111,7 +111,8 @@ class RunFolder:
         except (OSError, ValueError, yaml.YAMLError) as error:
             raise InputError(f"Cannot read {self.config}: {' '.join(str(error).split())}") from None
         config = versioned(content, self.config)
-        return upgraded_config(config, config.pop("format_version"))
+        del config["format_version"]
+        return completed(config)
 
 
 def _record(path: Path, parse: Callable[[dict[str, Any]], Record]) -> Record:

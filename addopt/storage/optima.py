@@ -12,7 +12,7 @@ from addopt.storage.locks import exclusive
 
 
 def solved_once(folder: Path, key: str, solve: Callable[[], Array]) -> Array:
-    """A run that asks while another is solving waits for it."""
+    """Solve for an optimum, or load it. A run that asks while another is solving waits for it."""
     path = folder / f".optimum-{key[:32]}.npy"
     with exclusive(path.with_suffix(".lock"), wait=True):
         with suppress(OSError, ValueError, EOFError):

@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 from addopt.arrays import Array
+from addopt.keys.catalogue import completed
 from addopt.running.verdict import Status
-from addopt.storage.migrations import upgraded_config
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Origin:
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Self:
         known = _own(cls, content)
-        known["config"] = upgraded_config(known["config"], content["format_version"])
+        known["config"] = completed(known["config"])
         known["read"] = Sizes(**known["read"]) if known.get("read") else None
         known["inputs"] = {name: Digest(**d) for name, d in known.get("inputs", {}).items()}
         return cls(**known)
@@ -94,7 +94,7 @@ class Summary:
     versions: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
-        """Flat: the origin's fields and the metrics stand beside the others."""
+        """Flatten the summary, so that the origin's fields and the metrics stand beside the others."""
         content = asdict(self)
         origin, metrics = content.pop("origin"), content.pop("metrics")
         first = ["status", "message", "algo", "alpha", "iterations", "residual", *metrics]

@@ -17,7 +17,10 @@ _COUNTS = ("iteration", "gradient_evaluations", "floats_sent")
 
 class ResidualLog:
     def __init__(self, path: Path, keep: int, has_residual: bool) -> None:
-        """`keep` is the number of bytes that stay from before, when a run is resumed."""
+        """Open the file.
+
+        `keep` is the number of bytes that stay from before, when a run is resumed.
+        """
         if keep and (not path.exists() or path.stat().st_size < keep):
             raise InputError(f"{path} is shorter than its checkpoint says. Use replay=DIR instead.")
         self._path, self.size, self._has_residual = path, keep, has_residual
@@ -52,7 +55,7 @@ class ResidualLog:
 
 
 def read_columns(path: Path) -> dict[str, np.ndarray]:
-    """The very numbers that were written. An empty residual is NaN."""
+    """Read the very numbers that were written. An empty residual is NaN."""
     try:
         with path.open(encoding="utf-8") as file:
             names, first = (file.readline().strip().split(",") for _ in range(2))

@@ -1,5 +1,7 @@
 """The proof that a step size is safe: a sector condition and a quadratic Lyapunov function."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 
 import numpy as np
@@ -12,7 +14,9 @@ MARGIN = 1e-12  # of the inequality's largest term; rounding accounts for a hund
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Measured from its fixed point, the method at this step is xi' = F xi + B u, e = C xi + E u.
+    """The proof that one step size is safe.
+
+    Measured from its fixed point, the method at this step is xi' = F xi + B u, e = C xi + E u.
 
     Each agent's gradient obeys (l e - u) (u - s e) >= 0, with u, s and l in multiples of `unit`.
     With U = [diag(l) C, diag(l) E - I] and V = [-diag(s) C, I - diag(s) E], if P > 0, D >= 0 and
@@ -22,6 +26,23 @@ class Certificate:
     then xi' P xi shrinks by rho^2 in every step, from any start and for all such functions.
 
     If `alpha_min` is below `alpha`, s has been lowered by their ratio to cover the steps between.
+
+    Attributes
+    ----------
+    alpha, alpha_min : float
+        The step sizes that it covers.
+    rho : float
+        The proved rate.
+    unit : float
+        The unit of the gradients and of the curvatures.
+    F, B, C, E, s, l, P, D : ndarray
+        The terms of the inequality.
+
+    Examples
+    --------
+    >>> guarantee = addopt.theory.certify(addopt.graphs.ring(3), "ab", s=0.5, l=1)
+    >>> guarantee.best.holds()
+    True
     """
 
     alpha: float
@@ -38,7 +59,13 @@ class Certificate:
     D: Array = field(repr=False)
 
     def holds(self) -> bool:
-        """By the eigenvalues, each of which must be clear of zero by a margin."""
+        """Check the inequality by its eigenvalues.
+
+        Returns
+        -------
+        bool
+            Whether each is clear of zero by a margin.
+        """
         if not (np.isfinite(self.P).all() and np.all(self.D >= 0) and 0 < self.rho < 1):
             return False
         P, step = (self.P + self.P.T) / 2, np.hstack([self.F, self.B])
@@ -64,7 +91,7 @@ def sector_matrix(system: System, s: Array, l: Array, D: Array) -> Array:
 
 
 def lyapunov_matrix(system: System, sector: Array, rho: float, slack: float) -> Array | None:
-    """The P for which the inequality holds with `slack` to spare, from a Riccati equation."""
+    """Return the P for which the inequality holds with `slack` to spare, from a Riccati equation."""
     from scipy.linalg import solve_discrete_are
 
     size, weight = len(system.F), sector + slack * np.eye(len(sector))

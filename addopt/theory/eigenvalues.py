@@ -22,8 +22,8 @@ class ExactRate:
 
     def __init__(self, setting: Setting, A: Array, P: Array, Q: Array) -> None:
         n, (held, p) = setting.graph.n, setting.start.shape
-        hessians = setting.shares.hessian(setting.centre)(np.tile(np.eye(p), (held, 1, 1)))
-        hessians = setting.engine.gather(hessians, n)
+        hessians = setting.objectives.hessian(setting.centre)(np.tile(np.eye(p), (held, 1, 1)))
+        hessians = setting.communicator.gather(hessians)
         self._D = np.einsum("ij,iab->iajb", np.diag(1 / stationary(A)), hessians).reshape(n * p, -1)
         self._P, self._Q = np.kron(P, np.eye(p)), np.kron(Q, np.eye(p))
         self._sums = np.tile(np.eye(p), n)
@@ -40,11 +40,11 @@ class ExactRate:
 
 
 def exact_rate_of(setting: Setting, largest: float) -> ExactRate | None:
-    """None unless the method has a known two-step form and at most `largest` unknowns in all."""
+    """Make the exact rate, if the method has a two-step form and at most `largest` unknowns in all."""
     form_of = two_step_form(setting.method)
     if not (
         form_of
-        and setting.convex_shares
+        and setting.convex_objectives
         and setting.links.reliable
         and not setting.graph.phases
         and setting.agent_steps is None

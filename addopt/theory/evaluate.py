@@ -1,5 +1,7 @@
 """The theory, evaluated on a graph and a problem."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -18,18 +20,64 @@ from addopt.theory.eigenvalues import exact_rate_of
 
 def constants(graph: Any, problem: Problem) -> Constants:
     # A plain run does without scipy.linalg, which this imports.
-    from addopt.theory.measure import constants_of, convex_shares
+    """Compute the constants of the paper's theorem.
+
+    Parameters
+    ----------
+    graph : Graph or NetworkX graph
+        One fixed graph.
+    problem : Problem
+        A smooth, convex loss of a linear model.
+
+    Returns
+    -------
+    Constants
+        They give the matrices G and H, and the bound on the step size.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> round(addopt.theory.constants(graph, problem).l, 6)
+    1.0
+    """
+    from addopt.theory.measure import constants_of, convex_objectives
 
     setting = assemble(graph, problem)
-    return constants_of(setting.graph, convex_shares(setting))
+    return constants_of(setting.graph, convex_objectives(setting))
 
 
 def error_vectors(
     graph: Any, problem: Problem, alpha: float, iterations: int, *, start: str | ArrayLike = "zeros"
 ) -> tuple[Array, Array]:
-    """The paper's t_k and s_k along a run of ADD-OPT, a row for each k from 0.
+    """Measure the paper's t_k and s_k along a run of ADD-OPT.
 
-    t_k holds the distances from consensus, of the mean from z*, and of W from the mean gradient.
+    Parameters
+    ----------
+    graph : Graph or NetworkX graph
+        One fixed graph.
+    problem : Problem
+        A smooth, convex loss of a linear model.
+    alpha : float
+        The step size.
+    iterations : int
+        The length of the run.
+    start : str, path or array, default "zeros"
+        "zeros", "random", or a file or an array with one point or a row per agent.
+
+    Returns
+    -------
+    t, s : ndarray of shape (iterations + 1, 3)
+        t_k holds the distances from consensus, of the mean from z*, and of W from the mean
+        gradient.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> t, s = addopt.theory.error_vectors(graph, problem, 0.3, iterations=5)
+    >>> t.shape
+    (6, 3)
     """
     setting = assemble(graph, problem, start=start)
     y_inf = constants(graph, problem).y_inf[:, None]
@@ -51,9 +99,32 @@ def error_vectors(
 def exact_rate(
     graph: Any, problem: Problem, alphas: ArrayLike, method: str | Method = "addopt"
 ) -> Array:
-    """The asymptotic rate of ADD-OPT, DEXTRA or EXTRA at each step; a step is stable below 1.
+    """Compute the asymptotic rate of a method from eigenvalues.
 
     It is exact for least squares, and holds near the optimum otherwise.
+
+    Parameters
+    ----------
+    graph : Graph or NetworkX graph
+        One fixed graph.
+    problem : Problem
+        A smooth, convex loss of a linear model.
+    alphas : float or array
+        The step sizes.
+    method : str or Method, default "addopt"
+        ADD-OPT, DEXTRA or EXTRA.
+
+    Returns
+    -------
+    ndarray
+        The rate at each step size, which is stable if that is below 1.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> addopt.theory.exact_rate(graph, problem, [0.3]).round(3)
+    array([0.919])
     """
     setting = assemble(graph, problem, method)
     require_memory(

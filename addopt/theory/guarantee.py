@@ -1,5 +1,7 @@
 """The step sizes that are safe from any start, for all functions with given curvature bounds."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from addopt.arrays import Array
-from addopt.errors import InputError, describe, require_choice, require_number, require_whole
+from addopt.errors import InputError, describe, require_number, require_whole
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.graphs.values import per_agent
-from addopt.methods import METHODS, Method
-from addopt.methods.parameters import open_parameters
+from addopt.methods import Method
+from addopt.methods.parameters import as_method, auto_parameters
+from addopt.methods.suitability import require_suits_network
 from addopt.networks.links import Links
 from addopt.problems.estimators import FULL
 from addopt.resources import serial_blas
 from addopt.running.setting import Setting
-from addopt.running.suitability import require_suits_network
 from addopt.theory.certificate import Certificate
 
 MOST_AGENTS = 128
@@ -26,22 +28,44 @@ _CURVE = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95])  # of the way through
 
 @dataclass(frozen=True, eq=False)
 class Guarantee:
-    """The numbers are None if no step size could be proved safe."""
+    """What `certify` has proved. The numbers are None if no step size could be proved safe.
+
+    Attributes
+    ----------
+    message : str
+        What the numbers hold for.
+    certified_min, certified_max : float or None
+        The proved range. It starts at 0 if it reaches a thousandth of its upper end.
+    certified_alpha, certified_rate : float or None
+        The step size with the best proved rate, and that rate.
+    witness_max, witness : float, ndarray or None
+        A step size that diverges for some quadratics of the class, and their curvatures.
+    certificates, spans : tuple of Certificate
+        The proofs of single step sizes, and of the intervals that cover the range.
+    settling_rate : float
+        The rate of push-sum's y or the like, which no proved rate can beat.
+
+    Examples
+    --------
+    >>> guarantee = addopt.theory.certify(addopt.graphs.ring(3), "ab", s=0.5, l=1)
+    >>> guarantee.certified_rate < 1
+    True
+    """
 
     message: str
-    certified_min: float | None = None  # 0 if the range reaches a thousandth of its upper end
+    certified_min: float | None = None
     certified_max: float | None = None
-    certified_alpha: float | None = None  # the step size with the best proved rate
+    certified_alpha: float | None = None
     certified_rate: float | None = None
-    witness_max: float | None = None  # a step size that diverges for quadratics of the class
-    witness: Array | None = field(default=None, repr=False)  # their curvatures
-    certificates: tuple[Certificate, ...] = field(default=(), repr=False)  # by step size
-    spans: tuple[Certificate, ...] = field(default=(), repr=False)  # which cover the range
-    settling_rate: float = 0.0  # of push-sum's y or the like, which no rate can beat
+    witness_max: float | None = None
+    witness: Array | None = field(default=None, repr=False)
+    certificates: tuple[Certificate, ...] = field(default=(), repr=False)
+    spans: tuple[Certificate, ...] = field(default=(), repr=False)
+    settling_rate: float = 0.0
 
     @property
     def best(self) -> Certificate | None:
-        """That of `certified_alpha`."""
+        """The certificate of `certified_alpha`."""
         return next((c for c in self.certificates if c.alpha == self.certified_alpha), None)
 
     @property
@@ -50,7 +74,7 @@ class Guarantee:
 
     @property
     def rates(self) -> Array:
-        """Proved at each of `steps`."""
+        """The rate that is proved at each of `steps`."""
         return np.array([max(each.rho, self.settling_rate) for each in self.certificates])
 
 
@@ -63,17 +87,39 @@ def certify(
     alphas: ArrayLike = (),
     rounds: int = 1,
 ) -> Guarantee:
-    """Prove step sizes safe for all f_i that are s_i-strongly convex with l_i-Lipschitz gradients.
+    """Prove step sizes safe from any start, for all functions within given curvature bounds.
 
-    `s` and `l` are one number each, or one per agent. The method must be exact, deterministic and
-    linear; if not, an InputError says why. `alphas` are further step sizes to prove if possible,
-    and `rounds` is as in `Links`.
+    Parameters
+    ----------
+    graph : Graph or NetworkX graph
+        One fixed graph, of at most 128 agents.
+    method : str or Method
+        It must be exact, deterministic and linear.
+    s, l : float or array
+        Each f_i is s_i-strongly convex, and has an l_i-Lipschitz gradient.
+    alphas : array
+        Further step sizes to prove, if possible.
+    rounds : int, default 1
+        The rounds of mixing per call.
+
+    Returns
+    -------
+    Guarantee
+        The proved range, the best proved rate, and the certificates.
+
+    Raises
+    ------
+    InputError
+        If the method cannot be certified. The message says why.
+
+    Examples
+    --------
+    >>> guarantee = addopt.theory.certify(addopt.graphs.ring(3), "ab", s=0.5, l=1)
+    >>> guarantee.certified_max < guarantee.witness_max
+    True
     """
-    graph = as_graph(graph)
-    if not isinstance(method, Method):
-        require_choice("algo", method, METHODS)
-        method = METHODS[method]()
-    if tuned := open_parameters(method):
+    graph, method = as_graph(graph), as_method(method)
+    if tuned := auto_parameters(method):
         raise InputError(f"certify tunes nothing. Give {tuned[0]} a value.")
     require_whole("rounds", rounds, 1)
     _require_certifiable(graph, method)
@@ -88,7 +134,10 @@ def certify(
 
 
 def guarantee_of(setting: Setting, thorough: bool = True) -> Guarantee:
-    """With each agent's own bounds. Unless `thorough`, only the best step size is wanted."""
+    """Certify with each agent's own bounds.
+
+    Unless `thorough`, only the best step size is wanted.
+    """
     from addopt.theory.measure import curvature_bounds
 
     _require_certifiable(setting.graph, setting.method)
@@ -96,13 +145,13 @@ def guarantee_of(setting: Setting, thorough: bool = True) -> Guarantee:
         "a reliable network, with no loss, delay, switching or sleep": not setting.links.reliable,
         "full gradients": setting.estimator != FULL,
         "a constant step size": setting.schedule != "constant",
-        "a smooth, convex loss of a linear model": not (shares := setting.convex_shares),
-        "a loss with a max_curvature": shares and not shares.loss.max_curvature,
+        "a smooth, convex loss of a linear model": not (objectives := setting.convex_objectives),
+        "a loss with a max_curvature": objectives and not objectives.loss.max_curvature,
     }
     for need in (need for need, lacking in obstacles.items() if lacking):
         raise InputError(f"A certificate needs {need}.")
-    assert shares
-    s, l = curvature_bounds(shares, setting.graph.n)
+    assert objectives
+    s, l = curvature_bounds(objectives, setting.graph.n)
     steps = setting.agent_steps
     parts = None if steps is None else steps / steps.max()
     return _guarantee(
@@ -136,9 +185,9 @@ def _guarantee(
 ) -> Guarantee:
     import scipy.optimize  # noqa: F401  (it loads SciPy's BLAS, so it comes before the limit)
 
+    from addopt.theory.certified_intervals import cover
     from addopt.theory.probe import Probe
     from addopt.theory.prover import NEAR_ZERO, Prover
-    from addopt.theory.spans import cover
     from addopt.theory.witness import Witnesses
 
     if not np.all(s <= l):

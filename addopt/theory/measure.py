@@ -12,8 +12,8 @@ from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.spectrum import stationary
 from addopt.graphs.weights import weight_matrix
+from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.losses import LeastSquares
-from addopt.problems.shares import Shares
 from addopt.randomness import Stream, generator
 from addopt.resources import serial_blas
 from addopt.running.setting import Setting
@@ -21,21 +21,21 @@ from addopt.theory.bounds import Constants
 
 _DENSE = 1000
 _MAX_PUSH_SUM_STEPS = 200_000
-_BOUNDS: WeakKeyDictionary[Shares, tuple[Array, Array]] = WeakKeyDictionary()
+_BOUNDS: WeakKeyDictionary[LinearObjectives, tuple[Array, Array]] = WeakKeyDictionary()
 
 
-def convex_shares(setting: Setting) -> Shares:
-    if (shares := setting.convex_shares) is None:
+def convex_objectives(setting: Setting) -> LinearObjectives:
+    if (objectives := setting.convex_objectives) is None:
         raise InputError(
             "The paper's theory and the local rate need a smooth, convex loss of a linear model, "
             "with no L1 term, bounds or nonconvex term. Trial runs, as with alpha=auto, do not."
         )
-    return shares
+    return objectives
 
 
 @serial_blas()
-def constants_of(graph: Graph, shares: Shares) -> Constants:
-    """A constant that an iterative solver cannot settle is nan."""
+def constants_of(graph: Graph, objectives: LinearObjectives) -> Constants:
+    """Compute the paper's constants. One that an iterative solver cannot settle is nan."""
     if graph.phases:
         raise InputError("The paper's theory needs one fixed graph, not a sequence.")
     n, A = graph.n, weight_matrix(graph, "push")
@@ -52,7 +52,7 @@ def constants_of(graph: Graph, shares: Shares) -> Constants:
             moved, math.sqrt(abs(moved).sum(axis=0).max() * abs(moved).sum(axis=1).max()), 1
         )
     c = float(root.max())
-    s, l = curvature_bounds(shares, n)
+    s, l = curvature_bounds(objectives, n)
     return Constants(
         n=n,
         tau=tau,
@@ -73,7 +73,7 @@ def constants_of(graph: Graph, shares: Shares) -> Constants:
 
 
 def _push_sum(A: sparse.csr_array) -> tuple[Array, float, float]:
-    """y_inf, and the largest entries of y_k and of 1 / y_k on the way there."""
+    """Return y_inf, and the largest entries of y_k and of 1 / y_k on the way there."""
     y = np.ones(A.shape[0])
     highest = lowest = 1.0
     for _ in range(_MAX_PUSH_SUM_STEPS):
@@ -104,7 +104,7 @@ def _norm(operator: LinearOperator) -> float:
 
 
 def _below(matrix: sparse.csr_array, bound: float, place: int) -> float:
-    """The singular value in this place, from the top, given a bound on them all.
+    """Return the singular value in this place, from the top, given a bound on them all.
 
     On a long cycle they crowd together, which defeats plain Lanczos; inverting spreads them out.
     """
@@ -117,15 +117,15 @@ def _below(matrix: sparse.csr_array, bound: float, place: int) -> float:
     return math.sqrt(values.min())
 
 
-def curvature_bounds(shares: Shares, n: int) -> tuple[Array, Array]:
-    """Each agent's s and l, from the extreme singular values of its features."""
-    if shares not in _BOUNDS:  # an analysis needs them twice, and they are dear for large data
-        _BOUNDS[shares] = _curvature_bounds(shares, n)
-    return _BOUNDS[shares]
+def curvature_bounds(objectives: LinearObjectives, n: int) -> tuple[Array, Array]:
+    """Return each agent's s and l, from the extreme singular values of its features."""
+    if objectives not in _BOUNDS:  # an analysis needs them twice, and they are dear for large data
+        _BOUNDS[objectives] = _curvature_bounds(objectives, n)
+    return _BOUNDS[objectives]
 
 
-def _curvature_bounds(shares: Shares, n: int) -> tuple[Array, Array]:
-    C, offsets, counts = shares.features, shares.offsets, shares.counts
+def _curvature_bounds(objectives: LinearObjectives, n: int) -> tuple[Array, Array]:
+    C, offsets, counts = objectives.features, objectives.offsets, objectives.counts
     smallest, largest = np.zeros((2, len(counts)))
     if isinstance(C, np.ndarray):
         for count in np.unique(counts[counts > 0]):
@@ -137,8 +137,8 @@ def _curvature_bounds(shares: Shares, n: int) -> tuple[Array, Array]:
     else:
         for i in np.flatnonzero(counts):
             largest[i] = _norm(aslinearoperator(C[offsets[i] : offsets[i + 1]]))
-    smallest, largest = (part * np.sqrt(shares.weights) for part in (smallest, largest))
+    smallest, largest = (part * np.sqrt(objectives.weights) for part in (smallest, largest))
     # Only least squares keeps its curvature far from the optimum.
-    s = smallest**2 * (type(shares.loss) is LeastSquares) + shares.ridge
-    l = (shares.loss.max_curvature or math.nan) * largest**2 + shares.ridge
-    return shares.team.gather(s, n), shares.team.gather(l, n)
+    s = smallest**2 * (type(objectives.loss) is LeastSquares) + objectives.ridge
+    l = (objectives.loss.max_curvature or math.nan) * largest**2 + objectives.ridge
+    return objectives.communicator.gather(s), objectives.communicator.gather(l)

@@ -16,7 +16,7 @@ from addopt.graphs.spectrum import second_modulus
 from addopt.graphs.weights import weight_matrix
 from addopt.methods.base import Method, Step
 from addopt.randomness import Stream, generator
-from addopt.theory.rig import Feed, Rig
+from addopt.theory.probe_harness import Feed, ProbeHarness
 from addopt.theory.systems import System, conserved_sums, reduced
 
 MOST_STATES = 650
@@ -35,22 +35,27 @@ class Probe:
     """Gradients are measured in `unit`, so that the matrices are well scaled."""
 
     def __init__(
-        self, graph: Graph, method: Method, rounds: int, unit: float, shares: Array | None = None
+        self,
+        graph: Graph,
+        method: Method,
+        rounds: int,
+        unit: float,
+        step_fractions: Array | None = None,
     ) -> None:
-        self._rig, self._n, self._unit = Rig(graph, method, rounds), graph.n, unit
-        self._shares = shares  # of the step size, at each agent
+        self._harness, self._n, self._unit = ProbeHarness(graph, method, rounds), graph.n, unit
+        self._step_fractions = step_fractions  # of the step size, at each agent
         self._rng, alpha = generator(0, Stream.PROBE), 0.05 / unit / graph.n
         self._scales = self._linear_fields(alpha)
         self._base, self._steps, observed = self._settled(alpha)
         self._sizes = [getattr(self._base, name).size for name in self._scales]
         if sum(self._sizes) > MOST_STATES:
-            self._rig.refuse(
+            self._harness.refuse(
                 f"its state has {sum(self._sizes):,} numbers per coordinate on this graph, and "
                 f"the limit is {MOST_STATES}"
             )
         self.settling = 0.0  # the rate of that transient, which no proved rate can beat
         if self._steps > 1:
-            used = self._rig.network.used & {"push", "pull", "average"}
+            used = self._harness.network.used & {"push", "pull", "average"}
             known = (
                 max((second_modulus(weight_matrix(graph, m)) for m in used), default=0) ** rounds
             )
@@ -65,70 +70,77 @@ class Probe:
             self._check_response(full.system, alpha, size)
         self._check_fixed_point(full)
         if from_the_start:
-            state = self._rig.start(self._noise(1), self._random)
+            state = self._harness.start(self._noise(1), self._random)
             for _ in range(self._steps):
-                state = self._rig.step(state, self._step(alpha), self._random)
+                state = self._harness.step(state, self._step(alpha), self._random)
             xi = self._vector(state)
             if not abs(full.conserved @ xi).max(initial=0) <= _AGREEMENT * abs(xi).max():
-                self._rig.refuse("its limit depends on its start, so it is not always the optimum")
+                self._harness.refuse(
+                    "its limit depends on its start, so it is not always the optimum"
+                )
 
     def only_scales_gradients(self, alpha: float, smaller: float) -> bool:
-        """Whether the smaller step size does what `alpha` does with gradients scaled alike."""
+        """Say whether the smaller step size does what `alpha` does with gradients scaled alike."""
         X = self._noise(1)
         one, other = self._path(X, smaller, 1), self._path(X, alpha, smaller / alpha)
         return bool(abs(one - other).max() <= _AGREEMENT * abs(one).max())
 
     def _path(self, X: Array, alpha: float, factor: float) -> Array:
-        """The points and estimates of a few steps, with fixed random gradients times `factor`."""
+        """Return the points and estimates of a few steps, with fixed random gradients times
+        `factor`.
+        """
         rng = generator(0, Stream.PROBE)
 
         def feed(call: int, Z: Array) -> Array:
             return factor * self._unit * rng.standard_normal(Z.shape)
 
-        state, path = self._rig.start(X, feed), []
+        state, path = self._harness.start(X, feed), []
         for _ in range(_MEMORY):
-            state = self._rig.step(state, self._step(alpha), feed)
-            path += [*self._rig.points, getattr(state, self._estimate)]
+            state = self._harness.step(state, self._step(alpha), feed)
+            path += [*self._harness.points, getattr(state, self._estimate)]
         return np.array(path)
 
     def _full(self, alpha: float) -> _Full:
-        self._rig.step(self._base, self._step(alpha))
-        size, inputs = sum(self._sizes), self._n * len(self._rig.points)
+        self._harness.step(self._base, self._step(alpha))
+        size, inputs = sum(self._sizes), self._n * len(self._harness.points)
         units = np.eye(size + inputs)
         fed = units[size:].reshape(-1, self._n, 1, size + inputs) * self._unit
-        after = self._rig.step(self._state(units[:size]), self._step(alpha), _fed(*fed))
-        FB, CE = self._vector(after), np.concatenate([Z[:, 0] for Z in self._rig.points])
+        after = self._harness.step(self._state(units[:size]), self._step(alpha), _fed(*fed))
+        FB, CE = self._vector(after), np.concatenate([Z[:, 0] for Z in self._harness.points])
         if not (np.isfinite(FB).all() and np.isfinite(CE).all()):
-            self._rig.refuse(_NOT_LINEAR)
+            self._harness.refuse(_NOT_LINEAR)
         system = System(FB[:, :size], FB[:, size:], CE[:, :size], CE[:, size:])
         return _Full(system, conserved_sums(system))
 
     def _linear_fields(self, alpha: float) -> dict[str, float]:
-        """Those that depend on the start or the gradients, each with its scale."""
-        rig, a = self._rig, self._step(alpha)
-        still, moved = rig.start(np.zeros((self._n, 1, 1))), rig.start(self._noise(1), self._random)
+        """Find the fields that depend on the start or the gradients, each with its scale."""
+        harness, a = self._harness, self._step(alpha)
+        still, moved = (
+            harness.start(np.zeros((self._n, 1, 1))),
+            harness.start(self._noise(1), self._random),
+        )
         if not {"X", "Z"} & set(getattr(still, "_fields", ())):
-            rig.refuse("its state is not a NamedTuple with a field Z or X")
+            harness.refuse("its state is not a NamedTuple with a field Z or X")
         scales: dict[str, float] = {}
         for _ in range(_MEMORY):
-            still, moved = rig.step(still, a), rig.step(moved, a, self._random)
-            if not rig.points:
-                rig.refuse("some of its steps take no gradient")
+            still, moved = harness.step(still, a), harness.step(moved, a, self._random)
+            if not harness.points:
+                harness.refuse("some of its steps take no gradient")
             for name, quiet, loud in zip(still._fields, still, moved, strict=True):
                 if not np.array_equal(quiet, loud):
                     if np.any(quiet) or np.ndim(loud) != 3 or not np.isfinite(loud).all():
-                        rig.refuse(_NOT_LINEAR)
+                        harness.refuse(_NOT_LINEAR)
                     scales[name] = max(scales.get(name, 0), float(abs(loud).max()))
         # Points have the scale 1 and gradients the scale `unit`, whatever this small step made.
         kinds = np.array([1.0, self._unit])
         return {k: float(kinds[np.argmin(abs(np.log(kinds / v)))]) for k, v in scales.items()}
 
     def _settled(self, alpha: float) -> tuple[Any, int, float]:
-        """The state at rest, the steps that it took to get there, and their rate."""
-        state, changes = self._rig.start(np.zeros((self._n, 1, 1))), []
+        """Return the state at rest, the steps that it took to get there, and their rate."""
+        state, changes = self._harness.start(np.zeros((self._n, 1, 1))), []
         others = [j for j, name in enumerate(state._fields) if name not in self._scales]
         for k in range(1, _MOST_STEPS):
-            state, old = self._rig.step(state, self._step(alpha)), state
+            state, old = self._harness.step(state, self._step(alpha)), state
             gaps = (np.max(abs(state[j] - old[j]) / (abs(old[j]) + 1e-100)) for j in others)
             changes.append(change := float(max(gaps, default=0)))
             stuck = k > 50 and change < 1e-13 and min(changes[-10:]) >= min(changes[-50:-10])
@@ -137,17 +149,17 @@ class Probe:
                 return state, k, (late[-1] / late[0]) ** (1 / len(late)) if len(late) > 8 else 0.0
             if not math.isfinite(change) or (k == 40 * self._n**2 + 2000):
                 break
-        self._rig.refuse(
+        self._harness.refuse(
             "a part of its state never settles, so its step changes with the iteration"
         )
 
     def _check_response(self, system: System, alpha: float, size: float) -> None:
-        """Three coordinates at once must each do what the matrices say."""
+        """Check that three coordinates at once each do what the matrices say."""
         X, first = size * self._noise(3), size * self._unit * self._noise(3)
-        starts = [self._rig.start(X[:, [j]], _fed(first[:, [j]])) for j in range(3)]
+        starts = [self._harness.start(X[:, [j]], _fed(first[:, [j]])) for j in range(3)]
         xi, state = (
             np.hstack([self._vector(each) for each in starts]),
-            self._rig.start(X, _fed(first)),
+            self._harness.start(X, _fed(first)),
         )
         state = state._replace(
             **{
@@ -159,9 +171,9 @@ class Probe:
         for _ in range(_MEMORY):
             u = size * self._rng.standard_normal((system.B.shape[1], 3))
             fed = self._unit * u.reshape(-1, self._n, 3, 1)
-            state = self._rig.step(state, self._step(alpha), _fed(*fed))
+            state = self._harness.step(state, self._step(alpha), _fed(*fed))
             points, expected = (
-                np.concatenate(self._rig.points)[:, :, 0],
+                np.concatenate(self._harness.points)[:, :, 0],
                 system.C @ xi + system.E @ u,
             )
             xi = system.F @ xi + system.B @ u
@@ -170,17 +182,17 @@ class Probe:
                 if real.shape != modelled.shape or not (
                     abs(real - modelled).max() <= _AGREEMENT * (size + abs(modelled).max())
                 ):
-                    self._rig.refuse(_NOT_LINEAR)
+                    self._harness.refuse(_NOT_LINEAR)
 
     def _check_fixed_point(self, full: _Full) -> None:
-        """Gradients that sum to zero at a common point must leave a state at rest there."""
+        """Check that gradients that sum to zero at a common point leave a state at rest there."""
         (F, B, C, E), g = full.system, self._rng.standard_normal(self._n)
         u = np.tile(g - g.mean(), B.shape[1] // self._n)
         left = np.vstack([np.eye(len(F)) - F, C, self._estimate_rows, full.conserved])
         right = np.concatenate([B @ u, 1 - E @ u, np.ones(self._n), np.zeros(len(full.conserved))])
         xi = np.linalg.lstsq(left, right, rcond=1e-13)[0]
         if abs(left @ xi - right).max() > 1e-10 * max(1, abs(xi).max()):
-            self._rig.refuse("the optimum is not a fixed point of its step, so it is not exact")
+            self._harness.refuse("the optimum is not a fixed point of its step, so it is not exact")
 
     @property
     def _estimate(self) -> str:
@@ -192,7 +204,7 @@ class Probe:
         return self._scales[self._estimate] * np.eye(self._n, sum(self._sizes), at)
 
     def _vector(self, state: Any) -> Array:
-        """A column for each run."""
+        """Stack the state's linear fields, with a column for each run."""
         parts = (getattr(state, name) / scale for name, scale in self._scales.items())
         return np.concatenate([part.reshape(-1, part.shape[2]) for part in parts])
 
@@ -208,7 +220,9 @@ class Probe:
         return self._base._replace(**fields)
 
     def _step(self, alpha: float) -> Step:
-        return alpha if self._shares is None else alpha * self._shares[:, None, None]
+        return (
+            alpha if self._step_fractions is None else alpha * self._step_fractions[:, None, None]
+        )
 
     def _noise(self, width: int) -> Array:
         return self._rng.standard_normal((self._n, width, 1))

@@ -7,18 +7,19 @@ from functools import lru_cache
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.search import bisect
 from addopt.theory.certificate import Certificate, lyapunov_matrix, sector_matrix
 from addopt.theory.probe import Probe
 from addopt.theory.response import Response
 
-_THINNEST = 1e-3  # a sector with s = l has no inside, so l is raised by this share
+_THINNEST = 1e-3  # a sector with s = l has no inside, so l is raised by this fraction
 _RETREATS = (0, 1e-3, 4e-3, 0.016, 0.064, 0.25)  # from what the grid of frequencies suggests
 _SECOND_LOOKS = 4  # after a peak was found between the grid's points
 NEAR_ZERO = 1e-3  # of the largest step; if this is proved too, the range counts as starting at 0
 
 
 class Prover:
-    """s and l are in multiples of `unit`. The functions may also be scaled down to `share`."""
+    """s and l are in multiples of `unit`. The functions may also be scaled down to `scale`."""
 
     def __init__(
         self,
@@ -26,28 +27,28 @@ class Prover:
         s: Array,
         l: Array,
         unit: float,
-        share: float = 1,
+        scale: float = 1,
         multipliers: Sequence[Array] = (),
     ) -> None:
-        self._probe, self._bounds, self._unit, self._share = probe, (s, l), unit, share
+        self._probe, self._bounds, self._unit, self._scale = probe, (s, l), unit, scale
         self.is_small = len(s) <= 30
         self.accuracy = 1e-3 if self.is_small else 1e-2
         calls = len(probe.system(0.5 / unit).E) // len(s)
-        self._s = np.tile(share * s, calls)
+        self._s = np.tile(scale * s, calls)
         self._l = np.tile(np.maximum(l, s * (1 + _THINNEST)).clip(1e-9), calls)
         # The first multipliers are the best ones for tiny steps.
         self._multipliers = [(self._l - self._s).min() / (self._l - self._s), *multipliers]
         peaks: list[float] = []
         self._response = lru_cache(16)(lambda a: Response(probe.system(a), self._s, self._l, peaks))
 
-    def widened(self, share: float) -> "Prover":
-        return Prover(self._probe, *self._bounds, self._unit, share, self._multipliers[1:])
+    def widened(self, scale: float) -> "Prover":
+        return Prover(self._probe, *self._bounds, self._unit, scale, self._multipliers[1:])
 
     def ladder(self) -> Array:
         return np.geomspace(8, 2.0**-25, 57 if self.is_small else 29) / self._unit
 
     def ends(self) -> tuple[Certificate | None, Certificate] | None:
-        """Of the proved range. The lower one is None if that starts at 0."""
+        """Prove the ends of the range. The lower one is None if the range starts at 0."""
         if (inside := self._some_step()) is None:
             return None
         high = self._proved_edge(inside, 2.0)
@@ -73,7 +74,7 @@ class Prover:
         return self.prove(float(found.x))
 
     def prove(self, alpha: float, tight: bool = True) -> Certificate | None:
-        """At this step size; if `tight`, with nearly the best rate that can be proved."""
+        """Prove this step size safe; if `tight`, with nearly the best rate that can be proved."""
         for _ in range(_SECOND_LOOKS):
             best, D = self._rate(alpha, (11 if self.is_small else 7) if tight else 0)
             if best == 1 or not self._response(alpha).missed_peak(best + 1e-3 * (1 - best), D):
@@ -86,7 +87,7 @@ class Prover:
                     system, sector_matrix(system, self._s, self._l, D), rho, slack / 2
                 )
                 if P is not None:
-                    steps = float(alpha), float(self._share * alpha)
+                    steps = float(alpha), float(self._scale * alpha)
                     found = Certificate(*steps, rho, self._unit, *system, self._s, self._l, P, D)
                     if found.holds():
                         self._probe.check(alpha)
@@ -94,7 +95,7 @@ class Prover:
         return None
 
     def _rate(self, alpha: float, halvings: int) -> tuple[float, Array]:
-        """With the best of the multipliers found so far."""
+        """Estimate the rate with the best of the multipliers found so far."""
         response, rate, best = self._response(alpha), 1.0, self._multipliers[0]
         for D in self._multipliers[::-1]:
             if response.admits(rate, D) and (found := response.least_rate(D, halvings)) < rate:
@@ -135,9 +136,7 @@ class Prover:
                 break
             good = bad
         for _ in range(_SECOND_LOOKS):
-            while abs(math.log(bad / good)) > self.accuracy:
-                middle = math.sqrt(good * bad)
-                good, bad = (middle, bad) if self._admitted(middle) else (good, middle)
+            good, bad = bisect(self._admitted, good, bad, ratio=math.exp(self.accuracy))
             response = self._response(good)
             D = next((D for D in self._multipliers[::-1] if response.admits(1.0, D)), None)
             if D is not None and not response.missed_peak(1.0, D):

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.search import bisect
 from addopt.theory.systems import System
 
 _POLES = 12  # the largest, whose angles join the grid
@@ -19,7 +20,10 @@ _PEAKS = 14  # frequencies on which the multipliers are tuned
 
 class Response:
     def __init__(self, system: System, s: Array, l: Array, found: list[float]) -> None:
-        """`found` are the angles of narrow peaks, which all responses of a search share."""
+        """Prepare the grid.
+
+        `found` are the angles of narrow peaks, common to all responses of a search.
+        """
         self._found = found
         self._middle, self._radius = (l + s) / 2, (l - s) / 2
         self._loop = loop = system.closed(self._middle)
@@ -70,22 +74,19 @@ class Response:
         return True
 
     def least_rate(self, D: Array, halvings: int) -> float:
-        """1 if there is none below it."""
+        """Find the least rate that the multipliers admit, or 1 if there is none below it."""
         if not self.admits(1.0, D):
             return 1.0
         fails = holds = 1 - self.least_rho  # gaps below 1
         while holds > 1e-13 and not self.admits(1 - (holds := holds / 4), D):
             fails = holds
-        for _ in range(halvings):
-            middle = math.sqrt(fails * holds)
-            fails, holds = (fails, middle) if self.admits(1 - middle, D) else (middle, holds)
-        return 1 - holds
+        return 1 - bisect(lambda gap: self.admits(1 - gap, D), holds, fails, halvings=halvings)[0]
 
     def peak(self, rho: float, D: Array) -> float:
         return float(self._peaks(rho, D).max()) if self.least_rho < rho else math.inf
 
     def better_multipliers(self, rho: float, D: Array) -> Array:
-        """The gain at each frequency is convex in log D."""
+        """Improve the multipliers. The gain at each frequency is convex in log D."""
         from scipy.optimize import minimize
 
         peaks = self._peaks(rho, D)
@@ -109,7 +110,7 @@ class Response:
         return np.exp(found.x - found.x.max())
 
     def slack(self, rho: float, D: Array) -> float:
-        """The multiple of I that could be added to the inequality."""
+        """Return the multiple of I that could be added to the inequality."""
         F, B, C, E = self._loop
         peaks = self._peaks(rho, D)
         angles, most = self._angles[np.unique(np.r_[0, np.argsort(-peaks)[:_PEAKS]])], 0.0

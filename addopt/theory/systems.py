@@ -21,7 +21,7 @@ class System(NamedTuple):
     E: Array
 
     def closed(self, curvatures: Array) -> "System":
-        """With u = curvatures * e + w, and w as the input."""
+        """Close the loop with u = curvatures * e + w, so that w is the input."""
         through = np.linalg.inv(np.eye(len(self.E)) - self.E * curvatures)
         C, E = through @ self.C, through @ self.E
         return System(self.F + self.B * curvatures @ C, self.B + self.B * curvatures @ E, C, E)
@@ -31,20 +31,20 @@ class System(NamedTuple):
 
 
 def conserved_sums(system: System) -> Array:
-    """Rows L with L F = L and L B = 0."""
+    """Find rows L with L F = L and L B = 0."""
     F, B = system[:2]
     return _split(np.hstack([F - np.eye(len(F)), B]).T)[1].T
 
 
 def reduced(system: System, conserved: Array) -> System:
-    """Where the conserved sums are zero, and without what no later step ever reads."""
+    """Restrict the system to where the conserved sums are zero, and drop what no later step reads."""
     system = system.on(_split(conserved)[1]) if len(conserved) else system
     read, unread = _split(np.vstack([system.F, system.C]))
     return system.on(read) if unread.size else system
 
 
 def _split(matrix: Array) -> tuple[Array, Array]:
-    """Orthonormal bases of its row space and of its null space."""
+    """Return orthonormal bases of its row space and of its null space."""
     if len(matrix) > matrix.shape[1]:
         matrix = np.asarray(np.linalg.qr(matrix, mode="r"))
     _, values, rows = np.linalg.svd(matrix)

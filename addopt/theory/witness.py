@@ -1,6 +1,5 @@
 """Quadratics of the class on which a step size diverges. No theorem can allow such a step."""
 
-import math
 from collections.abc import Callable
 from itertools import product
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.randomness import Stream, generator
+from addopt.search import bisect
 from addopt.theory.systems import System
 
 _ALL_CHOICES = 10  # agents, up to which every choice of s_i or l_i is tried
@@ -23,20 +23,21 @@ class Witnesses:
         self._known = [l, s]
 
     def first_above(self, safe: float, accuracy: float) -> tuple[float, Array] | None:
-        """The least step size above `safe` for which one was found, and that one."""
+        """Return the least step size above `safe` for which one was found, and that one."""
         for bad in safe * np.array([1 + accuracy, 1.02, 1.1, 1.3, *np.geomspace(2, 1024, 10)]):
             if (found := self.at(bad)) is not None:
                 break
         else:
             return None
+
+        def looks_safe(alpha: float) -> bool:
+            nonlocal found
+            h = self._known_one(self._system_at(alpha))
+            found = found if h is None else h
+            return h is None
+
         while True:
-            good = safe
-            while bad > good * (1 + accuracy):
-                middle = math.sqrt(good * bad)
-                if (h := self._known_one(self._system_at(middle))) is None:
-                    good = middle
-                else:
-                    bad, found = middle, h
+            good, bad = bisect(looks_safe, safe, bad, ratio=1 + accuracy)
             if good == safe or (h := self.at(good, thorough=True)) is None:
                 return float(bad), found
             bad, found = good, h

@@ -1,9 +1,9 @@
 name: file
-path: null
+path: null  # the data's file; with {agent} in it, a file per agent
 labels_path: null  # labels in a file of their own; those of an IDX file are found beside it
 test_path: null  # held-out rows, read like the training rows
-test_labels_path: null
-label: null  # a column's name or position (from 0); null takes one named label, target, class or y, else the last
+test_labels_path: null  # their labels, if those are apart
+label: null  # a column's name or position; null takes one named like label, else the last
 agent_column: null  # a column of the graph's node names
 ignore: []  # columns to leave out
 header: null  # true or false, where the first row could be either
@@ -13,10 +13,10 @@ variable: null  # the array of features, in a file of named arrays
 transpose: null  # true if the samples are columns; null goes by the shapes of features and labels
 categorical: null  # one_hot encodes columns of words
 missing: null  # drop leaves out the rows that lack a value
-partition: null  # random, sorted, dirichlet or column; null keeps the data's own shares, if any
+partition: null  # random, sorted, dirichlet or column; null keeps the data's own split, if any
 concentration: 0.5  # of the dirichlet partition; smaller is more skewed
 keep_classes: []  # keep only the rows with these labels
-test_fraction: null  # hold out this share of the rows, for test_accuracy and test_loss
-standardize: false
+test_fraction: null  # hold out this fraction of the rows, for test_accuracy and test_loss
+standardize: false  # give each feature mean 0 and variance 1
 unit_rows: false  # scale each row to length 1
-intercept: false
+intercept: false  # add a last feature of ones

@@ -1,3 +1,3 @@
 name: exponential
-n: 10
+n: 10  # the number of agents
 undirected: false  # true adds the reverse of every edge

@@ -1,4 +1,4 @@
 # The exponential graph, one hop per round.
 name: one_peer
-n: 10
+n: 10  # the number of agents
 undirected: false  # true adds the reverse of every edge

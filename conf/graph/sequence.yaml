@@ -1,5 +1,5 @@
 name: sequence
-paths: []  # the files of graphs that take turns, one per round; the keys below apply to each
+paths: []  # the files of graphs that take turns, one per round
 format: auto  # auto, edges, adjlist or matrix; for text that could be read in several ways
 columns: []  # of the sender, the receiver and perhaps the weight, by name or position
 header: null  # true or false, where the first line could be an edge or not

@@ -1,3 +1,3 @@
 name: ideal
-awake: 1.0  # the probability that an agent works in an iteration; or a list or file of one per agent
+awake: 1.0  # the chance that an agent works in an iteration; or a list or file of one per agent
 rounds: 1  # of mixing per call

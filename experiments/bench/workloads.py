@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import addopt
-from addopt.problems.problem import shares_of
+from addopt.problems.problem import objectives_of
 from addopt.randomness import Stream, generator
 from addopt.resources import serial_blas
 from experiments.bench import workloads_by_hand as by_hand
@@ -41,7 +41,10 @@ def problem_of(features: Any, labels: np.ndarray, **options: Any) -> addopt.Prob
 
 
 def iteration(
-    data: Callable[[], Any], gradient_of: Callable[..., by_hand.Field], count: int, **options: Any
+    data: Callable[[], Any],
+    gradient_of: Callable[..., by_hand.GradientFunction],
+    count: int,
+    **options: Any,
 ) -> tuple[float, float]:
     """Our time is that of the whole call, with the residual; the optimum is known already."""
     samples = data()
@@ -50,7 +53,7 @@ def iteration(
     def ours() -> addopt.Result:
         return addopt.solve(GRAPH, problem, alpha=ALPHA, iterations=count, tolerance=0, **options)
 
-    def theirs(gradient: by_hand.Field) -> np.ndarray:
+    def theirs(gradient: by_hand.GradientFunction) -> np.ndarray:
         return by_hand.addopt(gradient, problem.dimension, ALPHA, count)
 
     expected = theirs(gradient_of(*samples, *[SamePicks()] * bool(options)))
@@ -97,15 +100,15 @@ def choosing_a_step() -> tuple[float, float]:
 def network_gradient(rows: int, width: int, count: int) -> tuple[float, float]:
     C, labels = by_hand.images(rows, 10)
     C = C[:, :width].copy()
-    shares = shares_of(problem_of(C, labels, model=addopt.Mlp(32)))
-    theirs, ours = by_hand.network(C, labels, 32), serial_blas()(shares.gradient(1))
-    Z = np.random.default_rng(0).standard_normal((by_hand.N, shares.dimension))
+    objectives = objectives_of(problem_of(C, labels, model=addopt.Mlp(32)))
+    theirs, ours = by_hand.network(C, labels, 32), serial_blas()(objectives.gradient(1))
+    Z = np.random.default_rng(0).standard_normal((by_hand.N, objectives.dimension))
     np.testing.assert_allclose(ours(Z[:, :, None])[:, :, 0], theirs(Z), atol=1e-9)
 
     @serial_blas()  # as in a run
     def many() -> None:
         for _ in range(count):
-            shares.gradient(1)(Z[:, :, None])
+            objectives.gradient(1)(Z[:, :, None])
 
     baseline, own = side_by_side(lambda: [theirs(Z).size for _ in range(count)], many)
     return baseline / count, own / count

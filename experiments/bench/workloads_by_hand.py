@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import expit, softmax
 
-Field: TypeAlias = Callable[[np.ndarray], np.ndarray]
+GradientFunction: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 N = 16
 AGENTS = np.arange(N)
@@ -37,12 +37,12 @@ def census(rows: int = 32560) -> tuple[Any, np.ndarray]:
     return C, (C @ rng.standard_normal(123) + rng.standard_normal(rows) > 0).astype(int)
 
 
-def two_class(C: Any, labels: np.ndarray) -> Field:
+def two_class(C: Any, labels: np.ndarray) -> GradientFunction:
     H, t = C.reshape(N, -1, C.shape[1]), 2.0 * labels.reshape(N, -1) - 1
     return lambda Z: ((-t * expit(-t * (H @ Z[:, :, None])[:, :, 0]))[:, None] @ H)[:, 0] + Z / N
 
 
-def saga(C: Any, labels: np.ndarray, rng: Any = None) -> Field:
+def saga(C: Any, labels: np.ndarray, rng: Any = None) -> GradientFunction:
     H, t = C.reshape(N, -1, C.shape[1]), 2.0 * labels.reshape(N, -1) - 1
     rng, table = rng or np.random.default_rng(0), -t / 2
     total = (table[:, None] @ H)[:, 0]
@@ -60,20 +60,20 @@ def saga(C: Any, labels: np.ndarray, rng: Any = None) -> Field:
     return gradient
 
 
-def sparse(C: Any, labels: np.ndarray) -> Field:
+def sparse(C: Any, labels: np.ndarray) -> GradientFunction:
     m, t = len(labels) // N, 2.0 * labels - 1
     blocks = sp.block_diag([C[i * m : (i + 1) * m] for i in AGENTS], format="csr")
     back = blocks.T.tocsr()
     return lambda Z: (back @ (-t * expit(-t * (blocks @ Z.ravel())))).reshape(N, -1) + Z / N
 
 
-def ten_class(C: Any, labels: np.ndarray) -> Field:
+def ten_class(C: Any, labels: np.ndarray) -> GradientFunction:
     H, Y = C.reshape(N, -1, C.shape[1]), np.eye(10)[labels].reshape(N, -1, 10)
     back = H.transpose(0, 2, 1)
     return lambda Z: (back @ (softmax(H @ Z.reshape(N, -1, 10), 2) - Y)).reshape(N, -1) + Z / N
 
 
-def network(C: Any, labels: np.ndarray, hidden: int) -> Field:
+def network(C: Any, labels: np.ndarray, hidden: int) -> GradientFunction:
     """One hidden layer of tanh, for all agents at once."""
     X, Y, p = C.reshape(N, -1, C.shape[1]), np.eye(10)[labels].reshape(N, -1, 10), C.shape[1]
 
@@ -89,7 +89,7 @@ def network(C: Any, labels: np.ndarray, hidden: int) -> Field:
     return gradient
 
 
-def addopt(gradient: Field, unknowns: int, alpha: float, iterations: int) -> np.ndarray:
+def addopt(gradient: GradientFunction, unknowns: int, alpha: float, iterations: int) -> np.ndarray:
     X, y = np.zeros((N, unknowns)), np.ones((N, 1))
     W = G = gradient(X)
     for _ in range(iterations):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from addopt.looks import COLOURS
+from addopt.plot_styles import COLOURS
 from addopt.plotting import COLUMN, Figure, curve, drawing, residual_axis
 from addopt.reports.graph_drawing import draw_graph
 from addopt.reports.names import style_of

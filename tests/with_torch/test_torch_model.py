@@ -46,10 +46,10 @@ def test_all_agents_go_through_one_call():
             calls.append(rows.shape)
             return super().forward(rows)
 
-    shares = datasets.synthetic(5, 12, 4).problem(GRAPH, model=Counted(4, 1))._shares
-    Z = np.zeros((5, shares.dimension, 1))
+    objectives = datasets.synthetic(5, 12, 4).problem(GRAPH, model=Counted(4, 1))._objectives
+    Z = np.zeros((5, objectives.dimension, 1))
     calls.clear()
-    shares.gradient(1)(Z)
+    objectives.gradient(1)(Z)
     assert calls == [(12, 4)]
 
 

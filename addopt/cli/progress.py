@@ -1,0 +1,156 @@
+"""A run, as the terminal shows it."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from addopt.cli.console import Bar, progress_bar, say, short, warn
+from addopt.inputs.run_inputs import Inputs
+from addopt.inputs.user_code import parameters_of
+from addopt.lifecycle.observer import Observer, Stage
+from addopt.networks.links import network_text
+from addopt.problems.estimators import FULL
+from addopt.reports.setting_text import parts_of
+from addopt.running.plan import AUTO_LIMIT, DEFAULT_ITERATIONS, Plan
+from addopt.running.runner import Progress
+from addopt.running.setting import Setting
+from addopt.running.verdict import Status, format_rate
+from addopt.storage.records import Sizes, Summary
+from addopt.tuning.choice import Choice
+from addopt.tuning.trials import Trial
+
+
+class ProgressPrinter(Observer):
+    def __init__(self, values: dict[str, Any], folder: Path, ranks: int = 1) -> None:
+        self._values, self._folder, self._ranks = values, folder, ranks
+        self._bar, self._plan = Bar(), Plan()
+        self._error_name, self._linear = "residual", True
+
+    @contextmanager
+    def during(self, stage: Stage) -> Iterator[None]:
+        with progress_bar(stage, stage is Stage.RUNNING) as self._bar:
+            yield
+
+    def prepared(self, inputs: Inputs) -> None:
+        self._plan, self._error_name = inputs.plan, inputs.setting.error_name
+        self._linear = inputs.setting.converges_linearly
+        say("\n".join(input_lines(self._values, inputs.sizes)))
+
+    def warned(self, message: str) -> None:
+        warn(f"Warning: {message}")
+
+    def trying(self, trial: Trial) -> None:
+        low, high, count = min(trial.alphas), max(trial.alphas), len(trial.alphas)
+        steps = f"{low:.2g}" if count == 1 else f"{low:.2g} to {high:.2g}"
+        text = f"{trial.purpose} at alpha = {steps} ({trial.tried} tried)"
+        self._bar.show(trial.iteration, trial.length, text)
+
+    def chose(self, choice: Choice, setting: Setting) -> None:
+        parts = [self._values["algo"]["name"], f"alpha = {choice.alpha:.6g}"]
+        parameters = parameters_of(setting.method)
+        parts += ["adapt, then combine"] * (parameters.get("atc") is True)
+        parts += [f"{name} = {value}" for name, value in parameters.items() if name != "atc"]
+        parts += [f"{setting.schedule} schedule"] * (setting.schedule != "constant")
+        parts += [str(setting.estimator)] * (setting.estimator != FULL)
+        say(f"Method   {', '.join(parts)}")
+        if choice.basis:
+            say(f"         alpha is {'from ' * (setting.agent_steps is None)}{choice.basis}")
+        if choice.tuned:
+            say(f"         trial runs chose the value of {' and '.join(choice.tuned)}")
+        if self._values.get("engine") == "mpi":
+            say(f"Ranks    {self._ranks}")
+            # Open MPI stops passing on what is printed as soon as it is interrupted.
+            say(f"         if it is stopped, go on with: {self._resuming()}")
+        if self._plan.open_ended:
+            say(
+                "Length   until the tolerance is met or the run stalls or diverges, "
+                f"and at most {AUTO_LIMIT:,} iterations"
+            )
+
+    def resumed(self, iteration: int) -> None:
+        say(f"Resuming from iteration {iteration:,}")
+
+    def advanced(self, progress: Progress) -> None:
+        plan, k = self._plan, progress.iteration
+        error = f"{self._error_name} {progress.error:.1e}"
+        limit = plan.most_iterations or math.inf
+        if plan.epochs and progress.epoch / plan.epochs > k / limit:
+            text = f"epoch {progress.epoch:,.1f}/{plan.epochs:g}"
+            self._bar.show(progress.epoch, plan.epochs, f"{text}  {error}")
+        elif not plan.open_ended:
+            self._bar.show(k, limit, f"{k:,}/{limit:,}  {error}")
+        elif progress.forecast is None or progress.forecast > limit:
+            self._bar.show(k, limit, f"{k:,} of at most {limit:,}  {error}")
+        else:
+            about = int(float(f"{progress.forecast:.3g}"))
+            self._bar.show(k, max(k + 1, progress.forecast), f"{k:,} of about {about:,}  {error}")
+
+    def ended(self, summary: Summary) -> None:
+        where = short(self._folder)
+        say(f"Status   {_ending(summary)}\n         {summary.message}")
+        if summary.optimum is not None:
+            say(f"Residual {summary.residual:.3e}")
+        else:
+            say(f"Gradient {summary.error:.3e} of its first norm")
+            say("         No optimum is known, so the solution may be a local one, or a saddle.")
+        if summary.metrics:
+            say(f"Metrics  {_metrics(summary)}")
+        say(f"Rate     {_rate(summary)} per iteration\nFiles    {where}")
+        if (more := self._continuation(summary)) is not None:
+            say(f"Continue it with: {self._resuming()}{more}")
+
+    def _resuming(self) -> str:
+        launcher = f"mpiexec -n {self._ranks} " * (self._ranks > 1)
+        return f"{launcher}addopt-run resume={shlex.quote(short(self._folder))}"
+
+    def _continuation(self, summary: Summary) -> str | None:
+        if summary.status is Status.INTERRUPTED:
+            return ""
+        if summary.status is not Status.MAX_ITERATIONS:
+            return None
+        if self._plan.epochs and summary.iterations != self._plan.most_iterations:
+            return f" epochs={2 * self._plan.epochs:g}"
+        done = summary.iterations or 0
+        # A method that only nears the optimum would go on to the cap.
+        if self._linear and done < AUTO_LIMIT:
+            return " iterations=auto"
+        return f" iterations={max(2 * done, DEFAULT_ITERATIONS)}"
+
+
+class SweepProgressPrinter(Observer):
+    """One line for the whole run."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+
+    def warned(self, message: str) -> None:
+        warn(f"{self._label}: {message}")
+
+    def ended(self, summary: Summary) -> None:
+        residual = [f"residual {summary.residual:.3g}"] if summary.optimum is not None else []
+        parts = [_ending(summary), *residual, f"rate {_rate(summary)}", _metrics(summary)]
+        say(f"{self._label}: {', '.join(filter(None, parts))}")
+
+
+def input_lines(values: dict[str, Any], read: Sizes) -> list[str]:
+    lines = [
+        "\n         ".join([f"{part.title:<8} {part.text}", *part.notes])
+        for part in parts_of(values, read)
+    ]
+    network = network_text(values["network"])
+    return lines + [f"Network  {network}"] * (network != network_text({}))
+
+
+def _ending(summary: Summary) -> str:
+    return f"{summary.status} after {summary.iterations:,} iterations"
+
+
+def _rate(summary: Summary) -> str:
+    return "unknown" if summary.rate is None else format_rate(summary.rate)
+
+
+def _metrics(summary: Summary) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in summary.metrics.items())

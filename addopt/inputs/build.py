@@ -1,0 +1,181 @@
+"""From a config to a setting, with a record of what was read."""
+
+import json
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from addopt import datasets, graphs
+from addopt.communicator import SINGLE_PROCESS, Communicator
+from addopt.datasets.agent_paths import Readers
+from addopt.declarations import declared_keys, require_valid
+from addopt.errors import InputError, require_choice
+from addopt.graphs.generators import STAND_INS
+from addopt.inputs.digests import config_digests
+from addopt.inputs.metrics import metrics_of
+from addopt.inputs.problems import chosen_problem, is_module
+from addopt.inputs.run_inputs import Inputs, array_digest, sizes_of
+from addopt.inputs.user_code import instantiate, method_of
+from addopt.keys.catalogue import NO_DATA
+from addopt.keys.conversion import typed
+from addopt.keys.schema import Config, DatasetConfig, GraphConfig, ProblemKeys
+from addopt.networks.links import LINKS, Links
+from addopt.problems.checks import targets_of
+from addopt.problems.estimators import ESTIMATORS, Estimator
+from addopt.problems.losses import LOSSES, Loss, suitable_loss
+from addopt.problems.objective import Objective
+from addopt.problems.problem import Problem, pooled_of
+from addopt.resources import require_state_memory
+from addopt.running.plan import Plan
+from addopt.running.setting import assemble
+from addopt.running.step_size import require_alpha
+from addopt.storage.optima import solved_once
+from addopt.storage.records import Digest
+
+
+def checked(values: dict[str, Any]) -> Config:
+    config = typed(Config, values)
+    require_alpha(config.alpha)
+    require_valid(config, "")
+    return config
+
+
+def build(
+    config: Config, shared: Path | None = None, communicator: Communicator = SINGLE_PROCESS
+) -> Inputs:
+    """Make all that a run needs from its config.
+
+    `shared` is a folder in which the runs of a sweep leave their optima for each other.
+    """
+    metrics = metrics_of(config.metrics, config.objective_gap)
+    plan = Plan(config.iterations, config.tolerance, config.epochs, config.record_every, metrics)
+    method = method_of(config.algo)
+    links = instantiate("network", config.network, LINKS, Links)
+    estimator = instantiate("estimator", config.estimator, ESTIMATORS, Estimator)
+    chosen, shared_keys = chosen_problem(config.problem)
+    graph = _graph(config.graph, config.seed)
+    problem, digests = _problem(config, graph, chosen, shared_keys, communicator)
+    if shared and (pooled := pooled_of(problem)):
+        name = json.dumps([config.problem, repr(digests.get("problem"))]).encode()
+        key = array_digest(chain([np.frombuffer(name, np.uint8)], pooled.contents()))
+        problem.optimum = solved_once(shared, key.sha256, lambda: problem.optimum)
+    setting = assemble(
+        graph,
+        problem,
+        method,
+        links,
+        config.schedule,
+        config.start,
+        config.seed,
+        estimator,
+        config.alpha,
+        communicator,
+    )
+    sizes = sizes_of(graph, problem)
+    return Inputs(setting, plan, sizes, digests, config.plot, config.checkpoint_seconds)
+
+
+def _problem(
+    config: Config,
+    graph: graphs.Graph,
+    chosen: Any,
+    shared: ProblemKeys,
+    communicator: Communicator,
+) -> tuple[Problem, dict[str, Digest]]:
+    """Read and prepare the data, and make the problem.
+
+    Each change lets go of the data before it, so that at most two copies exist at once.
+    """
+    if isinstance(chosen, Objective):
+        if config.dataset not in (DatasetConfig("paper"), DatasetConfig(NO_DATA)):
+            raise InputError(
+                f"{type(chosen).__name__} is an objective of its own, and takes no data set. "
+                "Drop the dataset keys."
+            )
+        problem = Problem.from_objective(chosen, graph, **vars(shared))
+        return problem, config_digests(config, graph, None, communicator)
+    keys = config.dataset
+    data = _dataset(keys, graph, config.problem["name"], config.seed, communicator)
+    digests = config_digests(config, graph, data, communicator)
+    # Before scaling, which allocates a number per feature.
+    require_state_memory(graph.n, data.features.shape[1], f"{keys.path}: " if keys.path else "")
+    if keys.keep_classes:
+        data = data.with_classes(keys.keep_classes)
+    if keys.test_fraction:
+        if keys.test_path:
+            raise InputError(
+                "dataset.test_fraction contradicts dataset.test_path. Drop one of them."
+            )
+        data = data.with_test_fraction(keys.test_fraction, config.seed)
+    if keys.standardize:
+        data = data.standardized()
+    if keys.unit_rows:
+        data = data.with_unit_rows()
+    if keys.intercept:
+        data = data.with_intercept()
+    if is_module(chosen):
+        from addopt.problems.torch_model import seeded_module
+
+        outputs = targets_of(LOSSES[suitable_loss(data.labels)](), data.labels).shape[1]
+        chosen = seeded_module(chosen, data.features.shape[1], outputs, config.seed)
+    problem = data.problem(
+        graph,
+        **{"loss" if isinstance(chosen, str | Loss) else "model": chosen},
+        **vars(shared),
+        partition=keys.partition,
+        concentration=keys.concentration,
+        seed=config.seed,
+    )
+    return problem, digests
+
+
+def _keys_of_choice(config: GraphConfig | DatasetConfig) -> dict[str, Any]:
+    """Pick the keys that only some choices have. They are its function's arguments."""
+    kind: type = type(config)
+    declared = declared_keys(kind)
+    return {
+        name: getattr(config, name) for name, key in declared.items() if config.name in key.only
+    }
+
+
+def _graph(config: GraphConfig, seed: int) -> graphs.Graph:
+    keys = _keys_of_choice(config)
+    match config.name:
+        case "file":
+            return graphs.read(**keys, undirected=config.undirected)
+        case "sequence":
+            return graphs.read_sequence(**keys, undirected=config.undirected)
+        case "random":
+            graph = graphs.random(**keys, seed=seed)
+        case "geometric":
+            graph = graphs.geometric(**keys, seed=seed)
+        case "ring" | "exponential" | "one_peer" | "complete":
+            graph = getattr(graphs, config.name)(**keys)
+        case _:
+            require_choice("graph", config.name, STAND_INS)
+            graph = graphs.stand_in(config.name)
+    return graph.undirected() if config.undirected else graph
+
+
+def _dataset(
+    config: DatasetConfig, graph: graphs.Graph, loss: str, seed: int, communicator: Communicator
+) -> datasets.Dataset:
+    keys = _keys_of_choice(config)
+    match config.name:
+        case "file":
+            if config.path is None:
+                raise InputError("dataset=file needs dataset.path=FILE.")
+            readers = Readers(graph, communicator, None if config.keep_classes else loss)
+            return datasets.read(**keys, graph=readers)
+        case "openml":
+            if config.id is None:
+                raise InputError("dataset=openml needs dataset.id, such as dataset.id=mnist_784.")
+            return datasets.openml(**keys)
+        case "synthetic":
+            loss = loss if loss in LOSSES else "logistic"
+            return datasets.synthetic(graph.n, **keys, loss=loss, seed=seed)
+        case "paper":
+            return datasets.paper(graph.n)
+    return datasets.bundled(config.name)

@@ -1,0 +1,61 @@
+"""From a config back to a command line."""
+
+import re
+import shlex
+from typing import Any
+
+from addopt.declarations import Effect
+from addopt.inputs import groups
+from addopt.keys.catalogue import GROUPS, NO_DATA, keys_with
+from addopt.running.step_size import Rule
+from addopt.storage.records import Origin
+
+_WORDS = ("null", "true", "false", "inf", "nan")
+_NO_EFFECT = keys_with(Effect.NOTHING, Effect.ROUNDING)
+
+
+def command_of(origin: Origin) -> str | None:
+    """Spell the command that repeats a run with no search, unless Python objects were its inputs."""
+    if origin.written_by != "command" or not origin.config:
+        return None
+    config = dict(origin.config)
+    if origin.alpha and config.get("alpha") in list(Rule):
+        config["alpha"] = origin.alpha
+    config["algo"] = config["algo"] | origin.tuned
+    chosen, defaults = groups.top_level()
+    if config.get("epochs"):  # then no limit on the iterations is the default
+        defaults["iterations"] = None
+    keys: dict[str, Any] = {}
+    for group in GROUPS:
+        keys |= _group_keys(group, dict(config.pop(group, {})), chosen[group])
+    keys |= {k: v for k, v in config.items() if v != defaults.get(k) and k not in _NO_EFFECT}
+    return shlex.join(["addopt-run", *(f"{key}={_typed(value)}" for key, value in keys.items())])
+
+
+def _group_keys(group: str, values: dict[str, Any], default: str) -> dict[str, Any]:
+    name, target = values.pop("name", default), values.pop("target", None)
+    if group == "dataset" and name == NO_DATA:
+        return {}
+    known = groups.defaults(group, name) if name in groups.choices(group) and not target else {}
+    changed = {f"{group}.{k}": v for k, v in values.items() if k not in known or v != known[k]}
+    return (
+        {group: target or name} if target or name != default or group == "algo" else {}
+    ) | changed
+
+
+def _typed(value: Any) -> str:
+    """Spell a value as a person would type it: a plain path needs no quotes."""
+    is_plain = isinstance(value, str) and re.fullmatch(r"/[\w./:-]+", value, re.ASCII)
+    return value if is_plain else spelled(value)
+
+
+def spelled(value: Any) -> str:
+    """Spell a value in Hydra's grammar."""
+    if isinstance(value, list):
+        return f"[{','.join(map(spelled, value))}]"
+    if not isinstance(value, str):
+        return "null" if value is None else str(value).lower()
+    if re.fullmatch(r"[A-Za-z_]\w*", value, re.ASCII) and value.lower() not in _WORDS:
+        return value
+    # Backslashes are special only before a quote, the closing one included.
+    return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), value) + "'"

@@ -1,0 +1,67 @@
+"""The digests by which a resumed or replayed run knows that its inputs are the same."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from addopt import datasets, graphs
+from addopt.communicator import Communicator
+from addopt.datasets.agent_paths import files_of, is_per_agent
+from addopt.inputs.changes import flattened
+from addopt.inputs.metrics import listed
+from addopt.inputs.run_inputs import array_digest, file_digest, graph_digest
+from addopt.inputs.user_code import source_file
+from addopt.keys.catalogue import key_named
+from addopt.keys.schema import Config
+from addopt.readers.paths import is_file
+from addopt.storage.records import Digest
+
+
+def config_digests(
+    config: Config, graph: graphs.Graph, data: datasets.Dataset | None, communicator: Communicator
+) -> dict[str, Digest]:
+    """Digest each input: a file's bytes, or else the arrays that were generated."""
+    digests = {}
+    for title, path in input_files(asdict(config)).items():
+        if is_per_agent(path):
+            digests[title] = _of_all(path, files_of(path, graph, communicator), communicator)
+        elif is_file(path):
+            digests[title] = file_digest(path)
+    if config.graph.path is None:
+        digests["graph"] = graph_digest(graph)
+    if data and config.dataset.path is None:
+        digests["dataset"] = array_digest([data.features, data.labels])
+    return digests
+
+
+def input_files(config: dict[str, Any]) -> dict[str, str]:
+    """List the files of data and of code that a config names, by their titles in a summary."""
+    flat = flattened(config)
+    data: dict[str, str] = {}
+    code: dict[str, str] = {}
+    for path, labels in (("path", "labels_path"), ("test_path", "test_labels_path")):
+        if (images := flat.get(f"dataset.{path}")) and not flat.get(f"dataset.{labels}"):
+            flat[f"dataset.{labels}"] = _labels_beside(images)
+    for name, value in flat.items():
+        key = key_named(name)
+        if key.code and key.is_list:
+            code |= {f"metric {str(v).rpartition(':')[2]}": str(v) for v in listed(value)}
+        elif key.code and isinstance(value, str):
+            code[name.partition(".")[0]] = value
+        elif key.file and key.is_list:
+            data |= {f"{key.file} {i}": path for i, path in enumerate(value)}
+        elif key.names_file(value):
+            data[str(key.file)] = value
+    return data | {title: str(file) for title, v in code.items() if (file := source_file(v))}
+
+
+def _of_all(pattern: str, own: Sequence[str], communicator: Communicator) -> Digest:
+    parts = communicator.collect("".join(file_digest(file).sha256 for file in own if is_file(file)))
+    return Digest(pattern, hashlib.sha256("".join(parts).encode()).hexdigest())
+
+
+def _labels_beside(images: str) -> str | None:
+    from addopt.readers.arrays.idx import labels_beside
+
+    return str(found) if (found := labels_beside(images)) else None

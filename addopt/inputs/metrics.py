@@ -1,0 +1,52 @@
+"""The metrics that a config or a call names."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.inputs.user_code import load_object
+from addopt.running.metrics import ALWAYS, METRICS, Metric, user_metric
+from addopt.storage.records import SUMMARY_KEYS
+
+MetricSpec: TypeAlias = str | Callable[[Array], Any]
+MetricSpecs: TypeAlias = MetricSpec | Iterable[MetricSpec]
+
+_TABLE_COLUMNS = ("alpha_used", "folder", "seed")
+
+
+def listed(specs: MetricSpecs | None) -> list[MetricSpec]:
+    if isinstance(specs, str):
+        return [name.strip() for name in specs.split(",") if name.strip()]
+    return [specs] if callable(specs) else list(specs or ())
+
+
+def metrics_of(specs: MetricSpecs | None, objective_gap: bool = False) -> tuple[Metric, ...]:
+    chosen: dict[str, Metric] = {}
+    for spec in dict.fromkeys(["objective_gap"] * objective_gap + listed(specs)):
+        metric = _metric(spec)
+        if chosen.setdefault(metric.name, metric) is not metric:
+            raise InputError(f"Two metrics are named {metric.name}. Rename one of the functions.")
+    return tuple(chosen.values())
+
+
+def _metric(spec: MetricSpec) -> Metric:
+    if callable(spec):
+        function = getattr(spec, "func", spec)  # through functools.partial
+        return _own(getattr(function, "__name__", type(function).__name__), spec)
+    if isinstance(spec, str) and spec in METRICS:
+        return METRICS[spec]
+    if not (isinstance(spec, str) and spec.rpartition(":")[0]):
+        raise InputError(f"metrics must be among {', '.join(METRICS)}, FILE.py:name; got {spec!r}.")
+    place, _, name = spec.rpartition(":")
+    if not callable(function := load_object("metrics", spec)):
+        raise InputError(f"metrics: {place} has no function named {name}.")
+    return _own(name, function)
+
+
+def _own(name: str, function: Callable[[Array], Any]) -> Metric:
+    name = re.sub(r"\W", "", name)  # a lambda's has brackets
+    if name in {*SUMMARY_KEYS, *METRICS, *_TABLE_COLUMNS, *(metric.name for metric in ALWAYS)}:
+        raise InputError(f"The name {name} is taken in a run's files. Rename your metric.")
+    return user_metric(name, function)

@@ -1,0 +1,59 @@
+"""The problem.* keys: a loss, a model or an objective, and the terms that any of them may have."""
+
+import sys
+from dataclasses import asdict
+from typing import Any
+
+from addopt.errors import require_choice
+from addopt.inputs.user_code import as_fields, load_class, load_object, parameters_of
+from addopt.keys.conversion import field_types, typed
+from addopt.keys.schema import ProblemKeys
+from addopt.problems.losses import LOSSES, Loss
+from addopt.problems.models import Mlp
+from addopt.problems.objective import Objective
+
+PROBLEMS: dict[str, type] = {**LOSSES, "mlp": Mlp}
+_BASES = "addopt.Loss, addopt.Objective or torch.nn.Module"
+
+
+def problem_class(target: str) -> Any:
+    """Load a subclass of Loss, of Objective, or of PyTorch's Module."""
+    found = load_object("problem", target) if ":" in target else None
+    if isinstance(found, type) and (issubclass(found, Objective) or is_module(found)):
+        return found
+    return load_class("problem", target, Loss, _BASES)
+
+
+def is_module(kind: Any) -> bool:
+    torch = sys.modules.get("torch")  # a file that defines one has imported it
+    return torch is not None and isinstance(kind, type) and issubclass(kind, torch.nn.Module)
+
+
+def default_keys(kind: Any) -> dict[str, Any]:
+    """List the keys of a user's class. An objective is complete, so it gets no ridge term."""
+    return asdict(ProblemKeys(beta=0.0 if issubclass(kind, Objective) else 1.0)) | parameters_of(
+        kind
+    )
+
+
+def chosen_problem(values: dict[str, Any]) -> tuple[Any, ProblemKeys]:
+    """Return the loss (or "auto"), `Mlp`, `Objective` or class of module, and the common keys."""
+    name, target, keys = values.get("name"), values.get("target"), as_fields(values)
+    built_in = {"auto": None, **PROBLEMS}
+    if target is None:
+        require_choice("problem", name, built_in)
+    kind = built_in[str(name)] if target is None else problem_class(target)
+    # A user's class keeps any field of its own, but a loss's beta has always been the ridge term's.
+    own = set(field_types(kind) if kind else ()) - (
+        {"beta"} if kind and issubclass(kind, Loss) else set()
+    )
+    shared = {
+        key: keys.pop(key) for key in field_types(ProblemKeys) if key in keys and key not in own
+    }
+    if kind and issubclass(kind, Objective):
+        shared.setdefault("beta", 0.0)
+    common = typed(ProblemKeys, shared, "problem.")
+    if kind is None or is_module(kind):
+        typed(object, keys, "problem.")  # it has no keys of its own
+        return kind or "auto", common
+    return typed(kind, keys, "problem."), common

@@ -1,0 +1,91 @@
+"""All that a run needs, ready to use, with a record of what it was made from."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from addopt.arrays import Matrix
+from addopt.graphs.graph import Graph
+from addopt.problems.losses import LOSSES
+from addopt.problems.problem import Problem, held_out_of, label_mapping_of, objectives_of, terms_of
+from addopt.readers.paths import split_variable
+from addopt.running.plan import Plan
+from addopt.running.setting import Setting
+from addopt.storage.records import Digest, Sizes
+
+_DRAWN_AGENTS, _DRAWN_EDGES = 32, 200
+
+
+@dataclass(frozen=True)
+class Inputs:
+    setting: Setting
+    plan: Plan
+    sizes: Sizes
+    digests: dict[str, Digest]
+    plot: bool = False
+    checkpoint_seconds: float = 10
+
+
+def file_digest(path: str | Path) -> Digest:
+    with split_variable(path)[0].open("rb") as file:
+        return Digest(str(path), hashlib.file_digest(file, "sha256").hexdigest())
+
+
+def array_digest(arrays: Iterable[Matrix]) -> Digest:
+    digest = hashlib.sha256()
+    for C in arrays:
+        for part in [C] if isinstance(C, np.ndarray) else [C.data, C.indices, C.indptr]:
+            digest.update(np.ascontiguousarray(part).data)
+    return Digest(None, digest.hexdigest())
+
+
+def graph_digest(graph: Graph) -> Digest:
+    weights = [] if graph.given_weights is None else [graph.given_weights]
+    layers = (graph_digest(layer).sha256.encode() for layer in graph.pair or graph.phases)
+    others = [np.frombuffer(digest, np.uint8) for digest in layers]
+    return array_digest([graph.senders, graph.receivers, *weights, *others])
+
+
+def sizes_of(graph: Graph, problem: Problem) -> Sizes:
+    objectives, mapping, terms = (
+        objectives_of(problem),
+        label_mapping_of(problem),
+        terms_of(problem),
+    )
+    kind = type(objectives.definition if problem.loss is None else problem.loss)
+    described = [
+        f"{name} = {value:g}" for name in ("nonconvex", "l1") if (value := getattr(terms, name))
+    ]
+    if terms.bounds:
+        described.append(f"bounds {terms.bounds[0].min():g} to {terms.bounds[1].max():g}")
+    return Sizes(
+        nodes=graph.n,
+        edges=graph.edges,
+        graph_notes=list(graph.notes),
+        rows=objectives.size.rows,
+        features=objectives.feature_count,
+        classes=len(mapping) if mapping else None,
+        label_mapping=mapping,
+        dataset_notes=list(problem.notes),
+        loss=next((name for name, known in LOSSES.items() if known is kind), kind.__name__),
+        beta=problem.beta,
+        smallest_share=int(objectives.size.counts.min()),
+        largest_share=int(objectives.size.counts.max()),
+        empty_shares=int(np.sum(objectives.size.counts == 0)),
+        held_out_rows=held_out.size.rows if (held_out := held_out_of(problem)) else 0,
+        reduction=problem.reduction,
+        unknowns=problem.dimension,
+        model=objectives.model_name,
+        terms=described,
+        edge_list=_edge_list(graph),
+    )
+
+
+def _edge_list(graph: Graph) -> list[list[str]] | None:
+    if not (graph.n <= _DRAWN_AGENTS and 0 < graph.edges <= _DRAWN_EDGES):
+        return None
+    pairs = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
+    return [[str(graph.names[u]), str(graph.names[v])] for u, v in pairs]

@@ -1,0 +1,68 @@
+"""From a config's plain values to dataclasses, refusing unknown keys and wrong types."""
+
+import dataclasses
+import difflib
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from addopt.errors import InputError
+
+Schema = TypeVar("Schema")
+_WORDS = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "a name",
+    list: "a list such as [a,b]",
+    NoneType: "null",
+}
+
+
+def typed(schema: type[Schema], values: dict[str, Any], prefix: str = "") -> Schema:
+    """Build a dataclass from config values, refusing unknown keys and wrong types."""
+    hints = field_types(schema)
+    for key in values:
+        if key not in hints:
+            raise unknown_key(f"{prefix}{key}", [prefix + name for name in hints])
+    for spec in dataclasses.fields(schema) if hints else ():  # type: ignore[arg-type]
+        required = spec.default is spec.default_factory is dataclasses.MISSING
+        if spec.init and required and spec.name not in values:
+            raise InputError(f"{prefix}{spec.name} is not set.")
+    return schema(
+        **{key: convert(prefix + key, value, hints[key]) for key, value in values.items()}
+    )
+
+
+def field_types(schema: type) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(schema):
+        return {}
+    hints = get_type_hints(schema)
+    return {spec.name: hints[spec.name] for spec in dataclasses.fields(schema) if spec.init}
+
+
+def convert(key: str, value: Any, hint: Any) -> Any:
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(value, dict):
+        return typed(hint, value, f"{key}.")
+    if getattr(hint, "is_group", hint == dict[str, Any]) and not isinstance(value, dict):
+        raise InputError(f"{key} must be a choice, as in {key}=NAME; got {value!r}.")
+    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    words = [word for o in options if get_origin(o) is Literal for word in get_args(o)]
+    kinds = [get_origin(o) or o for o in options if get_origin(o) is not Literal]
+    if type(value) in kinds or value in words:
+        return value
+    if type(value) is int and float in kinds:
+        return float(value)
+    if type(value) is float and int in kinds and value.is_integer():  # as in iterations=1e5
+        return int(value)
+    if not all(kind in _WORDS for kind in kinds):  # a user's own type
+        return value
+    allowed = " or ".join([*(_WORDS[kind] for kind in kinds), *map(str, words)])
+    raise InputError(f"{key} must be {allowed}; got {value!r}.")
+
+
+def unknown_key(key: str, known: list[str]) -> InputError:
+    close = difflib.get_close_matches(key, known, n=1, cutoff=0.75)
+    advice = (
+        f"Did you mean {close[0]}?" if close else f"The keys are: {', '.join(known) or 'none'}."
+    )
+    return InputError(f"There is no key {key}. {advice}")

@@ -1,0 +1,200 @@
+"""The declarations of the top-level keys, and of those of graph, dataset and problem.
+
+The other groups' keys are declared on the classes that they choose: methods, estimators, `Links`
+and `Mlp`. After a change here, `make conf` brings the files in conf/ up to date.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+from addopt.declarations import Effect, key
+
+_SIZED = ("complete", "exponential", "geometric", "one_peer", "random", "ring")
+_FILE, _FILES = ("file",), ("file", "sequence")
+_SYNTHETIC, _TABLES = ("synthetic",), ("file", "openml")
+
+
+@dataclass(frozen=True)
+class GraphConfig:
+    is_group: ClassVar = True
+
+    name: str
+    n: int = key(10, "the number of agents", only=_SIZED)
+    edges: int | None = key(
+        None, "in all; null takes 4 per agent, and at most half of all possible", only=("random",)
+    )
+    radius: float | None = key(
+        None, "mean range in the unit square; null takes sqrt(log(n) / n)", only=("geometric",)
+    )
+    path: str | None = key(None, "the graph's file", only=_FILE, file="graph")
+    paths: list[str] = key(
+        [], "the files of graphs that take turns, one per round", only=("sequence",), file="graph"
+    )
+    format: str = key(
+        "auto",
+        "auto, edges, adjlist or matrix; for text that could be read in several ways",
+        only=_FILES,
+    )
+    columns: list[int | str] = key(
+        [], "of the sender, the receiver and perhaps the weight, by name or position", only=_FILES
+    )
+    header: bool | None = key(
+        None, "true or false, where the first line could be an edge or not", only=_FILES
+    )
+    transpose: bool = key(
+        False, "'u v' and entry (u, v) mean that u sends to v; true reverses that", only=_FILES
+    )
+    largest_component: bool = key(
+        False, "keep only the largest strongly connected component", only=_FILE
+    )
+    use_weights: bool = key(False, "mix with the file's weights", only=_FILES)
+    variable: str | None = key(
+        None, "the matrix to take from a .mat or .npz file that has several", only=_FILES, text=True
+    )
+    undirected: bool = key(False, "true adds the reverse of every edge")
+    push_weights: str | None = key(
+        None, "a file of A's weights, in the orientation of path", only=_FILE, file="push weights"
+    )
+    pull_weights: str | None = key(
+        None, "a file of R's weights, likewise", only=_FILE, file="pull weights"
+    )
+
+
+@dataclass(frozen=True)
+class DatasetConfig:
+    is_group: ClassVar = True
+
+    name: str
+    samples: int = key(10, "per agent", only=_SYNTHETIC)
+    features: int = key(10, "per sample", only=_SYNTHETIC)
+    classes: int = key(3, "with problem=softmax", only=_SYNTHETIC)
+    density: float = key(1.0, "below 1, the features are sparse", only=_SYNTHETIC)
+    id: int | str | None = key(None, "a name such as mnist_784, or a number", only=("openml",))
+    version: int | None = key(
+        None, "of that name; null takes the oldest that is active", only=("openml",)
+    )
+    path: str | None = key(
+        None, "the data's file; with {agent} in it, a file per agent", only=_FILE, file="dataset"
+    )
+    labels_path: str | None = key(
+        None,
+        "labels in a file of their own; those of an IDX file are found beside it",
+        only=_FILE,
+        file="labels",
+    )
+    test_path: str | None = key(
+        None, "held-out rows, read like the training rows", only=_FILE, file="held-out data"
+    )
+    test_labels_path: str | None = key(
+        None, "their labels, if those are apart", only=_FILE, file="held-out labels"
+    )
+    label: int | str | None = key(
+        None,
+        "a column's name or position; null takes one named like label, else the last",
+        only=_FILE,
+        text=True,
+    )
+    agent_column: int | str | None = key(
+        None, "a column of the graph's node names", only=_FILE, text=True
+    )
+    ignore: list[int | str] = key([], "columns to leave out", only=_TABLES)
+    header: bool | None = key(
+        None, "true or false, where the first row could be either", only=_FILE
+    )
+    decimal: str | None = key(
+        None, "point or comma, where a number could be read either way", only=_FILE
+    )
+    sheet: str | None = key(None, "of an xlsx file that has several", only=_FILE, text=True)
+    variable: str | None = key(
+        None, "the array of features, in a file of named arrays", only=_FILE, text=True
+    )
+    transpose: bool | None = key(
+        None,
+        "true if the samples are columns; null goes by the shapes of features and labels",
+        only=_FILE,
+    )
+    categorical: str | None = key(None, "one_hot encodes columns of words", only=_TABLES)
+    missing: str | None = key(None, "drop leaves out the rows that lack a value", only=_TABLES)
+    partition: str | None = key(
+        None, "random, sorted, dirichlet or column; null keeps the data's own split, if any"
+    )
+    concentration: float = key(0.5, "of the dirichlet partition; smaller is more skewed")
+    keep_classes: list[int | float | str] = key([], "keep only the rows with these labels")
+    test_fraction: float | None = key(
+        None, "hold out this fraction of the rows, for test_accuracy and test_loss"
+    )
+    standardize: bool = key(False, "give each feature mean 0 and variance 1")
+    unit_rows: bool = key(False, "scale each row to length 1")
+    intercept: bool = key(False, "add a last feature of ones")
+
+
+@dataclass(frozen=True)
+class ProblemKeys:
+    """Every problem has these, beside the fields of its own class."""
+
+    beta: float = key(1.0, "the weight of the ridge term")
+    reduction: str = key(
+        "sum", "or mean: each agent averages its losses, and has the whole ridge term"
+    )
+    nonconvex: float = key(0.0, "the weight of sum z^2 / (1 + z^2)")
+    l1: float = key(0.0, "this and the bounds need algo=sonata or algo=pg_extrapush")
+    lower: float | list[float] | None = key(None, "a bound on z, or one for each unknown")
+    upper: float | list[float] | None = key(None, "likewise")
+
+
+@dataclass(frozen=True)
+class Config:
+    """The keys of algo, problem, network and estimator are the fields of the class named."""
+
+    algo: dict[str, Any]
+    graph: GraphConfig
+    dataset: DatasetConfig
+    problem: dict[str, Any]
+    network: dict[str, Any]
+    estimator: dict[str, Any] = field(default_factory=lambda: {"name": "full"})
+    alpha: float | str = key(
+        "auto",
+        "a positive number, auto, certified, theory, or a file with one per agent",
+        among=("auto", "certified", "theory"),
+        file="alpha",
+    )
+    schedule: str | None = key(None, "constant, sqrt or harmonic; null takes the method's own")
+    iterations: int | Literal["auto"] | None = key(
+        1000,
+        "or auto: until the tolerance is met, or the run stalls or diverges",
+        within="[0, inf)",
+        among=("auto",),
+        effect=Effect.LENGTH,
+    )
+    epochs: float | None = key(
+        None,
+        "run for this many passes over the data instead",
+        within="(0, inf)",
+        effect=Effect.LENGTH,
+    )
+    tolerance: float = key(
+        1e-12, "stop at this residual; 0 runs every iteration", within="[0, inf)"
+    )
+    seed: int = key(0, "for the graph, data, start, sampling and links", within="[0, inf)")
+    start: str = key("zeros", "zeros, random or a file", among=("zeros", "random"), file="start")
+    engine: str = key("local", "local or mpi", among=("local", "mpi"), effect=Effect.ROUNDING)
+    metrics: list[str] | str = key(
+        [],
+        "more columns for residuals.csv, such as objective or FILE.py:name",
+        code=True,
+        effect=Effect.COLUMNS,
+    )
+    record_every: int | Literal["epoch"] | None = key(
+        None,
+        "a number of iterations, or epoch; null is 1, or epoch with epochs",
+        within="[1, inf)",
+        among=("epoch",),
+        effect=Effect.COLUMNS,
+    )
+    objective_gap: bool = key(
+        False, "true adds objective_gap to the metrics", effect=Effect.COLUMNS
+    )
+    plot: bool = key(True, "false skips the plot", effect=Effect.NOTHING)
+    checkpoint_seconds: float = key(
+        10, "the time between checkpoints", within="[0, inf]", effect=Effect.NOTHING
+    )

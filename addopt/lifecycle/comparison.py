@@ -1,0 +1,112 @@
+"""The plan of a comparison: one setting, and every method that suits it, over some seeds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from addopt.errors import InputError
+from addopt.inputs.build import build, checked
+from addopt.inputs.run_inputs import Inputs, file_digest
+from addopt.inputs.user_code import instantiate, method_class, method_of, source_file
+from addopt.keys.catalogue import completed
+from addopt.keys.conversion import unknown_key
+from addopt.methods.suitability import suited
+from addopt.networks.links import LINKS, Links
+from addopt.running.step_size import step_file, step_size_of
+from addopt.storage.files import plain, read_json, write_json
+
+PLAN_FILE = "comparison.json"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    config: dict[str, Any]  # all but algo and seed
+    entrants: dict[str, dict[str, Any]]  # the algo keys of each, by the name of its folder
+    seeds: list[int]
+    left_out: dict[str, str] = field(default_factory=dict)  # the reason, by method
+    files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each input, by its path
+
+    def runs(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Yield each run's folder, below the comparison's, and its config."""
+        for seed in self.seeds:
+            for name, algo in self.entrants.items():
+                yield f"runs/{name}/{seed}", {"algo": algo} | self.config | {"seed": seed}
+
+    def require_same(self, other: Self, home: Path) -> None:
+        """Refuse another comparison, whose runs would be ranked beside those that have ended."""
+        if plain([self.config, self.entrants, self.seeds]) != plain(
+            [other.config, other.entrants, other.seeds]
+        ):
+            raise InputError(
+                f"{home} already holds another comparison, and runs are never overwritten. Choose "
+                "another hydra.run.dir, or continue that one with resume=DIR."
+            )
+        for path in (path for path in self.files if self.files[path] != other.files.get(path)):
+            raise InputError(
+                f"{path} has changed since the comparison in {home} began. Restore it, or choose "
+                "another hydra.run.dir."
+            )
+
+    def write(self, home: Path) -> None:
+        write_json(home / PLAN_FILE, asdict(self))
+
+    @classmethod
+    def read(cls, home: Path) -> Self:
+        if not (path := home / PLAN_FILE).is_file():
+            raise InputError(f"{home} is not a comparison's folder: it has no {PLAN_FILE}.")
+        content = read_json(path)
+        del content["format_version"]
+        try:
+            content["config"] = completed(content["config"])
+            del content["config"]["seed"]
+            return cls(**content)
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{path} is damaged: {error}.") from None
+
+
+def entrants_of(
+    methods: Sequence[dict[str, Any]], given: dict[str, Any], tuning: bool
+) -> dict[str, dict[str, Any]]:
+    """List each method in both orders, with all that it can tune on auto, unless `given` fixes it."""
+    known = sorted({f"algo.{key}" for algo in methods for key in algo} - {"algo.name"})
+    for key in (key for key in given if f"algo.{key}" not in known):
+        raise unknown_key(f"algo.{key}", known)
+    entrants = {}
+    for algo in methods:
+        tunable = [key for key in method_class(algo).tunable if tuning]
+        algo = algo | dict.fromkeys(tunable, "auto") | {k: given[k] for k in given if k in algo}
+        entrants[algo["name"]] = algo
+        if algo.get("atc") is False and "atc" not in given:
+            entrants[f"{algo['name']}-atc"] = algo | {"atc": True}
+    return entrants
+
+
+def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
+    """Leave out the methods that cannot be right in the setting, and return that setting too."""
+    values = comparison.config | {"algo": {"name": "centralized"}, "seed": comparison.seeds[0]}
+    config = checked(values)
+    methods = {name: method_of(algo) for name, algo in comparison.entrants.items()}
+    inputs = build(replace(config, alpha="auto"), home)  # the reference suits every setting
+    setting, links = inputs.setting, instantiate("network", config.network, LINKS, Links)
+    links = links.fitted_to(setting.graph)
+    inputs.plan.columns(setting)
+    steps = step_size_of(config.alpha, setting.graph).per_agent
+    entrants, left_out = {}, {}
+    for name, algo in comparison.entrants.items():
+        try:
+            suited(
+                methods[name], setting.graph, links, setting.objectives, setting.estimator, steps
+            )
+            entrants[name] = algo
+        except InputError as error:
+            left_out[algo["name"]] = str(error)
+    if not entrants:
+        raise InputError(f"No method suits this setting. {next(iter(left_out.values()))}")
+    code = (source_file(algo.get("target") or "") for algo in entrants.values())
+    digests = [
+        *inputs.digests.values(),
+        *map(file_digest, filter(None, [*code, step_file(config.alpha)])),
+    ]
+    files = {digest.path: digest.sha256 for digest in digests if digest.path}
+    return replace(comparison, entrants=entrants, left_out=left_out, files=files), inputs

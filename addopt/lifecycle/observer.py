@@ -1,0 +1,38 @@
+"""What an experiment tells whoever is waiting for it."""
+
+from contextlib import AbstractContextManager, nullcontext
+from enum import StrEnum
+
+from addopt.inputs.run_inputs import Inputs
+from addopt.running.runner import Progress
+from addopt.running.setting import Setting
+from addopt.storage.records import Summary
+from addopt.tuning.choice import Choice
+from addopt.tuning.trials import Trial
+
+
+class Stage(StrEnum):
+    READING = "Reading"
+    TUNING = "Choosing a step size"
+    RUNNING = "Running"
+
+
+class Observer:
+    """This one is silent. The commands' observer prints."""
+
+    def during(self, stage: Stage) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def prepared(self, inputs: Inputs) -> None: ...
+
+    def warned(self, message: str) -> None: ...
+
+    def trying(self, trial: Trial) -> None: ...
+
+    def chose(self, choice: Choice, setting: Setting) -> None: ...
+
+    def resumed(self, iteration: int) -> None: ...
+
+    def advanced(self, progress: Progress) -> None: ...
+
+    def ended(self, summary: Summary) -> None: ...

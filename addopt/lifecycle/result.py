@@ -1,0 +1,174 @@
+"""A finished run, from memory or from its folder."""
+
+from __future__ import annotations
+
+import math
+import platform
+import sys
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from addopt.arrays import Array
+from addopt.errors import InputError
+from addopt.inputs.user_code import method_of
+from addopt.methods import Method
+from addopt.reports.runs import Run
+from addopt.running.metrics import ALWAYS
+from addopt.running.runner import Outcome
+from addopt.running.setting import Setting
+from addopt.running.verdict import Status
+from addopt.storage.folder import RunFolder
+from addopt.storage.records import Origin, Summary, Timing
+from addopt.storage.residual_log import read_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PACKAGES = ("addopt", "numpy", "scipy", "hydra", "numba", "sklearn", "networkx", "mpi4py")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished run, as `solve` and `load` return it.
+
+    Attributes
+    ----------
+    alpha : float
+        The step size that was used.
+    status : Status
+        How the run ended. `message` says why, and what to try.
+    iterations, gradient_evaluations, floats_sent : int
+        What the run cost. Gradients are counted by the sample, and floats over all edges.
+    residual : float
+        The last distance from the optimum, relative to the start. NaN if no optimum is known.
+    rate : float or None
+        The measured factor by which the residual falls per iteration.
+    metrics : dict
+        The last value of each metric.
+    solution : ndarray
+        The mean of the agents' last estimates.
+    estimates : ndarray
+        A row per agent. It is None for a folder of format 1, which kept only their mean.
+    method : Method
+        With its defaults and tuned parameters filled in. `load` gives None for a user's class.
+    folder : Path or None
+        Where the run is stored.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> result = addopt.solve(graph, problem, alpha=0.3, iterations=20)
+    >>> result.estimates.shape, len(result.residuals)
+    ((10, 3), 21)
+    """
+
+    alpha: float
+    status: Status
+    message: str
+    iterations: int
+    residual: float
+    rate: float | None
+    gradient_evaluations: int
+    floats_sent: int
+    metrics: dict[str, float]
+    solution: Array = field(repr=False)
+    estimates: Array = field(repr=False)
+    method: Method
+    folder: Path | None
+    _summary: Summary = field(repr=False)
+    _columns: dict[str, np.ndarray] = field(repr=False)
+
+    @property
+    def trial_iterations(self) -> int:
+        """What tuning cost, summed over all that it tried."""
+        return self._summary.origin.trial_iterations
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """A row per recorded iteration, as in residuals.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns)
+
+
+def result_of(
+    summary: Summary,
+    columns: dict[str, np.ndarray],
+    estimates: Array | None,
+    method: Method | None,
+    folder: Path | None = None,
+) -> Result:
+    """Make a result.
+
+    Its numbers come from the columns, since JSON has lost any that are not finite.
+    """
+    last = {name: column[-1].item() for name, column in columns.items()}
+    return Result(
+        alpha=summary.origin.alpha or math.nan,
+        status=summary.status,
+        message=summary.message,
+        iterations=last["iteration"],
+        residual=last["residual"],
+        rate=summary.rate,
+        gradient_evaluations=last["gradient_evaluations"],
+        floats_sent=last["floats_sent"],
+        metrics=_chosen_metrics(last),
+        solution=np.array(summary.solution, dtype=float),
+        estimates=estimates,  # type: ignore[arg-type]
+        method=method,  # type: ignore[arg-type]
+        folder=folder,
+        _summary=summary,
+        _columns=columns,
+    )
+
+
+def stored_result(folder: RunFolder, method: Method | None = None) -> Result:
+    if not folder.summary.exists():
+        if folder.origin.exists():
+            raise InputError(f"{folder.path} has not ended: it is still running, or was killed.")
+        raise InputError(f"{folder.path} is not a run's folder: it has no summary.json.")
+    summary = folder.read_summary()
+    if summary.iterations is None:
+        raise InputError(f"{folder.path} holds no result ({summary.status}): {summary.message}")
+    if method is None and "target" not in (algo := folder.read_config()["algo"]):
+        method = method_of(algo)
+    columns = read_columns(folder.residuals)
+    return result_of(summary, columns, folder.read_estimates(), method, folder.path)
+
+
+def as_run(result: Result) -> Run:
+    return Run(result._summary, result.folder, lambda: result._columns)
+
+
+def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing) -> Summary:
+    return Summary(
+        status=outcome.status,
+        message=outcome.message,
+        origin=origin,
+        iterations=outcome.iterations,
+        residual=outcome.last["residual"],
+        error=outcome.error,
+        rate=outcome.rate,
+        gradient_evaluations=int(outcome.last["gradient_evaluations"]),
+        floats_sent=int(outcome.last["floats_sent"]),
+        metrics=dict(_chosen_metrics(outcome.last)),
+        solution=outcome.solution,
+        optimum=setting.optimum,
+        time=time,
+        versions=versions(),
+    )
+
+
+def versions() -> dict[str, str]:
+    """List the versions of the packages that are in use."""
+    loaded = {name: sys.modules[name].__version__ for name in _PACKAGES if name in sys.modules}
+    return {"python": platform.python_version()} | loaded
+
+
+def _chosen_metrics(row: dict[str, float]) -> dict[str, float]:
+    return dict(list(row.items())[len(ALWAYS) :])

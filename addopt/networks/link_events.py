@@ -1,0 +1,75 @@
+"""The random events of unreliable links: losses, delays, outages and sleep.
+
+Every process draws the events of all of them, by their position in a random sequence, so that they
+do not depend on how the agents are spread over the processes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from addopt.arrays import Array, Indices, Mask
+from addopt.graphs.graph import Graph
+from addopt.networks.links import Links
+from addopt.randomness import RandomSequence, Stream
+
+
+class LinkEvents(NamedTuple):
+    """What befalls every edge in one round, and all that it carries. None means that all is well."""
+
+    arrives: Mask | None
+    delay: Indices | None
+    up: Mask | None
+
+
+class LinkSampler:
+    def __init__(self, graph: Graph, links: Links, seed: int) -> None:
+        self._graph, self._links = graph, links
+        self._losses, self._sleep = (
+            RandomSequence(seed, Stream.LINKS),
+            RandomSequence(seed, Stream.SLEEP),
+        )
+        # An impairment that is alone has always drawn from LINKS.
+        self._delays = RandomSequence(seed, Stream.DELAYS if links.loss else Stream.LINKS)
+        self._switches = RandomSequence(
+            seed, Stream.SWITCHES if links.loss or links.max_delay else Stream.LINKS
+        )
+        self._chances = np.array(links.awake) if links.sleeps else None
+
+    def awake(self, k: int) -> Mask | None:
+        """Draw which agents are awake in the iteration that gives iterate k."""
+        if self._chances is None:
+            return None
+        return self._sleep.read((k - 1) * self._graph.n, self._graph.n) < self._chances
+
+    def events(self, number: int, memory: dict[str, np.ndarray]) -> LinkEvents:
+        """Draw the events of a round, from 0. The rounds must be asked for in order."""
+        links, edges = self._links, self._graph.edges
+
+        def uniform(sequence: RandomSequence) -> Array:
+            return sequence.read(number * edges, edges)
+
+        delay = None
+        if links.max_delay and links.fixed:
+            delay = np.full(edges, links.max_delay)
+        elif links.max_delay:
+            delay = (uniform(self._delays) * (links.max_delay + 1)).astype(int)
+        return LinkEvents(
+            self._arrivals(uniform(self._losses), memory) if links.loss else None,
+            delay,
+            uniform(self._switches) < links.uptime if links.uptime < 1 else None,
+        )
+
+    def _arrivals(self, uniform: Array, memory: dict[str, np.ndarray]) -> Mask:
+        """Draw which packets arrive.
+
+        A bursty link is good or bad (Gilbert's model), and loses all packets while it is bad.
+        """
+        loss, burst = self._links.loss, self._links.burst
+        if burst is None:
+            return uniform >= loss
+        chance: float | Array = loss  # of being bad in this round
+        if "bad" in memory:
+            chance = np.where(memory["bad"], 1 - 1 / burst, loss / (burst * (1 - loss)))
+        memory["bad"] = uniform < chance
+        return ~memory["bad"]

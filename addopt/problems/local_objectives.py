@@ -1,0 +1,249 @@
+"""The local objectives f_i of a block of agents, of whatever kind."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from addopt.arrays import Array, Indices, Matrix, offsets_of
+from addopt.communicator import SINGLE_PROCESS, Communicator
+from addopt.errors import InputError
+from addopt.problems.batches import Counter, Sampler
+from addopt.problems.losses import Loss
+from addopt.problems.terms import Terms
+
+GradientFunction: TypeAlias = Callable[[Array], Array]  # row i of the result depends on row i alone
+
+
+class ProblemSize(NamedTuple):
+    """The size of the whole problem, by which all processes must decide alike."""
+
+    counts: Indices  # samples at every agent
+    rows: int
+    work: int
+    is_large: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LocalObjectives(ABC):
+    """f_i(z) = agent i's own part + ridge / 2 ||z||^2 + terms, for consecutive agents i.
+
+    The objective f is `scale` times the sum of all agents' f_i.
+    """
+
+    counts: Indices  # samples at each agent; an objective without samples counts as one
+    ridge: float
+    terms: Terms = field(default_factory=Terms)
+    scale: float = 1.0
+    most_samples: int = 1  # among all agents, not only these
+    classifies: bool = False  # whether there are targets that are classes
+    communicator: Communicator = (
+        SINGLE_PROCESS  # the processes that have read the other agents' data
+    )
+    size: ProblemSize = field(default_factory=lambda: ProblemSize(np.zeros(0, int), 0, 0, False))
+
+    no_samples: ClassVar[str | None] = None  # why no minibatch can be drawn
+    no_table: ClassVar[str | None] = None  # why SAGA cannot keep its table
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def definition(self) -> object:
+        """What the command would name as the problem: a loss, a model or a user's objective."""
+
+    @property
+    def model_name(self) -> str | None:
+        """The name of a model that is not linear."""
+        return None
+
+    @property
+    def is_convex_linear(self) -> bool:
+        """Whether this is a convex loss of a linear model, whose optimum can be solved for."""
+        return False
+
+    @property
+    def feature_count(self) -> int:
+        return 0
+
+    @property
+    def output_count(self) -> int:
+        return 1
+
+    @property
+    def feature_entries(self) -> int:
+        """The number of features that are held in memory, over all samples."""
+        return 0
+
+    @property
+    @abstractmethod
+    def work(self) -> int:
+        """The multiply-adds in one pass over the data, roughly."""
+
+    @property
+    def is_large(self) -> bool:
+        return self._bulk >= 1
+
+    @property
+    def _bulk(self) -> float:
+        """The size of the data, over the size from which they count as large."""
+        return 0
+
+    def measured(self) -> Self:
+        """Return a copy that knows the `size` of the whole problem."""
+        communicator = self.communicator
+        counts = communicator.gather(self.counts).astype(int)
+        large = bool(communicator.total(np.array(self._bulk)) >= 1)
+        return replace(
+            self, size=ProblemSize(counts, int(counts.sum()), communicator.count(self.work), large)
+        )
+
+    @cached_property
+    def rows(self) -> int:
+        return int(self.counts.sum())
+
+    def distributed(self, communicator: Communicator) -> Self:
+        """Keep only this process's block of agents, unless it has read no others anyway."""
+        if communicator.size == self.communicator.size:
+            return self
+        return replace(self.block(communicator.block(len(self.counts))), communicator=communicator)
+
+    def sampler(self, size: int, count: Counter) -> Sampler:
+        raise InputError(self.no_samples)
+
+    def runs_together(self, work: int) -> int:
+        """Say how many step sizes gain from advancing together, if an iteration costs `work`."""
+        return 1
+
+    def stated_optimum(self) -> Array | None:
+        """Return the optimum that the user has given, if it holds for these objectives."""
+        return None
+
+    def require_finite(self, X: Array) -> None:  # noqa: B027  (only a user's code needs it)
+        """Refuse a start at which the objectives or their gradients are not finite."""
+
+    def correct_count(self, z: Array) -> float:
+        """Count the samples that z classifies rightly."""
+        return 0
+
+    @abstractmethod
+    def block(self, agents: range) -> Self:
+        """Return some agents' objectives, which do not keep the others' data alive."""
+
+    @abstractmethod
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        """Yield the numbers that define it, or those of every so many samples, for a digest."""
+
+    def default_start(self, seed: int) -> Array | None:
+        """Return a point for all agents, where zeros would be a poor one."""
+        return None
+
+    def value(self, z: Array) -> float:
+        """Return these agents' part of f, at one common point."""
+        total = self._own_value(z) + len(self.counts) * self.ridge / 2 * (z @ z)
+        return self.scale * float(total + len(self.counts) * self.terms.value(z))
+
+    def total_gradient(self, z: Array) -> Array:
+        """Return the gradient of the smooth part of `value`."""
+        return self.scale * self.gradient(1)(self._everywhere(z)).sum(axis=0)[:, 0]
+
+    def gradient(self, runs: int) -> GradientFunction:
+        """Make the function G(Z), of the smooth part."""
+        convex = self._gradient_with_ridge(runs)
+        return (lambda Z: convex(Z) + self.terms.gradient(Z)) if self.terms.nonconvex else convex
+
+    def penalty_gradient(self, Z: Array) -> Array:
+        """Return the part of G(Z) that needs no samples."""
+        return self.ridge * Z + self.terms.gradient(Z) if self.terms.nonconvex else self.ridge * Z
+
+    def hessian(self, z: Array) -> GradientFunction:
+        """Return the product of each agent's Hessian at the common point z with its row, roughly."""
+        gradient, at, h = self.gradient(1), self._everywhere(z), 1e-5 * (1 + abs(z).max())
+        return lambda V: (gradient(at + h * V) - gradient(at - h * V)) / (2 * h)
+
+    @abstractmethod
+    def _own_value(self, z: Array) -> float: ...
+
+    @abstractmethod
+    def _gradient_with_ridge(self, runs: int) -> GradientFunction: ...
+
+    def _everywhere(self, z: Array) -> Array:
+        return np.repeat(z[None, :, None], len(self.counts), axis=0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampledObjectives(LocalObjectives):
+    """Agent i's own part is weight_i times the sum of its samples' losses."""
+
+    features: Matrix  # sorted by agent
+    targets: Array
+    loss: Loss
+    averaged: bool = False  # whether weight_i is 1 / m_i, and not 1
+
+    @property
+    def feature_count(self) -> int:
+        return int(self.features.shape[1])
+
+    @property
+    def output_count(self) -> int:
+        return int(self.targets.shape[1])
+
+    @property
+    def feature_entries(self) -> int:
+        return int(self.features.size)
+
+    @cached_property
+    def offsets(self) -> Indices:
+        return offsets_of(self.counts)
+
+    @cached_property
+    def weights(self) -> Array:
+        return 1 / np.maximum(self.counts, 1) if self.averaged else np.ones(len(self.counts))
+
+    def block(self, agents: range) -> Self:
+        if len(agents) == len(self.counts):
+            return self
+        rows = slice(self.offsets[agents.start], self.offsets[agents.stop])
+        return replace(
+            self,
+            features=self.features[rows].copy(),
+            targets=self.targets[rows].copy(),
+            counts=self.counts[agents.start : agents.stop].copy(),
+        )
+
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        yield self.features[::every] if every > 1 else self.features
+        yield from (self.targets[::every], self.counts)
+
+    def weighed(self, sums: Array) -> Array:
+        """Multiply each agent's row by its weight, in place."""
+        if self.averaged:
+            sums *= self.weights[:, None, None]
+        return sums
+
+    def correct_count(self, z: Array) -> float:
+        scores = self._scores(z)[:, :, 0]
+        if np.isnan(scores).any():
+            return np.nan
+        if scores.shape[1] == 1:
+            return float(np.sum((scores > 0) == (self.targets > 0)))
+        return float(np.sum(scores.argmax(axis=1) == self.targets.argmax(axis=1)))
+
+    @abstractmethod
+    def _scores(self, z: Array) -> Array:
+        """Score all samples at one point, in the shape (samples, outputs, 1)."""
+
+    def _own_value(self, z: Array) -> float:
+        return self._by_weight(self.loss.value(self._scores(z), self.targets[:, :, None])).sum()
+
+    def _by_weight(self, values: Array) -> Array:
+        if not self.averaged:
+            return values
+        return values * np.repeat(self.weights, self.counts).reshape(-1, *[1] * (values.ndim - 1))

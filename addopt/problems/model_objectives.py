@@ -1,0 +1,156 @@
+"""The local objectives of a model that is not linear, such as a neural network."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from addopt.arrays import Array, Indices, Mask, Matrix, dense
+from addopt.kernels import choice
+from addopt.problems.batches import Batch, Counter, Sampler
+from addopt.problems.local_objectives import GradientFunction, SampledObjectives
+from addopt.problems.models import Model
+from addopt.resources import cores, require_memory
+
+_GROUP_WORK = 4 * 10**6  # multiply-adds for which a group of agents is worth a thread's while
+_SCORED_FLOATS = 2**21  # features that are scored at once
+
+
+class Stack(NamedTuple):
+    """Some samples of each agent, padded to one length."""
+
+    features: Array  # (agents, samples, features)
+    targets: Array
+    real: Mask | None  # None if there is no padding
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelObjectives(SampledObjectives):
+    model: Model
+
+    no_table = (
+        "SAGA keeps one slope per sample, which only a linear model allows; a neural network would "
+        "need a whole gradient per sample. Use estimator=svrg or estimator=minibatch."
+    )
+
+    @property
+    def definition(self) -> object:
+        return getattr(self.model, "module", self.model)
+
+    @property
+    def model_name(self) -> str:
+        return type(self.definition).__name__
+
+    def sampler(self, size: int, count: Counter) -> Sampler:
+        return ModelSampler(self, size, count)
+
+    @cached_property
+    def dimension(self) -> int:
+        return self.model.size(self.features.shape[1], self.targets.shape[1])
+
+    @property
+    def work(self) -> int:
+        return self.rows * self.dimension
+
+    @property
+    def _bulk(self) -> float:
+        return self.features.size / choice.LARGE_DATA
+
+    def default_start(self, seed: int) -> Array:
+        return self.model.start(self.features.shape[1], self.targets.shape[1], seed)
+
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        yield from super().contents(every)
+        yield self.default_start(0)[::every]
+
+    def stacked(self, picks: Indices) -> Stack:
+        """Stack each agent's samples number `picks`. Those beyond its last one are padding."""
+        real = picks < self.counts[:, None]
+        rows = np.where(real, self.offsets[:-1, None] + picks, 0).ravel()
+        if not self.rows:  # an MPI rank whose agents hold nothing
+            empty = (np.zeros((*picks.shape, M.shape[1])) for M in (self.features, self.targets))
+            return Stack(next(empty), next(empty), real)
+        features = dense(self.features[rows]).reshape(*picks.shape, -1)
+        return Stack(
+            features, self.targets[rows].reshape(*picks.shape, -1), None if real.all() else real
+        )
+
+    def sums(self, stack: Stack, Z: Array, ridge: float = 0.0) -> Array:
+        """Return each agent's weighted sum of its samples' gradients, plus ridge Z."""
+        agents, length = stack.targets.shape[:2]
+        out = np.empty(Z.shape[2:] + Z.shape[:2])
+        size = max(1, _GROUP_WORK // (length * self.dimension)) if self.model.splits else agents
+        groups = [slice(first, first + size) for first in range(0, agents, size)]
+        for run, own in enumerate(out):
+            job = partial(self._group, stack, np.ascontiguousarray(Z[:, :, run]), ridge, own)
+            if len(groups) == 1:
+                job(groups[0])
+            else:
+                with ThreadPoolExecutor(min(len(groups), cores())) as threads:
+                    list(threads.map(job, groups))
+        return np.ascontiguousarray(np.moveaxis(out, 0, 2))
+
+    def _group(self, stack: Stack, Z: Array, ridge: float, out: Array, agents: slice) -> None:
+        length = (
+            stack.targets.shape[1] if stack.real is None else stack.real[agents].sum(axis=1).max()
+        )
+        own = agents, slice(max(1, length))
+        targets = stack.targets[own]
+        with np.errstate(all="ignore"):  # a thread does not inherit the runner's
+            scores, backward = self.model.forward(Z[agents], stack.features[own], targets.shape[2])
+            flat = (part.reshape(-1, targets.shape[2], 1) for part in (scores, targets))
+            slopes = self.loss.slope(*flat).reshape(scores.shape) * self.weights[agents, None, None]
+            if stack.real is not None:
+                slopes[~stack.real[own]] = 0
+            backward(slopes, out[agents])
+            if ridge:
+                out[agents] += ridge * Z[agents]
+
+    @cached_property
+    def _whole(self) -> Stack:
+        agents, longest = len(self.counts), max(1, int(self.counts.max()))
+        if agents * longest == self.rows and isinstance(self.features, np.ndarray):
+            shape = agents, longest, -1
+            return Stack(self.features.reshape(shape), self.targets.reshape(shape), None)
+        require_memory(
+            8.0 * agents * longest * self.features.shape[1],
+            "The agents' local data, as the dense arrays of equal length that a network needs,",
+            "Use fewer features, or give the agents more equal numbers of rows.",
+        )
+        return self.stacked(np.tile(np.arange(longest), (agents, 1)))
+
+    def _gradient_with_ridge(self, runs: int) -> GradientFunction:
+        return lambda Z: self.sums(self._whole, Z, self.ridge)
+
+    def _scores(self, z: Array) -> Array:
+        outputs, length = self.targets.shape[1], max(1, _SCORED_FLOATS // self.features.shape[1])
+        pieces = (dense(self.features[at : at + length]) for at in range(0, self.rows, length))
+        scores = [self.model.forward(z[None], C[None], outputs)[0][0] for C in pieces]
+        return np.concatenate([np.empty((0, outputs)), *scores])[:, :, None]
+
+
+class ModelSampler(Sampler):
+    def __init__(self, objectives: ModelObjectives, size: int, count: Counter) -> None:
+        super().__init__(objectives.counts, size, count)
+        self.objectives = objectives
+
+    def draw(self, uniform: Array) -> Batch:
+        return ModelBatch(self, self.objectives.stacked(self.picks(uniform)))
+
+
+class ModelBatch(Batch):
+    """For a model that is not linear, the `slopes` are already each agent's sum of gradients."""
+
+    def __init__(self, sampler: ModelSampler, stack: Stack) -> None:
+        super().__init__(sampler, np.zeros(0, int))
+        self._objectives, self._stack = sampler.objectives, stack
+
+    def slopes(self, Z: Array) -> Array:
+        self._sampler.count()
+        return self._objectives.sums(self._stack, Z)
+
+    def sum(self, slopes: Array) -> Array:
+        return slopes

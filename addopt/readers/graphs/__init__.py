@@ -1,0 +1,1 @@
+"""Files of graphs: edge lists, adjacency matrices and the structured formats."""

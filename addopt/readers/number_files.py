@@ -1,0 +1,100 @@
+"""A file that holds nothing but numbers, such as a point or a row for each agent."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from addopt.arrays import Array, dense
+from addopt.errors import some_of
+from addopt.readers.arrays.variables import READERS, inventory, is_numeric, read_variables
+from addopt.readers.formats import Format, format_of, misplaced
+from addopt.readers.records import DataKeys, Unreadable
+from addopt.readers.source import Source
+from addopt.readers.tables.cells import (
+    Row,
+    is_infinite,
+    is_missing,
+    node_name,
+    sheet_rows,
+    split_rows,
+)
+from addopt.readers.tables.columns import Column, decimal_mark, numbers
+from addopt.readers.tables.header import without_comments
+from addopt.readers.tables.roles import unused_columns
+from addopt.readers.tables.sheets import Sheet, sheet_of_rows
+
+
+def only_array(source: Source, kind: Format) -> Any:
+    variables = read_variables(source, kind)
+    readable = [name for name, value in variables.items() if not isinstance(value, Unreadable)]
+    if len(readable) != 1:
+        remedy = f" Name one, as in {source.path.name}:{readable[0]}." if readable else ""
+        raise source.error(f"expected one array, but it holds {inventory(variables)}.{remedy}")
+    if len(variables) > 1:
+        source.notes.append(f"took {readable[0]} from {inventory(variables)}")
+    return variables[readable[0]]
+
+
+def read_numbers(source: Source) -> Array:
+    if (kind := format_of(source)) in READERS:
+        if not is_numeric(values := only_array(source, kind)):
+            raise source.error("expected an array of real numbers.")
+        source.require_room(16.0 * np.prod(values.shape, dtype=float))
+        return dense(values).astype(float)
+    if kind not in (Format.TEXT, Format.XLSX):
+        raise misplaced(source, kind, "a list of numbers")
+    if kind is Format.XLSX:
+        rows, delimiter = sheet_rows(source, None), None
+    else:
+        rows, delimiter = split_rows(source, without_comments(source.lines))
+    if any(len(row.cells) > 1 for row in rows):
+        sheet = sheet_of_rows(source, rows, delimiter, DataKeys())
+    else:
+        rows = rows[len(rows) > 1 and _is_word(rows[0].cells[0]) :]
+        only = Column("the column", [row.cells[0] for row in rows], [row.line for row in rows])
+        sheet = Sheet(None, [only])
+    unused = unused_columns(source, sheet.titles, sheet.columns)
+    columns = [column for j, column in enumerate(sheet.columns) if j not in unused] or sheet.columns
+    mark = decimal_mark(source, columns, delimiter, None)
+    return np.column_stack([numbers(source, column, mark, "Correct it.") for column in columns])
+
+
+def read_by_node(source: Source, nodes: Sequence[Hashable]) -> Array:
+    """Read a number for each node: in their order, or in a table of two columns, name and number."""
+    kind = format_of(source)
+    if kind is Format.TEXT:
+        rows, delimiter = split_rows(source, without_comments(source.lines))
+    else:
+        rows, delimiter = sheet_rows(source, None) if kind is Format.XLSX else [], None
+    if len(rows) < 2 or all(len(row.cells) == 1 for row in rows):
+        return read_numbers(source)
+    for row in (row for row in rows if len(row.cells) != 2):
+        raise source.error("expected a node's name and its number, and nothing else.", row.line)
+    places = {node_name(str(node)): i for i, node in enumerate(nodes)}
+    first, second = (sum(node_name(row.cells[j]) in places for row in rows) for j in (0, 1))
+    if first == 0 < second:
+        rows = [Row(row.line, row.cells[::-1]) for row in rows]
+    rows = rows[_is_word(rows[0].cells[1]) or not rows[0].cells[0] :]  # pandas names no index
+    named = [node_name(row.cells[0]) for row in rows]
+    for row in (row for row in rows if not row.cells[0]):
+        raise source.error("the node's name is missing.", row.line)
+    if delimiter == "," and len(set(named)) == 1 and len(rows) == len(nodes):
+        raise source.error("every line names the same node. Write decimals with a point.")
+    seen = set()
+    for name, row in zip(named, rows, strict=True):
+        if name not in places or name in seen:
+            fault = "is given twice" if name in seen else "is not in the graph"
+            raise source.error(f"node {name} {fault}. The nodes are {some_of(nodes)}.", row.line)
+        seen.add(name)
+    if lacking := [name for name in places if name not in seen]:
+        raise source.error(f"it has no line for these nodes: {some_of(lacking)}.")
+    column = Column("the value", [row.cells[1] for row in rows], [row.line for row in rows])
+    values = np.empty(len(nodes))
+    mark = decimal_mark(source, [column], delimiter, None)
+    values[[places[name] for name in named]] = numbers(source, column, mark, "Correct it.")
+    return values
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and not (is_missing(cell) or is_infinite(cell))

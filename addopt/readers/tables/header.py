@@ -1,0 +1,137 @@
+"""Telling a table's title and header from its data."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from addopt.errors import counted
+from addopt.readers.source import Source
+from addopt.readers.tables.cells import Row, is_infinite, is_missing, is_number, is_value
+
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # not Excel's errors, nor a column "#"
+_PROSE = re.compile(r"(?i)the|is|are|by|of|in|and|with|from|for|on|my|.*[:.]")
+
+
+def without_comments(lines: list[str]) -> list[str]:
+    """Blank the comments, but keep a header that numpy.savetxt has marked as one."""
+    kept = ["" if _COMMENT.match(line) else line for line in lines]
+    first = next((i for i, line in enumerate(kept) if line.strip()), 0)
+    if first and _COMMENT.match(lines[first - 1]):
+        above, below = lines[first - 1].lstrip("# "), kept[first]
+        delimiter = next((mark for mark in "\t;," if mark in below), None)
+        cells = below.split(delimiter)
+        # savetxt writes the header as it is given, with whatever delimiter.
+        own = next((mark for mark in (delimiter, *"\t;,") if mark and mark in above), None)
+        names = [name.strip() for name in above.split(own)]
+        prose = (own is None or own != delimiter) and any(
+            _PROSE.fullmatch(name) or is_number(name) or " " in name for name in names
+        )
+        if len(names) == len(cells) > 1 and not prose and any(is_number(c.strip()) for c in cells):
+            kept[first - 1] = (delimiter or " ").join(names)
+    return kept
+
+
+def split_header(
+    source: Source, rows: list[Row], stated: bool | None, delimiter: str | None = None
+) -> tuple[list[str] | None, list[Row]]:
+    """Return the column names, if there are any, and the rows of data."""
+    width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    if width < 2:
+        raise source.error(
+            "found a single column, but a table needs features and a label. Separate them with "
+            "commas, semicolons, tabs or spaces.",
+            rows[-1].line,
+        )
+    # ",name" may be a title, but directly above numbers it is pandas' header for one column.
+    full = (
+        i
+        for i, (row, below) in enumerate(zip(rows, [*rows[1:], rows[-1]], strict=True))
+        if len(row.cells) >= width and (not _is_title(row) or is_number(below.cells[0]))
+    )
+    first = next(full, 0)
+    if first and stated is not False and _over_row_names(rows[first - 1], rows[first:], delimiter):
+        first -= 1
+        rows = [*rows[:first], Row(rows[first].line, ["", *rows[first].cells]), *rows[first + 1 :]]
+        stated = True
+    top, rest = rows[first], rows[first + 1 :]
+    has_header = _is_header(source, top, rest) if stated is None else stated
+    for row in rows[:first]:
+        # Without a header below it, a row of several words may be a header that does not fit.
+        words = any(cell and not (is_number(cell) or is_missing(cell)) for cell in row.cells)
+        if not (_is_title(row) or (has_header and words)):
+            raise _misfit(source, row, width)
+    if first:
+        source.notes.append(f"skipped {counted(first, 'line')} above the table")
+    body = rest if has_header else rows[first:]
+    if not body:
+        raise source.error("there is a header but no data.", top.line)
+    for row in body:
+        if len(row.cells) > len(top.cells):
+            raise _misfit(source, row, len(top.cells))
+    if not has_header and len(top.cells) > width:
+        raise _misfit(source, top, width)
+    if not has_header:
+        source.notes.append("no header")
+    return top.cells if has_header else None, body
+
+
+def _misfit(source: Source, row: Row, width: int) -> Exception:
+    return source.error(
+        f"this row has {counted(len(row.cells), 'cell')}, but the table has {width}. Check for "
+        "missing cells, and for unquoted commas or decimal commas.",
+        row.line,
+    )
+
+
+def _over_row_names(top: Row, body: list[Row], delimiter: str | None) -> bool:
+    """Say whether the header is one cell short, as R writes it above row names."""
+    names = [row.cells[0] for row in body]
+    if len(top.cells) != len(body[0].cells) - 1 or len(set(names)) < len(names):
+        return False
+    counting = any(names == [str(i + base) for i in range(len(names))] for base in (0, 1))
+    # With commas, other whole numbers may be the first halves of decimals.
+    whole = delimiter != "," and all(name.isdigit() for name in names)
+    worded = len(top.cells) > 1 and not any(map(is_number, top.cells))
+    return worded and (counting or whole or not any(map(is_value, names)))
+
+
+def _is_title(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) == 1 and not is_number(filled[0]) and len(row.cells) <= 2
+
+
+def _is_header(source: Source, top: Row, rest: Sequence[Row]) -> bool:
+    if not rest:
+        return not any(map(is_number, top.cells))
+    below = [[row.cells[j] for row in rest if j < len(row.cells)] for j in range(len(top.cells))]
+    numeric = [2 * sum(map(is_value, cells[:100])) > len(cells[:100]) for cells in below]
+    over_numbers = [cell for cell, keep in zip(top.cells, numeric, strict=True) if keep]
+    digits = [cell for cell in over_numbers if is_number(cell)]
+    words = [c for c in over_numbers if not (is_value(c) or is_missing(c) or is_infinite(c))]
+    # In a table of words alone, a header's cells are never seen again, and a row's mostly are.
+    seen = sum(cell in cells for cell, cells in zip(top.cells, below, strict=True))
+    if not over_numbers and (seen == 0 or 2 * seen > len(top.cells)):
+        return seen == 0
+    if over_numbers and not digits:
+        return bool(words)
+
+    # pandas names columns 0, 1, 2, ... unless it is told otherwise.
+    counting = bool(digits) and digits == [str(j) for j in range(len(digits))]
+    # A word that tops a column of classes, and is never seen again, may be that column's name.
+    lone_word = any(
+        not keep and not is_missing(cell) and cell not in cells and 2 * len(set(cells)) < len(cells)
+        for cell, cells, keep in zip(top.cells, below, numeric, strict=True)
+    )
+    if counting and (words or lone_word or not top.cells[0]):
+        return True
+    # Of two columns, 0 and 1 may be a sample; they surely are if the first goes on counting.
+    if counting and (len(digits) > 2 or (len(top.cells) == 2 and below[0][:2] != ["1", "2"])):
+        if any(is_number(c) and not c.lstrip("+-").isdigit() for c in below[0] + below[1]):
+            return True
+    elif digits and not words and not lone_word:
+        return False
+    raise source.error(
+        f"this row ({', '.join(top.cells[:6])}) could be a header or data. Set dataset.header=true "
+        "or dataset.header=false.",
+        top.line,
+    )

@@ -1,0 +1,89 @@
+"""From what was asked for to a step size, and to the parameters that were left open."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from addopt.errors import InputError
+from addopt.methods.base import has_papers_theorem
+from addopt.problems.estimators import FULL
+from addopt.resources import serial_blas
+from addopt.running.plan import Plan
+from addopt.running.setting import Setting
+from addopt.running.step_size import Rule
+from addopt.running.verdict import format_rate
+from addopt.theory.certificate import Certificate
+from addopt.theory.guarantee import guarantee_of
+from addopt.tuning.auto import best_alpha
+from addopt.tuning.joint import tune
+from addopt.tuning.trials import Trial, Trials, horizon
+
+
+@dataclass(frozen=True)
+class Choice:
+    alpha: float
+    basis: str | None = None  # how it was arrived at, unless it was given
+    trial_iterations: int = 0  # the cost, summed over all that was tried
+    tuned: dict[str, float] = field(default_factory=dict)  # the method's parameters
+    certificate: Certificate | None = None
+
+
+@serial_blas()
+def choose(setting: Setting, plan: Plan, tell: Callable[[Trial], None] | None = None) -> Choice:
+    """Settle the step size and the parameters that are auto. `tell` hears of each trial run."""
+    asked, trials = setting.step_size, Trials(setting, tell)
+    if asked.rule in (Rule.THEORY, Rule.CERTIFIED):
+        if setting.to_tune:
+            raise InputError(
+                f"alpha={asked.rule} makes no trial runs, so it cannot tune "
+                f"algo.{setting.to_tune[0]}. Give that a value, or use alpha=auto."
+            )
+        return _from_theory(setting) if asked.rule is Rule.THEORY else _certified(setting)
+    basis = None if asked.per_agent is None else "the largest of the agents' own step sizes"
+    if not setting.to_tune:
+        if asked.value:
+            return Choice(asked.value, basis)
+        return Choice(*best_alpha(trials, horizon(trials, plan)), trials.iterations)
+    tuned, alpha, found_by = tune(trials, horizon(trials, plan), asked.value)
+    return Choice(
+        asked.value or alpha, basis if asked.value else found_by, trials.iterations, tuned
+    )
+
+
+def _certified(setting: Setting) -> Choice:
+    try:
+        guarantee = guarantee_of(setting, thorough=False)
+        if not (guarantee.best and guarantee.certified_rate):
+            raise InputError(guarantee.message)
+    except InputError as error:
+        raise InputError(f"alpha=certified: {error} Try alpha=auto.") from None
+    basis = f"a certificate, which proves a rate of {format_rate(guarantee.certified_rate)}"
+    return Choice(guarantee.best.alpha, basis, certificate=guarantee.best)
+
+
+def _from_theory(setting: Setting) -> Choice:
+    from addopt.theory.measure import constants_of, convex_objectives
+
+    if not (
+        has_papers_theorem(setting.method)
+        and setting.links.reliable
+        and setting.links.rounds == 1
+        and setting.estimator == FULL
+    ):
+        raise InputError(
+            "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
+            "network=ideal with full gradients and one round of mixing. Use alpha=auto."
+        )
+    constants = constants_of(setting.graph, convex_objectives(setting))
+    if math.isnan(constants.sigma + constants.tau):
+        raise InputError(
+            "alpha=theory: the graph mixes so slowly that the theorem's constants sigma and tau "
+            "could not be computed. Use alpha=auto, or a better connected graph."
+        )
+    alpha = constants.best_step()
+    if not alpha > 0:
+        raise InputError(
+            "alpha=theory: the theorem guarantees no step size here. It needs every agent's "
+            "objective to be strongly convex (problem.beta > 0), and a loss with a max_curvature."
+        )
+    return Choice(alpha, "the minimum of the corrected rho(G)")

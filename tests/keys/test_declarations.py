@@ -1,0 +1,71 @@
+"""conf/ and the manual are held to the keys' declarations."""
+
+import dataclasses
+import re
+
+import pytest
+from conftest import ROOT
+
+from addopt.inputs import groups
+from addopt.keys.catalogue import GROUPS, all_keys, completed, keys_of_choice, may_change_on_resume
+from addopt.keys.schema import Config, DatasetConfig, GraphConfig
+from addopt.methods import METHODS
+from addopt.networks.links import LINKS
+from addopt.problems.estimators import ESTIMATORS
+from experiments.conf_files import conf_files, updated
+
+CLASSES = {"algo": METHODS, "network": LINKS, "estimator": ESTIMATORS}
+
+
+def test_conf_is_up_to_date():
+    stale = [str(path) for path in conf_files() if path.read_text() != updated(path)]
+    assert not stale, "Run make conf."
+
+
+@pytest.mark.parametrize("group", GROUPS)
+def test_a_choices_file_has_its_keys_at_their_defaults(group):
+    assert set(groups.choices(group)) >= set(CLASSES.get(group, ()))
+    for choice in groups.choices(group):
+        expected = {name: key.default for name, key in keys_of_choice(group, choice).items()}
+        if group in CLASSES:
+            expected = {name: getattr(CLASSES[group][choice](), name) for name in expected}
+        if choice in ("breast_cancer", "digits"):
+            expected["standardize"] = True
+        assert groups.defaults(group, choice) == {"name": choice} | expected
+
+
+def test_every_field_is_a_declared_key():
+    kinds = [("", Config), ("graph.", GraphConfig), ("dataset.", DatasetConfig)]
+    kinds += [(f"{group}.", kind) for group in CLASSES for kind in CLASSES[group].values()]
+    fields = {prefix + f.name for prefix, kind in kinds for f in dataclasses.fields(kind)}
+    assert fields - set(all_keys()) == {*GROUPS, "graph.name", "dataset.name"}
+
+
+def test_the_manual_names_every_key_and_no_other():
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    named = set(re.findall(r"`([\w.]+)[`=]", manual)) | set(re.findall(r"([\w.]+)=", manual))
+    assert [k for k in all_keys() if not {k, k.partition(".")[2]} & named] == []
+    dotted = {k for k in named if re.fullmatch(r"(graph|dataset|network|estimator)\.\w+", k)}
+    files_and_calls = {
+        "graph.png",
+        "graph.pdf",
+        "network.n",
+        "network.agents",
+        "network.out_degree",
+    }
+    assert dotted - files_and_calls - set(all_keys()) == set()
+
+
+def test_a_resumed_run_may_change_only_its_length_its_outputs_and_its_paths():
+    assert {name for name in all_keys() if may_change_on_resume(name)} == {
+        "iterations", "epochs", "plot", "checkpoint_seconds", "engine", "graph.path", "graph.paths",
+        "graph.push_weights", "graph.pull_weights", "dataset.path", "dataset.labels_path",
+        "dataset.test_path", "dataset.test_labels_path",
+    }  # fmt: skip
+
+
+def test_an_old_config_gains_the_keys_of_its_choices():
+    config = completed({"algo": {"name": "abm"}, "graph": {"name": "ring", "n": 3}, "seed": 5})
+    assert config["algo"] == {"name": "abm", "momentum": None, "atc": False}
+    assert (config["graph"]["n"], config["seed"], config["epochs"]) == (3, 5, None)
+    assert "path" not in config["graph"]

@@ -1,0 +1,81 @@
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import BIN, ROOT, residuals_of, summary_of
+from test_long_runs import SLOW, a_little_further, endless_run
+
+FAULTY = """
+from mpi4py import MPI
+from addopt.methods import AddOpt
+
+class Faulty(AddOpt):
+    def step(self, state, a, network, gradient):
+        if network.floats_sent > 500 and MPI.COMM_WORLD.rank in {ranks}:
+            raise RuntimeError("out of order")
+        return super().step(state, a, network, gradient)
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 4])
+def test_every_method_matches_the_local_engine(shell, ranks):
+    done = shell(
+        "mpiexec", "-n", ranks, sys.executable, "-m", "mpi4py", ROOT / "tests/running/mpi_ranks.py"
+    )
+    assert (done.code, done.out) == (0, "19 methods agree\n"), done.err
+
+
+def test_the_command_writes_one_folder(shell, cli):
+    overrides = ["algo=abm", "objective_gap=true", "plot=false"]
+    done = shell("mpiexec", "-n", 4, "addopt-run", "engine=mpi", *overrides)
+    assert (done.code, done.err, done.out.count("Status")) == (0, "", 1)
+    (folder,) = Path("outputs").iterdir()
+    cli(*overrides, "hydra.run.dir=local")
+    np.testing.assert_allclose(residuals_of(folder), residuals_of("local"), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("ranks", [[0], [2], [0, 1, 2], [1, 2]])
+def test_an_error_on_any_ranks_ends_all_with_one_message(shell, here, ranks):
+    (here / "faulty.py").write_text(FAULTY.format(ranks=ranks))
+    done = shell(
+        "mpiexec",
+        "-n",
+        3,
+        "addopt-run",
+        "engine=mpi",
+        "algo=faulty.py:Faulty",
+        "alpha=0.1",
+        "hydra.run.dir=r",
+    )
+    assert done.code != 0
+    assert done.err.count("out of order") == 1
+    assert summary_of("r")["status"] == "failed"
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ("alhpa=1", "Did you mean"),
+        ("graph=ring graph.n=2", "more than the 2 agents"),
+    ],
+)
+def test_bad_input_is_reported_once(shell, here, overrides, words):
+    done = shell("mpiexec", "-n", 3, "addopt-run", "engine=mpi", *overrides.split())
+    assert done.code != 0
+    assert done.err.count(words) == len(done.err.splitlines()) == 1
+    assert not list(here.glob("outputs/*"))
+
+
+def test_an_interrupted_run_resumes_on_the_same_ranks(shell):
+    overrides = ["engine=mpi", "algo=push_saga", *SLOW]
+    with endless_run(*overrides, launcher=[BIN / "mpiexec", "-n", "2"]) as process:
+        process.send_signal(signal.SIGINT)
+        process.wait(60)
+    assert summary_of("r")["status"] == "interrupted"
+    length = a_little_further()
+    assert "mpiexec -n 2" in shell("addopt-run", "resume=r", length).err
+    assert "Resuming" in shell("mpiexec", "-n", 2, "addopt-run", "resume=r", length).out
+    shell("mpiexec", "-n", 2, "addopt-run", *overrides, length, "hydra.run.dir=unbroken")
+    assert Path("r/residuals.csv").read_bytes() == Path("unbroken/residuals.csv").read_bytes()

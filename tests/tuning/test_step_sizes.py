@@ -1,0 +1,107 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_iris
+
+import addopt
+from addopt import datasets, graphs, theory
+from addopt.running.history import Trace
+from addopt.running.setting import assemble
+from addopt.tuning.local_rate import ProbedRate
+from addopt.tuning.trial_scores import forecast as forecast_of
+from addopt.tuning.trials import Trials
+
+
+def test_the_stable_intervals_of_the_default_setting(paper):
+    ours, dextra = addopt.analyze(*paper), addopt.analyze(*paper, "dextra")
+    assert ours.stable_min == 0
+    assert [ours.stable_max, ours.alpha_best, ours.rate_best] == pytest.approx(
+        [1.105, 0.342, 0.908], abs=5e-4
+    )
+    assert [dextra.stable_min, dextra.stable_max] == pytest.approx([0.2065, 1.618], abs=4e-4)
+
+
+def test_power_iteration_agrees_with_the_eigenvalues(paper):
+    alphas = np.array([0.001, 0.05, 0.3, 1.15, 1.0])
+    setting = assemble(*paper)
+    estimated = ProbedRate(setting, Trials(setting))(alphas)
+    exact = theory.exact_rate(*paper, alphas)
+    np.testing.assert_allclose(1 - estimated[:-1], 1 - exact[:-1], rtol=0.01)
+    # Here the slowest mode is not the flattest direction, and barely shows before the run ends.
+    assert exact[-1] - 0.01 < estimated[-1] < exact[-1]
+
+
+@pytest.mark.parametrize("method", ["push_pull", "frost"])
+def test_an_estimated_limit_separates_runs_that_converge_from_those_that_do_not(paper, method):
+    graph, problem = paper[0], datasets.synthetic(10, 8, 3, loss="least_squares").problem(paper[0])
+    limit = addopt.analyze(graph, problem, method).stable_max
+    inside, outside = addopt.solve_many(
+        graph, problem, method, [0.95 * limit, 1.05 * limit], iterations=20_000
+    )
+    assert (inside.status, outside.status) == ("converged", "diverged")
+
+
+def test_no_stable_step_is_said():
+    graph = graphs.ring(20)
+    problem = datasets.paper(20).problem(graph, loss="least_squares")
+    analysis = addopt.analyze(graph, problem, "dextra")
+    assert analysis.alpha_best is analysis.stable_max is None
+    assert "smaller algo.theta" in analysis.message
+    with pytest.raises(addopt.InputError, match="No step size is stable"):
+        addopt.solve(graph, problem, "dextra")
+
+
+def test_auto_takes_the_locally_best_step_when_the_trial_confirms_it(paper):
+    assert addopt.solve(*paper).alpha == pytest.approx(0.342, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["addopt", "push_pull", "push_saga"])
+@pytest.mark.parametrize("unscaled", [False, True])
+def test_auto_is_close_to_the_best_of_a_grid(paper, method, unscaled):
+    graph, problem = paper
+    if unscaled:
+        features, labels = load_iris(return_X_y=True)
+        problem = datasets.Dataset(features, labels == 2).problem(graph, beta=50)
+    options = {"iterations": 8000, "tolerance": 1e-8}
+    auto = addopt.solve(graph, problem, method, **options)
+    assert auto.status == "converged"
+    options["iterations"] = int(auto.iterations / 1.25)
+    grid = addopt.solve_many(graph, problem, method, np.geomspace(1e-4, 10, 40), **options)
+    assert all(result.status != "converged" for result in grid)
+
+
+def test_a_step_that_is_best_near_the_optimum_but_fails_from_the_start_is_not_taken():
+    graph, data = graphs.stand_in(), datasets.synthetic(10, 4, 2)
+    problem = addopt.Problem(10 * data.features, data.features[:, 0] > 0, data.owners)
+    assert (
+        addopt.solve(graph, problem, alpha=addopt.analyze(graph, problem).alpha_best).status
+        == "stalled"
+    )
+    assert addopt.solve(graph, problem).status == "converged"
+
+
+def test_auto_distrusts_a_falling_residual_while_agents_go_on_disagreeing():
+    k = np.arange(1001.0)
+    residual = 0.998**k
+
+    def forecast(consensus_error):
+        trace = Trace(k, residual, consensus_error)
+        return forecast_of(
+            SimpleNamespace(error=residual[-1], rate=0.998, iterations=1000, trace=trace)
+        )
+
+    assert forecast(residual / 10) == pytest.approx(np.log(1e-10) / np.log(0.998))
+    assert forecast(np.full(1001, 0.01)) > 10 * forecast(residual / 10)
+
+
+def test_auto_needs_no_matrix_on_a_large_graph():
+    graph = graphs.random(1500)
+    result = addopt.solve(graph, datasets.paper(1500).problem(graph, beta=150), iterations=8000)
+    assert result.status == "converged"
+
+
+@pytest.mark.parametrize("alpha", [0, -1, np.nan, np.inf, "best", None, True])
+def test_bad_steps(paper, alpha):
+    with pytest.raises(addopt.InputError, match="alpha must be a positive number"):
+        addopt.solve(*paper, alpha=alpha)
