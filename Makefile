@@ -15,7 +15,7 @@ run: $(RUNS)
 	$(BIN)/addopt-run $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 -m "not processes"
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not processes"
 
 test-processes: $(READY)
 	$(BIN)/pytest -q -n 2 -m processes

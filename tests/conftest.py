@@ -27,6 +27,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "shell" in item.fixturenames:
             item.add_marker("processes")
+        if item.get_closest_marker("processes") or item.path.parent.name == "in_browser":
+            item.add_marker("pictures")
 
 
 class Done(NamedTuple):
@@ -64,6 +66,13 @@ def graph_for(name, graph):
 def paper():
     graph = addopt.graphs.stand_in()
     return graph, addopt.datasets.paper().problem(graph)
+
+
+@pytest.fixture(autouse=True)
+def quick_pictures(request, monkeypatch):
+    """Figures are built everywhere, but rendered only in the tests that are marked `pictures`."""
+    if not request.node.get_closest_marker("pictures"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
 
 
 @pytest.fixture

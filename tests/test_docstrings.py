@@ -33,7 +33,7 @@ def test_every_argument_is_described(name):
     methods = [getattr(thing, k) for k, _ in members if not k.startswith("_")]
     is_record = "Attributes\n" in thing.__doc__ and "Parameters\n" not in thing.__doc__
     made_by_users = not (is_record or thing in (addopt.Status, addopt.InputError, addopt.Gradient))
-    for function in [thing] * made_by_users + list(filter(inspect.isroutine, methods)):
+    for function in [thing] * made_by_users + list(filter(callable, methods)):
         if thing is addopt.Mlp and function is not thing:  # only the library calls these
             continue
         text = inspect.getdoc(function)

@@ -9,6 +9,7 @@ from omegaconf import OmegaConf
 from experiments.paper import claims, measure
 
 
+@pytest.mark.pictures
 def test_a_figure_is_redrawn_from_its_csv_alone(shell, here):
     paper = [sys.executable, "-m", "experiments.paper", "fig6", "--out", here]
     assert shell(*paper, cwd=ROOT).code == 0

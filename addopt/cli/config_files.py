@@ -63,7 +63,7 @@ def _content(path: Path) -> dict[str, Any]:
 
 
 def as_arguments(path: Path) -> list[str] | None:
-    """Spell a file as arguments, or return None if it builds on others, which Hydra must compose."""
+    """Spell a file as arguments, or return None if only Hydra can compose it with others."""
     content = _content(path)
     stored = "format_version" in content
     if stored:

@@ -17,7 +17,7 @@ def other_eigenvalues(matrix: sparse.csr_array) -> Array:
 
 
 def second_modulus(matrix: sparse.csr_array) -> float:
-    """Return the largest modulus among `other_eigenvalues`, or estimate it if the matrix is large."""
+    """Return the largest modulus among `other_eigenvalues`, or estimate it for a large matrix."""
     size = matrix.shape[0]
     if size <= DENSE_SPECTRUM:
         return float(abs(other_eigenvalues(matrix)).max(initial=0))

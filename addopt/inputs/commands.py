@@ -15,7 +15,7 @@ _NO_EFFECT = keys_with(Effect.NOTHING, Effect.ROUNDING)
 
 
 def command_of(origin: Origin) -> str | None:
-    """Spell the command that repeats a run with no search, unless Python objects were its inputs."""
+    """Spell the command that repeats a run with no search, unless its inputs came from Python."""
     if origin.written_by != "command" or not origin.config:
         return None
     config = dict(origin.config)

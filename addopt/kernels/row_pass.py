@@ -53,7 +53,7 @@ class RowPass:
         return type(self)(self.features, rows, offsets, offsets, self.weights)
 
     def scores(self, Z: Array, slots: int) -> Array:
-        """Return the scores, of shape (slots, outputs, runs), with zeros where there is no sample."""
+        """Return scores of shape (slots, outputs, runs), with zeros where there is no sample."""
         Z = np.ascontiguousarray(Z, float)
         scores = np.zeros((slots, Z[0].size // self.features.width))
         self._run(SCORES_ONLY, scores, 0.0, Z, Z)
@@ -67,7 +67,7 @@ class RowPass:
         return out
 
     def both(self, rule: str, given: Array, ridge: float, Z: Array) -> Array:
-        """Return the sums of the slopes that a rule makes of the scores, plus ridge Z, in one pass."""
+        """Add up the slopes that a rule makes of the scores, plus ridge Z, in one pass."""
         Z, out, features = np.ascontiguousarray(Z, float), np.empty(Z.shape), self.features
         kernel = self._kernel(Z[0].size // features.width, whole=self.in_order)
         parts = given.ravel(), self.offsets, self.weights, ridge, RULES[rule]

@@ -68,7 +68,7 @@ class Comparison:
 def entrants_of(
     methods: Sequence[dict[str, Any]], given: dict[str, Any], tuning: bool
 ) -> dict[str, dict[str, Any]]:
-    """List each method in both orders, with all that it can tune on auto, unless `given` fixes it."""
+    """List each method in both orders, with its parameters on auto unless `given` fixes it."""
     known = sorted({f"algo.{key}" for algo in methods for key in algo} - {"algo.name"})
     for key in (key for key in given if f"algo.{key}" not in known):
         raise unknown_key(f"algo.{key}", known)

@@ -41,7 +41,7 @@ class Dextra(Method):
     >>> graph = addopt.graphs.stand_in()
     >>> problem = addopt.datasets.paper().problem(graph)
     >>> method = addopt.methods.Dextra()
-    >>> print(addopt.solve(graph, problem, method, 0.3).status)
+    >>> print(addopt.solve(graph, problem, method, "auto").status)
     converged
     """
 

@@ -67,7 +67,7 @@ def _impairment(links: Links) -> str:
 
 
 def _check_single_matrix(name: str, graph: Graph, mixing: Mixing, links: Links) -> None:
-    """Check a method that divides by its matrix's Perron vector, or by the diagonal of its powers."""
+    """Check a method that divides by a Perron vector, or by the diagonal of a matrix's powers."""
     matrix, remedy = "A" if mixing == "push" else "R", "Use a method such as algo=push_pull."
     (layer,) = layers(graph, mixing)
     if graph.pair:

@@ -15,7 +15,7 @@ from addopt.randomness import RandomSequence, Stream
 
 
 class LinkEvents(NamedTuple):
-    """What befalls every edge in one round, and all that it carries. None means that all is well."""
+    """What befalls every edge in one round, and all that it carries. None means all is well."""
 
     arrives: Mask | None
     delay: Indices | None

@@ -40,7 +40,7 @@ class Links:
     >>> graph = addopt.graphs.stand_in()
     >>> problem = addopt.datasets.paper().problem(graph)
     >>> links = addopt.Links(loss=0.1, max_delay=1)
-    >>> print(addopt.solve(graph, problem, "push_pull", 0.1, network=links).status)
+    >>> print(addopt.solve(graph, problem, "push_pull", network=links).status)
     converged
     """
 

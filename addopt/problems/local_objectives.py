@@ -164,7 +164,7 @@ class LocalObjectives(ABC):
         return self.ridge * Z + self.terms.gradient(Z) if self.terms.nonconvex else self.ridge * Z
 
     def hessian(self, z: Array) -> GradientFunction:
-        """Return the product of each agent's Hessian at the common point z with its row, roughly."""
+        """Return the map that multiplies each row by its agent's Hessian at z, roughly."""
         gradient, at, h = self.gradient(1), self._everywhere(z), 1e-5 * (1 + abs(z).max())
         return lambda V: (gradient(at + h * V) - gradient(at - h * V)) / (2 * h)
 

@@ -201,7 +201,7 @@ def slope_rule(loss: Loss) -> str | None:
 
 
 def curvature_rule(loss: Loss, scores: Array, targets: Array) -> tuple[str, Array] | None:
-    """Return the kernels' name for its curvature at these scores, and the numbers that they need."""
+    """Return the kernels' name for its curvature at these scores, and the numbers it needs."""
     if type(loss) is Softmax:
         return "softmax curvature", np.ascontiguousarray(_probabilities(scores)[:, :, 0])
     if scores.shape[1] > 1:

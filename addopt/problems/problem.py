@@ -216,7 +216,7 @@ class Problem:
     def _regularised(
         self, beta: float, reduction: str, nonconvex: float, l1: float, lower: Any, upper: Any
     ) -> dict[str, Any]:
-        """Return each agent's part of r, and the scale of f, as arguments of its local objective."""
+        """Return each agent's part of r, and the scale of f, as its objective's arguments."""
         require_number("problem.beta", beta, f"[0, {LARGEST_VALUE:g})")
         require_choice("problem.reduction", reduction, ["sum", "mean"])
         require_state_memory(self.n, self.dimension)

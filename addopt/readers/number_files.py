@@ -61,7 +61,7 @@ def read_numbers(source: Source) -> Array:
 
 
 def read_by_node(source: Source, nodes: Sequence[Hashable]) -> Array:
-    """Read a number for each node: in their order, or in a table of two columns, name and number."""
+    """Read a number for each node: in their order, or from a table of names and numbers."""
     kind = format_of(source)
     if kind is Format.TEXT:
         rows, delimiter = split_rows(source, without_comments(source.lines))

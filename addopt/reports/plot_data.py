@@ -64,7 +64,7 @@ def _look(curve: Curve, shown: Sequence[Curve]) -> dict[str, Any]:
 
 
 def _series(band: Band, points: int, pool: dict[tuple[float | None, ...], int]) -> list[int]:
-    """Return the places in `pool` of x and the median, and of the band's edges if the seeds differ."""
+    """Return the places in `pool` of x and the median, and of the edges of any band."""
     last = len(band.x) - 1
     early = np.geomspace(1, max(1, last), points // 5)  # in case the axis is logarithmic
     end = np.flatnonzero(np.isfinite(band.median))[-1:]

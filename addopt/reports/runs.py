@@ -39,7 +39,7 @@ def stored_run(folder: RunFolder, summary: Summary | None = None) -> Run:
 
 
 def find_runs(roots: Sequence[Path]) -> tuple[list[Run], list[Path]]:
-    """Find every run in or below the folders, once each, and the folders of runs that have no end."""
+    """Find every run in or below the folders, once each, and the folders of unfinished runs."""
     runs: dict[Path, Run] = {}
     unfinished = []
     for root in roots:

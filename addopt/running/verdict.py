@@ -152,7 +152,7 @@ def _may_be_chance(trace: Trace) -> bool:
 
 
 def _falls_through_noise(trace: Trace) -> bool:
-    """Look for a fall further back, since random gradients or links can hide it in the later half."""
+    """Look for a fall further back, since random gradients or links hide it in the later half."""
     if len(trace.error) < _TOO_SHORT:
         return False
     quarters = np.array_split(np.log(np.maximum(trace.error, 1e-300)), 4)

@@ -94,7 +94,7 @@ class Summary:
     versions: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
-        """Flatten the summary, so that the origin's fields and the metrics stand beside the others."""
+        """Flatten the summary, so that the origin and the metrics stand beside the rest."""
         content = asdict(self)
         origin, metrics = content.pop("origin"), content.pop("metrics")
         first = ["status", "message", "algo", "alpha", "iterations", "residual", *metrics]

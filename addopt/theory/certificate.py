@@ -91,7 +91,7 @@ def sector_matrix(system: System, s: Array, l: Array, D: Array) -> Array:
 
 
 def lyapunov_matrix(system: System, sector: Array, rho: float, slack: float) -> Array | None:
-    """Return the P for which the inequality holds with `slack` to spare, from a Riccati equation."""
+    """Solve a Riccati equation for the P that meets the inequality with `slack` to spare."""
     from scipy.linalg import solve_discrete_are
 
     size, weight = len(system.F), sector + slack * np.eye(len(sector))

@@ -13,7 +13,7 @@ _MOST_TRIES = 40
 
 
 def cover(prover: Prover, low: float, inside: float, high: float) -> list[Certificate]:
-    """Prove intervals that join without a gap, in order, as far towards `low` and `high` as can be."""
+    """Prove intervals that join without a gap, in order, as near `low` and `high` as can be."""
     intervals: list[Certificate] = []
     top, retreat = high, prover.accuracy / 2
     for _ in range(_MOST_TRIES):

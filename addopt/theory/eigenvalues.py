@@ -40,7 +40,7 @@ class ExactRate:
 
 
 def exact_rate_of(setting: Setting, largest: float) -> ExactRate | None:
-    """Make the exact rate, if the method has a two-step form and at most `largest` unknowns in all."""
+    """Make the exact rate, if the method has a two-step form and at most `largest` unknowns."""
     form_of = two_step_form(setting.method)
     if not (
         form_of

@@ -37,7 +37,7 @@ def conserved_sums(system: System) -> Array:
 
 
 def reduced(system: System, conserved: Array) -> System:
-    """Restrict the system to where the conserved sums are zero, and drop what no later step reads."""
+    """Restrict the system to zero conserved sums, and drop what no later step reads."""
     system = system.on(_split(conserved)[1]) if len(conserved) else system
     read, unread = _split(np.vstack([system.F, system.C]))
     return system.on(read) if unread.size else system

@@ -57,7 +57,7 @@ def tune(trials: Trials, iterations: int, alpha: float | None) -> Tuned:
 
 
 def _retreating(points: list[Point], setting: Setting) -> Iterator[Point]:
-    """Yield the best point, and then each time the best one that is nearer to the default values."""
+    """Yield the best point, and then each time the best one nearer to the default values."""
     default = np.array([getattr(setting.method, name) for name in setting.to_tune])
     limit = np.full(len(default), np.inf)
     for point in points:

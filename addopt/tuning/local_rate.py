@@ -74,7 +74,7 @@ def _growth(trace: Trace) -> float:
 
 
 def local_rate(setting: Setting, trials: Trials, largest: int) -> ExactRate | ProbedRate | None:
-    """Make the local rate, if the problem is smooth and convex and the method converges linearly."""
+    """Make the local rate, if the problem is smooth and convex and convergence is linear."""
     if (
         setting.optimum is None
         or not setting.convex_objectives

@@ -178,6 +178,7 @@ def test_optuna_gets_a_score(shell):
     assert best["best_value"] == pytest.approx(math.log10(fastest.residual) / fastest.iterations)
 
 
+@pytest.mark.processes
 def test_a_requeued_job_resumes(cli):
     """The job is killed, and its submitted command is run again, as SLURM would do."""
     words = ["alpha=0.0001", "iterations=100000", "record_every=1000", "plot=false"]

@@ -87,6 +87,7 @@ def test_auto_is_the_default_and_its_number_is_recorded(cli):
         ("1e-3", "max_iterations"),
     ],
 )
+@pytest.mark.pictures
 def test_any_outcome_is_a_result(cli, alpha, status):
     assert cli(f"alpha={alpha}", "hydra.run.dir=r").code == 0
     assert (summary_of("r")["status"], summary_of("r")["alpha"]) == (status, float(alpha))
@@ -213,6 +214,7 @@ def test_runs_never_share_or_overwrite_a_folder(cli, here, monkeypatch):
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
+@pytest.mark.pictures
 def test_analyze(cli):
     done = cli("hydra.run.dir=a", command="analyze")
     assert "(0, 1.105)" in done.out

@@ -18,6 +18,7 @@ from addopt.reports.tables import as_csv, as_html, as_latex
 from addopt.storage.folder import RunFolder
 
 
+@pytest.mark.pictures
 def test_a_sweep_leaves_a_table_and_a_plot(cli):
     done = cli("-m", "algo=addopt,dextra", "alpha=1e-3,.3,1", "hydra.sweep.dir=s")
     table = pd.read_csv("s/sweep.csv")
@@ -125,6 +126,7 @@ def test_a_median_stops_where_the_middle_run_converges(cli):
     assert band.x[np.isfinite(band.median)][-1] == middle < longest == band.x[-1]
 
 
+@pytest.mark.pictures
 def test_users_text_stays_text(cli, here):
     hostile = r"=1+1 <img src=x onerror=alert(1)> $\oops{_%&"
     for number, name in enumerate((hostile, "plain")):

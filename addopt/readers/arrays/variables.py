@@ -72,7 +72,7 @@ def inventory(variables: dict[str, Any]) -> str:
 
 
 def _flat(variables: dict[str, Any], prefix: str) -> dict[str, Any]:
-    """Flatten structs, which come as dicts, and cells and arrays of structs, which come as lists."""
+    """Flatten structs, which come as dicts, and cells and struct arrays, which are lists."""
     flat: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):

@@ -65,7 +65,7 @@ def _adjacency_list(source: Source, grid: Grid, keys: GraphKeys) -> Edges:
 
 
 def _lists_neighbours(source: Source, grid: Grid, nodes: NodeColumns) -> bool:
-    """Say whether the cells after the second are more receivers, rather than weights and the like."""
+    """Say whether the cells after the second are more receivers, and not weights or the like."""
     ragged, known = (
         len(nodes.widths) > 1,
         {*nodes.distinct(0).tolist(), *nodes.distinct(1).tolist()},

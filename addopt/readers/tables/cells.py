@@ -157,7 +157,7 @@ def _reader(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[st
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """Return the first candidate that splits most of the later lines, which titles do not disturb."""
+    """Return the first candidate that splits most of the later lines, past any titles."""
     filled = [line for line in lines if line.strip(" \t,;|")]
     sample = [re.sub(r'"[^"]*"', "x", line[:100_000]) for line in filled[-50:]]
     for delimiter in _DELIMITERS:
