@@ -4,7 +4,7 @@ The public API is what `__all__` lists here and in `datasets`, `graphs`, `method
 """
 
 from addopt import datasets, graphs, methods, theory
-from addopt.api import analyze, load, report, solve, solve_many
+from addopt.api import analyze, load, plot, report, solve, solve_many, table
 from addopt.conformance import check_loss, check_method, check_objective
 from addopt.errors import InputError
 from addopt.graphs import Graph
@@ -21,10 +21,10 @@ from addopt.problems.problem import Problem
 from addopt.running.verdict import Status
 from addopt.tuning.analysis import Analysis
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Analysis", "Delayed", "Gradient", "Graph", "InputError", "Links", "Loss", "Lossy", "Method",
     "Minibatch", "Mlp", "Network", "Objective", "Problem", "Result", "Saga", "Status", "Svrg",
     "Switching", "analyze", "check_loss", "check_method", "check_objective", "datasets", "graphs",
-    "load", "methods", "report", "solve", "solve_many", "theory",
+    "load", "methods", "plot", "report", "solve", "solve_many", "table", "theory",
 ]  # fmt: skip

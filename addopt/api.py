@@ -4,32 +4,37 @@ from __future__ import annotations
 
 import signal
 import warnings
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from addopt.errors import InputError, require_number
+from addopt.inputs.changes import as_label
 from addopt.inputs.from_python import alpha_of, choices_of, digests_of
 from addopt.inputs.metrics import MetricSpecs, listed, metrics_of
 from addopt.inputs.run_inputs import Inputs, sizes_of
+from addopt.inputs.user_code import schedule_spec
 from addopt.keys.catalogue import require_key
 from addopt.lifecycle.experiment import Experiment, results_in_memory
 from addopt.lifecycle.result import Result, as_run, stored_result
 from addopt.lifecycle.resuming import has_more_to_do, require_not_past, require_same_run
 from addopt.lifecycle.signals import Signals
 from addopt.methods import Method
+from addopt.methods.parameters import as_method
 from addopt.networks.links import Links
 from addopt.problems.estimators import Estimator
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, as_problem
-from addopt.reports.runs import find_runs
+from addopt.reports.figure_spec import figure_spec, stored_figures
+from addopt.reports.runs import Run, find_runs
 from addopt.running.initial_values import Start
 from addopt.running.pacing import batches
 from addopt.running.plan import Plan
+from addopt.running.schedules import Schedule, ScheduleSpec, schedule_of
 from addopt.running.setting import Setting, assemble
 from addopt.running.step_size import Alpha, require_alpha
 from addopt.storage.files import plain
@@ -38,7 +43,12 @@ from addopt.storage.records import Origin
 from addopt.tuning.analysis import Analysis, analyse, with_guarantee
 from addopt.tuning.choice import Choice
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
 FilePath: TypeAlias = str | PathLike[str]
+Runs: TypeAlias = Result | FilePath | Iterable[Result | FilePath]
 
 
 def solve(
@@ -49,7 +59,9 @@ def solve(
     *,
     iterations: int | str | None = None,
     tolerance: float = 1e-12,
-    schedule: str | None = None,
+    schedule: ScheduleSpec = None,
+    decay: Mapping[str, Any] | None = None,
+    warmup: int = 0,
     network: Links | None = None,
     start: Start = "zeros",
     seed: int = 0,
@@ -58,6 +70,8 @@ def solve(
     metrics: MetricSpecs = (),
     epochs: float | None = None,
     record_every: int | str | None = None,
+    measure_at: Hashable | None = None,
+    label: str | None = None,
     folder: FilePath | None = None,
     plot: bool = True,
     checkpoint_seconds: float = 10,
@@ -80,9 +94,13 @@ def solve(
         stalls or diverges.
     tolerance : float, default 1e-12
         The run ends at this residual. With 0 it never does.
-    schedule : str, optional
-        "constant", "sqrt" (alpha / sqrt k) or "harmonic" (alpha / k). The default is the method's
-        own.
+    schedule : str or function, optional
+        "constant", "sqrt", "harmonic", "step", "power", or a function of k = 1, 2, ... by which
+        alpha is multiplied. The default is the method's own.
+    decay : dict, optional
+        `factor` with `every` or `at` for "step", and `power` and `offset` for "power".
+    warmup : int, default 0
+        The step size also has the factor min(1, k / warmup).
     network : Links, optional
         Losses, delays and other impairments. By default every packet arrives at once.
     start : str, path or array, default "zeros"
@@ -99,6 +117,10 @@ def solve(
         Run for this many passes over the data.
     record_every : int or "epoch", optional
         How often to record a row. The default is 1, or "epoch" with `epochs`.
+    measure_at : node, optional
+        The agent whose estimate the metrics take in place of the mean.
+    label : str, optional
+        The name of the run's curve in figures and reports.
     folder : path, optional
         Where to store the run, as the command does. The same call then resumes it, or returns its
         result if it has ended. Only `iterations` and `epochs` may differ.
@@ -130,8 +152,11 @@ def solve(
     metrics = listed(metrics)
     plan = Plan(iterations, tolerance, epochs, record_every, metrics_of(metrics, objective_gap))
     problem = as_problem(problem, graph)
-    setting = assemble(graph, problem, method, network, schedule, start, seed, estimator, alpha)
-    origin = _origin(setting, problem, method, start, schedule, alpha, plan)
+    steps = _schedule(method, schedule, decay, warmup, plan)
+    setting = assemble(
+        graph, problem, method, network, steps, start, seed, estimator, alpha, measure_at=measure_at
+    )
+    origin = _origin(setting, problem, method, start, schedule, alpha, plan, label)
     sizes = sizes_of(setting.graph, problem)
     if folder is None:
         return Experiment(lambda: Inputs(setting, plan, sizes, {}), origin).run()
@@ -148,7 +173,9 @@ def solve_many(
     *,
     iterations: int | str | None = None,
     tolerance: float = 1e-12,
-    schedule: str | None = None,
+    schedule: ScheduleSpec = None,
+    decay: Mapping[str, Any] | None = None,
+    warmup: int = 0,
     network: Links | None = None,
     start: Start = "zeros",
     seed: int = 0,
@@ -156,6 +183,8 @@ def solve_many(
     metrics: MetricSpecs = (),
     epochs: float | None = None,
     record_every: int | str | None = None,
+    measure_at: Hashable | None = None,
+    label: str | None = None,
 ) -> list[Result]:
     """Run several step sizes at once, which is faster than calling `solve` for each.
 
@@ -174,9 +203,13 @@ def solve_many(
         stalls or diverges.
     tolerance : float, default 1e-12
         The run ends at this residual. With 0 it never does.
-    schedule : str, optional
-        "constant", "sqrt" (alpha / sqrt k) or "harmonic" (alpha / k). The default is the method's
-        own.
+    schedule : str or function, optional
+        "constant", "sqrt", "harmonic", "step", "power", or a function of k = 1, 2, ... by which
+        alpha is multiplied. The default is the method's own.
+    decay : dict, optional
+        `factor` with `every` or `at` for "step", and `power` and `offset` for "power".
+    warmup : int, default 0
+        The step size also has the factor min(1, k / warmup).
     network : Links, optional
         Losses, delays and other impairments. By default every packet arrives at once.
     start : str, path or array, default "zeros"
@@ -191,6 +224,10 @@ def solve_many(
         Run for this many passes over the data.
     record_every : int or "epoch", optional
         How often to record a row. The default is 1, or "epoch" with `epochs`.
+    measure_at : node, optional
+        The agent whose estimate the metrics take in place of the mean.
+    label : str, optional
+        The name of the run's curve in figures and reports.
 
     Returns
     -------
@@ -208,10 +245,13 @@ def solve_many(
     for alpha in (steps := list(alphas)):
         require_number("alpha", alpha, "(0, inf)")
     problem = as_problem(problem, graph)
-    setting = assemble(graph, problem, method, network, schedule, start, seed, estimator)
+    scheduled = _schedule(method, schedule, decay, warmup, plan)
+    setting = assemble(
+        graph, problem, method, network, scheduled, start, seed, estimator, measure_at=measure_at
+    )
     if setting.to_tune:
         raise InputError(f"solve_many tunes nothing. Give {setting.to_tune[0]} a value.")
-    origin = _origin(setting, problem, method, start, schedule, None, plan)
+    origin = _origin(setting, problem, method, start, schedule, None, plan, label)
     inputs = Inputs(setting, plan, sizes_of(setting.graph, problem), {})
     return [
         result
@@ -227,7 +267,9 @@ def analyze(
     *,
     iterations: int = 1000,
     tolerance: float = 1e-12,
-    schedule: str | None = None,
+    schedule: ScheduleSpec = None,
+    decay: Mapping[str, Any] | None = None,
+    warmup: int = 0,
     network: Links | None = None,
     seed: int = 0,
     estimator: str | Estimator = "full",
@@ -247,9 +289,13 @@ def analyze(
         The length of run for which trial runs choose a step size.
     tolerance : float, default 1e-12
         The residual for which `iterations_best` is forecast.
-    schedule : str, optional
-        "constant", "sqrt" (alpha / sqrt k) or "harmonic" (alpha / k). The default is the method's
-        own.
+    schedule : str or function, optional
+        "constant", "sqrt", "harmonic", "step", "power", or a function of k = 1, 2, ... by which
+        alpha is multiplied. The default is the method's own.
+    decay : dict, optional
+        `factor` with `every` or `at` for "step", and `power` and `offset` for "power".
+    warmup : int, default 0
+        The step size also has the factor min(1, k / warmup).
     network : Links, optional
         Losses, delays and other impairments. By default every packet arrives at once.
     seed : int, default 0
@@ -273,7 +319,8 @@ def analyze(
     True
     """
     plan = Plan(iterations, tolerance)
-    setting = assemble(graph, problem, method, network, schedule, "zeros", seed, estimator)
+    steps = _schedule(method, schedule, decay, warmup, plan)
+    setting = assemble(graph, problem, method, network, steps, "zeros", seed, estimator)
     analysis = analyse(setting, plan)
     return with_guarantee(analysis, setting) if certify else analysis
 
@@ -302,7 +349,7 @@ def load(folder: FilePath) -> Result:
     return stored_result(_folder(folder))
 
 
-def report(runs: Result | FilePath | Iterable[Result | FilePath], out: FilePath) -> Path:
+def report(runs: Runs, out: FilePath) -> Path:
     """Write tables, plots and a page that compare some runs.
 
     Parameters
@@ -326,12 +373,79 @@ def report(runs: Result | FilePath | Iterable[Result | FilePath], out: FilePath)
     """
     from addopt.reports.report import write_report
 
+    figures = stored_figures([_folder(runs).path]) if isinstance(runs, str | PathLike) else {}
+    return write_report(_runs(runs), _folder(out).path, figures=figures)
+
+
+def table(runs: Runs) -> pd.DataFrame:
+    """Gather runs into one tidy data frame, with a row for each recorded iteration of each.
+
+    Parameters
+    ----------
+    runs : Result, path, or iterable of them
+        A folder stands for every run in or below it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It has the `run`'s number, its `curve`, the keys in which the runs differ, its `seed` and
+        `status`, and then the columns of residuals.csv. A run that failed has no rows.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> runs = addopt.solve_many(graph, addopt.datasets.paper().problem(graph), "ab", [0.1, 0.3])
+    >>> addopt.table(runs).groupby("alpha").iteration.max().idxmin().item()
+    0.3
+    """
+    from addopt.reports.data_frame import data_frame
+
+    return data_frame(_runs(runs))
+
+
+def plot(runs: Runs, x: str = "iteration", y: str | list[str] = "residual", **keys: Any) -> Figure:
+    """Draw runs as a study's figure would.
+
+    Parameters
+    ----------
+    runs : Result, path, or iterable of them
+        A folder stands for every run in or below it.
+    x : str, default "iteration"
+        A recorded column, or a key in which the runs differ.
+    y : str or list of str, default "residual"
+        A recorded column, or several for a panel each. Against a key, it is the last value.
+    **keys
+        `until` takes y where the error first is that small. `panels` is a key with a panel for
+        each value. `average` is "median" or "mean". `curves` lists the labels to draw, or maps
+        them to line properties. `xlabel`, `ylabel`, `xscale`, `yscale`, `xlim`, `ylim`, `title`,
+        `size` and `style` are as in matplotlib.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> runs = addopt.solve_many(graph, addopt.datasets.paper().problem(graph), "ab", [0.1, 0.3])
+    >>> addopt.plot(runs, x="alpha", y="iteration", until=1e-6).axes[0].get_xlabel()
+    'Step size'
+    """
+    from addopt.reports.figure_drawing import draw_figure
+    from addopt.reports.figures import data_of
+
+    spec = figure_spec({"x": x, "y": y, **keys})
+    return draw_figure(data_of(_runs(runs), spec), spec)
+
+
+def _runs(runs: Runs) -> list[Run]:
     given = [runs] if isinstance(runs, Result | str | PathLike) else list(runs)
     found = [as_run(run) for run in given if isinstance(run, Result)]
     stored, unfinished = find_runs([_folder(r).path for r in given if not isinstance(r, Result)])
     for path in unfinished:
-        warnings.warn(f"Left out {path}: it is still running, or was killed.", stacklevel=2)
-    return write_report(found + stored, _folder(out).path)
+        warnings.warn(f"Left out {path}: it is still running, or was killed.", stacklevel=3)
+    return found + stored
 
 
 def _folder(place: FilePath) -> RunFolder:
@@ -340,18 +454,35 @@ def _folder(place: FilePath) -> RunFolder:
     return RunFolder(Path(place).expanduser().absolute())
 
 
+def _schedule(
+    method: str | Method,
+    spec: ScheduleSpec,
+    decay: Mapping[str, Any] | None,
+    warmup: int,
+    plan: Plan,
+) -> Schedule:
+    default = as_method(method).schedule
+    return schedule_of(schedule_spec(spec), default, decay, warmup, bool(plan.epochs))
+
+
 def _origin(
     setting: Setting,
     problem: Problem,
     method: str | Method,
     start: Start,
-    schedule: str | None,
+    schedule: ScheduleSpec,
     alpha: Alpha | None,
     plan: Plan,
+    label: str | None,
 ) -> Origin:
+    agent = setting.measured_agent
     config: dict[str, Any] = choices_of(setting, problem, method, start) | {
         "alpha": alpha_of(setting, alpha),
-        "schedule": schedule,
+        "schedule": schedule and setting.schedule.name,
+        "decay": asdict(setting.schedule.decay),
+        "warmup": setting.schedule.warmup,
+        "measure_at": None if agent is None else str(setting.graph.names[agent]),
+        "label": label and as_label(label),
         "iterations": "auto" if plan.open_ended else plan.most_iterations,
         "epochs": plan.epochs,
         "tolerance": plan.tolerance,

@@ -32,6 +32,7 @@ class Key:
     code: bool = False  # whether it can name a user's code, as FILE.py:name
     text: bool = False  # whether it is a free name, which may hold spaces
     only: tuple[str, ...] = ()  # the choices of its group that have it; by default, all
+    is_seed: bool = False  # whether runs that differ only in it belong to one curve
     effect: Effect = Effect.RESULT
     default: Any = None
     hint: Any = str

@@ -1,9 +1,11 @@
 """One look for every plot: curves differ in dash and marker too, so colour is never needed."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -48,18 +50,41 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+class StyledFigure(Figure):
+    """A figure that is saved and shown with the settings that it was drawn with."""
+
+    settings: Any = None
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(self.settings):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:  # for a notebook
+        self.savefig(picture := io.BytesIO(), format="png", dpi=150)
+        return picture.getvalue()
+
+
 @contextmanager
-def drawing(*paths: Path, size: tuple[float, float] = SCREEN) -> Iterator[Figure]:
+def drawing(
+    *paths: Path, size: tuple[float, float] = SCREEN, style: Any = None
+) -> Iterator[Figure]:
     """Yield a figure to draw on, which is then saved to each path."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()  # a user's matplotlibrc may ask for LaTeX or a missing font
         matplotlib.rcParams.update(_SETTINGS)
-        figure = Figure(figsize=size, layout="constrained")
+        if style:
+            import_module("matplotlib.style").use(style)
+        figure = StyledFigure(figsize=size, layout="constrained")
+        figure.settings = {k: v for k, v in dict.items(matplotlib.rcParams) if k != "backend"}
         yield figure
-        for path in paths:
-            undated = {"CreationDate": None} if path.suffix == ".pdf" else None
-            with atomic(path) as file:
-                figure.savefig(file, format=path.suffix[1:], metadata=undated)
+    save(figure, *paths)
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+        with atomic(path) as file:
+            figure.savefig(file, format=path.suffix[1:], metadata=undated)
 
 
 def curve(
@@ -84,12 +109,31 @@ def curve(
     )[0]
 
 
-def plain_legend(
-    figure: Figure, handles: Sequence[Any], labels: Sequence[str], **place: Any
+def legend(
+    figure: Figure,
+    handles: Sequence[Any],
+    labels: Sequence[str],
+    mathtext: Sequence[bool],
+    **place: Any,
 ) -> None:
-    """Add a legend whose labels are never taken for mathematics."""
-    for text in figure.legend(handles, labels, **place).get_texts():
-        text.set_parse_math(False)
+    """Add a legend below the figure. Only a label that has `mathtext` can hold mathematics."""
+    # matplotlib would leave out a label that starts with an underscore.
+    box = figure.legend(handles, ["label"] * len(labels), loc="outside lower center", **place)
+    for text, label, has_mathtext in zip(box.get_texts(), labels, mathtext, strict=True):
+        text.set(text=label, parse_math=has_mathtext and mathtext_fault(label) is None)
+
+
+def mathtext_fault(text: str) -> str | None:
+    """Say what is wrong with the mathematics in a text, if anything is."""
+    from matplotlib.cbook import is_math_text
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        for line in filter(is_math_text, text.split("\n")):
+            MathTextParser("path").parse(line)
+    except ValueError as error:
+        return str(error).strip().splitlines()[-1].partition("Exception: ")[2].partition("  (at")[0]
+    return None
 
 
 def residual_axis(axes: Axes, label: str = "Residual", first: float = 1) -> None:

@@ -10,7 +10,8 @@ defaults:
   - override hydra/hydra_logging: none
 
 alpha: auto  # a positive number, auto, certified, theory, or a file with one per agent
-schedule: null  # constant, sqrt or harmonic; null takes the method's own
+schedule: null  # constant, sqrt, harmonic, step, power or FILE.py:name; null takes the method's own
+warmup: 0  # the iterations over which the step size rises from 0
 iterations: 1000  # or auto: until the tolerance is met, or the run stalls or diverges
 epochs: null  # run for this many passes over the data instead
 tolerance: 1.0e-12  # stop at this residual; 0 runs every iteration
@@ -19,9 +20,17 @@ start: zeros  # zeros, random or a file
 engine: local  # local or mpi
 metrics: []  # more columns for residuals.csv, such as objective or FILE.py:name
 record_every: null  # a number of iterations, or epoch; null is 1, or epoch with epochs
+measure_at: null  # a node, whose estimate the metrics take in place of the mean
+label: null  # the name of this run's curve
 objective_gap: false  # true adds objective_gap to the metrics
 plot: true  # false skips the plot
 checkpoint_seconds: 10  # the time between checkpoints
+decay:
+  factor: 0.1  # schedule=step multiplies the step size by this
+  every: null  # after each so many iterations, or epochs with epochs
+  at: []  # or after each of these
+  power: 1.0  # schedule=power is alpha ((1 + offset) / (k + offset))^power
+  offset: 0.0  # delays that decay
 
 hydra:
   output_subdir: null
@@ -32,6 +41,3 @@ hydra:
     subdir: ${hydra.job.num}
   job:
     chdir: false
-  callbacks:
-    sweep:
-      _target_: addopt.cli.sweep.SweepStart

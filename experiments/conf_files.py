@@ -7,6 +7,7 @@ import json
 import re
 from pathlib import Path
 
+from addopt.declarations import Key
 from addopt.inputs.groups import CONF
 from addopt.keys.catalogue import GROUPS, keys_of_choice
 
@@ -14,14 +15,25 @@ from addopt.keys.catalogue import GROUPS, keys_of_choice
 def updated(path: Path) -> str:
     text = path.read_text(encoding="utf-8")
     group = "" if path.parent == CONF else path.parent.name
+    text = re.sub(r"(?m)^decay:\n(  .*\n)*", "", text)
     line = re.compile(r"^(?!name:|defaults:|hydra:)(\w+): *(.*?)(?: +#.*)?\n", re.MULTILINE)
     values = dict(line.findall(text))
-    keys = "".join(
-        f"{name}: {values.get(name) or json.dumps(key.default).strip(chr(34))}  # {key.meaning}\n"
-        for name, key in keys_of_choice(group, path.stem).items()
-    )
-    rest = line.sub("", text)
-    return rest + keys if group else rest.replace("\nhydra:", f"{keys}\nhydra:")
+
+    def lines(keys: dict[str, Key], indent: str = "") -> str:
+        return "".join(
+            f"{indent}{name}: {values.get(name) or _spelled(key.default)}  # {key.meaning}\n"
+            for name, key in keys.items()
+        )
+
+    rest, keys = line.sub("", text), lines(keys_of_choice(group, path.stem))
+    if group:
+        return rest + keys
+    decay = lines(keys_of_choice("decay", ""), "  ")
+    return rest.replace("\nhydra:", f"{keys}decay:\n{decay}\nhydra:")
+
+
+def _spelled(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def conf_files() -> list[Path]:

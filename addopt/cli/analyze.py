@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from addopt.cli.arguments import CommandLine
+from addopt.cli.composing import Composer, Request
 from addopt.cli.console import progress_bar, say, short
-from addopt.cli.launch import Request, command, launch
+from addopt.cli.launch import command, launch
 from addopt.cli.progress import ProgressPrinter
 from addopt.errors import InputError, describe
 from addopt.inputs.build import build, checked
@@ -47,7 +48,8 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> int:
-    launch(_task, CommandLine(arguments))
+    line = CommandLine(arguments)
+    launch(_task, line, Composer(line))
     return 0
 
 

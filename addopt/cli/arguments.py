@@ -1,6 +1,7 @@
 """The command line and the config files that it names, as the arguments that Hydra is given."""
 
 import argparse
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
@@ -45,19 +46,45 @@ class CommandLine:
         self._flags, rest = _Flags().parse_known_args(arguments)
         self._own: dict[tuple[str, str], dict[str, Any]] = {}  # users' classes, by group and name
         self._hydra_flags = [word for word in rest if word.startswith("-") or _is_topic(word, rest)]
-        typed = [word for word in rest if word not in self._hydra_flags]
-        filed = self._from_files(typed)
+        self._typed = [word for word in rest if word not in self._hydra_flags]
+        self.files: list[Path] = []  # the config files that it names
+        self._filed = self._from_files(self._typed)
         folder = self._flags.config_path or self._flags.config_dir
         self._choices = {group: groups.choices(group, folder) for group in GROUPS}
-        self.sweeping = self._flags.multirun or "hydra.mode=MULTIRUN" in [*filed, *typed]
-        given = {each.key: each for each in self._read(typed, self.sweeping)}
+        self._merge([])
+
+    def with_keys(self, words: list[str]) -> "CommandLine":
+        """Add keys, such as a curve's, that win over the files' but not over those typed."""
+        line = copy(self)
+        line._merge(words)  # noqa: SLF001
+        return line
+
+    def add_defaults(self, words: list[str]) -> None:
+        """Add keys that give way to all others."""
+        self._filed = [*words, *self._filed]
+        self._merge([])
+
+    def _merge(self, between: list[str]) -> None:
+        words = [*self._filed, *self._typed]
+        self.sweeping = self._flags.multirun or "hydra.mode=MULTIRUN" in words
+        merged: dict[str, Assignment] = {}
         # A file is a sweep if it lists several values.
-        in_file = {each.key: each for each in self._read(filed, sweeping=True)}
-        merged = {key: each for key, each in in_file.items() if self._stays(key, given)} | given
+        for layer, sweeping in ((self._filed, True), (between, True), (self._typed, self.sweeping)):
+            given = {each.key: each for each in self._read(layer, sweeping)}
+            merged = {key: each for key, each in merged.items() if self._stays(key, given)} | given
         self.sweeping |= any(each.swept and key not in given for key, each in merged.items())
         self.unused: list[tuple[str, str]] = []  # keys given, each with a choice that lacks it
         self.assignments = [self._shared(self._of_field(each), merged) for each in merged.values()]
-        self.fixed = [each.key for each in self.assignments if not each.swept]
+
+    @property
+    def search_path(self) -> tuple[Path, Path | None, str]:
+        """The folder of the main config, a user's further folder, and the main config's name."""
+        flags = self._flags
+        return flags.config_path or groups.CONF, flags.config_dir, flags.config_name or "config"
+
+    @property
+    def has_hydra_flags(self) -> bool:
+        return bool(self._hydra_flags or self._flags.cfg or self._flags.package)
 
     @property
     def arguments(self) -> list[str]:
@@ -70,7 +97,7 @@ class CommandLine:
             if (value := getattr(self._flags, name)) is not None:
                 flags += [f"--{name.replace('_', '-')}", str(value)]
         if self.shows_only:
-            return flags + [str(each) for each in self._first_run()]
+            return flags + [str(each) for each in self.first_run()]
         return ["--multirun"] * self.sweeping + flags + [str(each) for each in assignments]
 
     @property
@@ -91,7 +118,7 @@ class CommandLine:
         require_choice(group, choice, self._choices[group])
         return groups.defaults(group, choice, self._flags.config_path or self._flags.config_dir)
 
-    def _first_run(self) -> list[Assignment]:
+    def first_run(self) -> list[Assignment]:
         first = [
             e.to([e.values[0]]) if e.swept else e
             for e in self.assignments
@@ -116,6 +143,7 @@ class CommandLine:
             if name == "config" and not flags.config_path:
                 return []
             raise InputError(f"There is no config {name} in {folders[0]}.")
+        self.files.append(path)
         if is_whole_tree(path):  # its own groups come before ours
             flags.config_path, flags.config_name = path.parent, name_for_hydra(path)
             flags.config_dir = flags.config_dir or groups.CONF
@@ -132,11 +160,12 @@ class CommandLine:
         name, own = word.partition("=")[2], self._flags.config_dir
         places = [folder / "experiment" for folder in (own, groups.CONF) if folder]
         path = find_config(name, places)
-        if own and (path is None or "@package" in path.read_text(errors="replace")):
+        if own and (path is None or "@package" in path.read_text("utf-8", "replace")):
             return []  # in Hydra's own style, perhaps as a sweep over several
         if path is None or (filed := as_arguments(path)) is None:
             raise InputError(f"experiment must be one of {', '.join(experiments())}; got {name!r}.")
         typed.remove(word)
+        self.files.append(path)
         return filed
 
     def _read(self, words: list[str], sweeping: bool) -> list[Assignment]:
@@ -159,7 +188,11 @@ class CommandLine:
         if key in LENGTH_KEYS:
             return not any(other in given for other in LENGTH_KEYS)
         if dot and group in GROUPS and group in given:
-            return any(self._has(group, choice, key) for choice in given[group].values)
+            # A key that no choice has is kept, so that it is refused and not lost in silence.
+            is_known = (
+                key.startswith("graph.args") or key in all_keys() or group in ("algo", "problem")
+            )
+            return not is_known or any(self._has(group, c, key) for c in given[group].values)
         return True
 
     def _register(self, group: str, target: str) -> str:
@@ -194,6 +227,8 @@ class CommandLine:
         group, dot, _ = each.key.partition(".")
         if each.prefix:
             return each
+        if each.key.startswith("graph.args."):  # its keys are those of the generator
+            each = replace(each, prefix="++")
         # A user's copy of conf/ lacks the keys that were added since it was made.
         is_common = each.key in all_keys() and not all_keys()[each.key].only
         if self._flags.config_path and is_common:
@@ -215,7 +250,8 @@ class CommandLine:
         if (group, choice) in self._own:
             return key.partition(".")[2] in self._own[group, choice]
         # A choice from a user's --config-dir is given the key; its schema will judge it.
-        return choice not in groups.choices(group) or key in groups.keys(group, choice)
+        declared = ".".join(key.split(".")[:2])
+        return choice not in groups.choices(group) or declared in groups.keys(group, choice)
 
 
 def _folder(text: str) -> Path:

@@ -1,29 +1,30 @@
 """addopt-compare."""
 
+import re
 import shlex
+import zlib
+from copy import copy
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from addopt.cli.arguments import CommandLine
+from addopt.cli.batch import Launcher, holding, launcher_of, run_jobs
+from addopt.cli.composing import Composer, Request
 from addopt.cli.console import progress_bar, say, short
 from addopt.cli.job import Job
-from addopt.cli.launch import Request, command, launch
+from addopt.cli.launch import command, launch
 from addopt.cli.leaderboard import leaderboard, left_out_lines
 from addopt.cli.progress import input_lines
-from addopt.cli.workers import run_all
+from addopt.cli.study import study_of
 from addopt.errors import InputError, counted, require_whole
-from addopt.inputs.run_inputs import Inputs
 from addopt.lifecycle.comparison import PLAN_FILE, Comparison, entrants_of, screened
-from addopt.lifecycle.signals import Signals
 from addopt.methods import METHODS
 from addopt.reports.curves import groups_of
 from addopt.reports.ranking import ranking_of
-from addopt.reports.runs import stored_run
-from addopt.resources import cores, memory_limit
+from addopt.reports.runs import Run
+from addopt.running.verdict import Status
 from addopt.storage.folder import RunFolder, discard_if_unused
-from addopt.storage.optima import forget_optima
 
 USAGE = """
 addopt-compare: rank every method that suits a setting, each at its best.
@@ -37,6 +38,7 @@ Examples
   addopt-compare graph=random dataset=breast_cancer problem.beta=10 tolerance=1e-8
   addopt-compare algo=my_method.py:MyMethod    your own method joins the others
   addopt-compare algo=addopt,ab,frost seed=0,1,2,3,4    only these
+  addopt-compare graph=ring graph.n=8,16,32    a ranking for each value
   addopt-compare resume=DIR                    continue one that was stopped
 
 Choices (the default first)
@@ -59,12 +61,34 @@ def _run(arguments: list[str]) -> int:
                 "ones. Start a new comparison to change them."
             )
         home = Path(stopped[0].partition("=")[2].strip("'\"")).expanduser().absolute()
-        return _compare(Comparison.read(home), home)
+        places = [path.parent for path in sorted(home.glob(f"*/{PLAN_FILE}"))] or [home]
+        return _compare({place: Comparison.read(place) for place in places}, home, None)
     line = CommandLine(arguments)
+    composer = Composer(line)
+    if line.shows_only:
+        launch(lambda request: None, line, composer)
+        return 0
+    if study_of(line):
+        raise InputError("A file with curves or figures is a study, which addopt-run runs.")
     methods, given, seeds = _field(line)
-    codes: list[int] = []
-    launch(lambda request: codes.append(_begin(request, methods, given, seeds)), line)
-    return max(codes, default=0)
+    swept = any(each.swept for each in line.assignments)
+    first = copy(line)
+    first.assignments = line.first_run()
+    home, asked = composer.single(first).folder, {}
+    for request in composer.requests(line):
+        place = home / _folder_name(request.swept) if swept else home
+        asked[place] = _comparison(request, methods, given, seeds)
+    try:
+        return _compare(asked, home, launcher_of(composer, composer.first(line)))
+    finally:
+        discard_if_unused(home)
+
+
+def _folder_name(swept: dict[str, Any]) -> str:
+    """Name one setting's folder. A digest keeps apart the values that no name can hold."""
+    name = ",".join(f"{key}={value}" for key, value in swept.items())
+    plain = re.sub(r"[^\w.,=+-]+", "_", name)[-80:]
+    return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 
 
 def _field(line: CommandLine) -> tuple[list[dict[str, Any]], dict[str, Any], list[int]]:
@@ -73,16 +97,15 @@ def _field(line: CommandLine) -> tuple[list[dict[str, Any]], dict[str, Any], lis
     names = list(dict.fromkeys(algo.pop("algo").values)) if "algo" in algo else []
     if len(names) < 2:  # one method is to be measured against all the others
         names = list(dict.fromkeys([*names, *METHODS]))
-    line.sweeping = False
     line.assignments = [
         replace(each, key="hydra.run.dir") if each.key == "hydra.sweep.dir" else each
         for each in line.assignments
-        if each.key not in ("hydra.mode", "hydra/launcher")
+        if each.key != "hydra.mode"
     ]
-    for each in (each for each in (*line.assignments, *algo.values()) if each.swept):
+    for each in (each for each in algo.values() if each.swept):
         raise InputError(
-            f"{each.key} lists several values, but a comparison has one setting: only algo and "
-            "seed may be lists. Run one comparison for each value."
+            f"{each.key} lists several values, but a comparison tunes it or takes one value. To "
+            "see each value as a curve, use addopt-run."
         )
     seeds = list(dict.fromkeys(seed.values)) if seed else list(SEEDS)
     for value in seeds or [seed and seed.text]:
@@ -91,79 +114,76 @@ def _field(line: CommandLine) -> tuple[list[dict[str, Any]], dict[str, Any], lis
     return [line.defaults("algo", name) for name in names], given, seeds
 
 
-def _begin(
+def _comparison(
     request: Request, methods: list[dict[str, Any]], given: dict[str, Any], seeds: list[int]
-) -> int:
+) -> Comparison:
     config = {key: value for key, value in request.values.items() if key not in ("algo", "seed")}
-    try:
-        if config["engine"] == "mpi":
-            raise InputError("engine=mpi runs one job. A comparison uses this machine's cores.")
-        if config["alpha"] == "theory":
-            raise InputError("alpha=theory covers only ADD-OPT, so it compares nothing.")
-        if isinstance(metrics := config["metrics"], list) and "seconds" not in metrics:
-            config["metrics"] = [*metrics, "seconds"]  # one of the report's axes
-        entrants = entrants_of(methods, given, tuning=config["alpha"] != "certified")
-        return _compare(Comparison(config, entrants, seeds), request.folder)
-    finally:
-        discard_if_unused(request.folder)
+    if config["engine"] == "mpi":
+        raise InputError("engine=mpi runs one job. A comparison uses this machine's cores.")
+    if config["alpha"] == "theory":
+        raise InputError("alpha=theory covers only ADD-OPT, so it compares nothing.")
+    if config.get("label") is not None:
+        raise InputError("A comparison labels its curves by their methods. Drop label.")
+    if isinstance(metrics := config["metrics"], list) and "seconds" not in metrics:
+        config["metrics"] = [*metrics, "seconds"]  # one of the report's axes
+    entrants = entrants_of(methods, given, tuning=config["alpha"] != "certified")
+    return Comparison(config, entrants, seeds)
 
 
-def _compare(asked: Comparison, home: Path) -> int:
-    signals = Signals()
-    with RunFolder(home).locked(), signals.caught():
-        try:
-            comparison, workers = _prepared(asked, home)
-            job = partial(Job, sweep=home, quiet=True)
-            jobs = [
-                job(values | {"plot": False}, home / name, label=name, identity=name)
-                for name, values in comparison.runs()
+def _compare(asked: dict[Path, Comparison], home: Path, launcher: Launcher | None) -> int:
+    """Run the comparisons of all settings as one list of jobs, and rank each setting."""
+    with holding(home):
+        plans = {place: _prepared(each, place, home) for place, each in asked.items()}
+        for place, plan in plans.items():
+            plan.write(place)
+        jobs = {
+            place: [
+                Job(values | {"plot": False}, place / name, [], name, home, name, quiet=True)
+                for name, values in plan.runs()
             ]
-            with progress_bar("Comparing", forecasts=True) as bar:
-                total = len(jobs)
-                endings = run_all(
-                    jobs, workers, signals, lambda k: bar.show(k, total, f"{k} of {total} runs")
-                )
-        finally:
-            forget_optima(home)
-    if signals.received:
+            for place, plan in plans.items()
+        }
+        endings = run_jobs([job for own in jobs.values() for job in own], launcher)
+    runs = {place: [endings.run_of(job) for job in own] for place, own in jobs.items()}
+    if endings.stopped or any(
+        run is None or run.summary.status is Status.INTERRUPTED
+        for own in runs.values()
+        for run in own
+    ):
         say(f"Stopped. Continue it with: addopt-compare resume={shlex.quote(short(home))}")
-        return signals.exit_code
-    folders = [RunFolder(each.path) for each in jobs]
-    if not all(folder.summary.exists() for folder in folders):
-        raise InputError(next(ending.failure for ending in endings if ending.failure))
-    runs = [stored_run(folder) for folder in folders]
+        return endings.stopped or 1
+    for place, plan in plans.items():
+        if place != home:
+            say(f"\nSetting  {place.name}")
+        _rank(list(filter(None, runs[place])), plan, place)
+    return int(not any(ending.summary for ending in endings.by_folder.values()))
+
+
+def _rank(runs: list[Run], plan: Comparison, place: Path) -> None:
     ranking = ranking_of(groups_of(runs))
     say("\n".join(["", *leaderboard(ranking), ""]))
     from addopt.reports.report import write_report
 
-    remarks = [f"Left out {name}. {why}" for name, why in comparison.left_out.items()]
-    say(f"Report   {short(write_report(runs, home, remarks, ranking))}")
-    return int(all(run.summary.iterations is None for run in runs))
+    remarks = [f"Left out {name}. {why}" for name, why in plan.left_out.items()]
+    say(f"Report   {short(write_report(runs, place, remarks, ranking))}")
 
 
-def _prepared(asked: Comparison, home: Path) -> tuple[Comparison, int]:
-    """Store and announce the plan, and return it with the number of workers."""
-    stored = Comparison.read(home) if (home / PLAN_FILE).exists() else None
-    if not stored and (not RunFolder(home).is_free() or (home / "runs").exists()):
-        raise InputError(f"{home} already holds runs. Choose another hydra.run.dir.")
+def _prepared(asked: Comparison, place: Path, home: Path) -> Comparison:
+    """Check and announce the plan for one setting."""
+    stored = Comparison.read(place) if (place / PLAN_FILE).exists() else None
+    if not stored and (not RunFolder(place).is_free() or (place / "runs").exists()):
+        raise InputError(f"{place} already holds runs. Choose another hydra.run.dir.")
     with progress_bar("Reading"):
         comparison, inputs = screened(asked, home)
     if stored:
-        stored.require_same(comparison, home)
+        stored.require_same(comparison, place)
     comparison = stored or comparison
-    comparison.write(home)
-    workers = _workers(inputs, len(comparison.entrants) * len(comparison.seeds))
-    seeds = f"{counted(len(comparison.seeds), 'seed')}, on {counted(workers, 'core')}"
-    lines = input_lines(comparison.config, inputs.sizes)
+    lines = [f"Setting  {place.name}"] * (place != home) + input_lines(
+        comparison.config, inputs.sizes
+    )
+    seeds = counted(len(comparison.seeds), "seed")
     lines.append(
         f"Methods  {len(comparison.entrants)}, counting both orders of mixing, with {seeds}"
     )
     say("\n".join([*lines, *left_out_lines(comparison.left_out)]))
-    return comparison, workers
-
-
-def _workers(inputs: Inputs, runs: int) -> int:
-    """Count the workers that fit in memory. Each holds the data, and more while it reads them."""
-    entries = inputs.setting.objectives.feature_entries
-    each = 3e8 + 8.0 * (4 * entries + 12 * inputs.setting.start.size)
-    return max(1, min(cores(), runs, int(memory_limit() // each)))
+    return comparison

@@ -1,6 +1,5 @@
 """A user's YAML file, or a shipped experiment, as the command line that it mirrors."""
 
-import io
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -8,13 +7,15 @@ from typing import Any
 
 import yaml
 from hydra.core.config_store import ConfigStore
-from omegaconf import OmegaConf
+from omegaconf._utils import get_yaml_loader
 
 from addopt.errors import InputError
 from addopt.inputs.commands import spelled
 from addopt.inputs.groups import CONF
 from addopt.keys.catalogue import GROUPS, key_named
 from addopt.storage.files import versioned
+
+STUDY_KEYS = ("curves", "figures")
 
 
 def find_config(name: str, folders: list[Path]) -> Path | None:
@@ -25,8 +26,8 @@ def find_config(name: str, folders: list[Path]) -> Path | None:
 def name_for_hydra(path: Path) -> str:
     """Name the file, or hand Hydra its content if Hydra would not open it as we do."""
     content = _content(path)
-    with suppress(ValueError, yaml.YAMLError):
-        if path.suffix == ".yaml" and OmegaConf.load(path) == content:
+    with suppress(UnicodeDecodeError):
+        if path.suffix == ".yaml" and path.read_text("utf-8") and read_yaml(path) == content:
             return path.stem
     ConfigStore.instance().store(name := f"{path.stem}_file", content)
     return name
@@ -35,7 +36,7 @@ def name_for_hydra(path: Path) -> str:
 def _text(path: Path) -> str:
     from addopt.readers.source import Source
 
-    return Source(path, "--config-name").text if path.read_bytes().strip() else ""
+    return Source(path, "config").text if path.read_bytes().strip() else ""
 
 
 def experiments() -> list[str]:
@@ -49,17 +50,25 @@ def is_whole_tree(path: Path) -> bool:
     return any(group in stated and (path.parent / group).is_dir() for group in GROUPS)
 
 
-def _content(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path) -> dict[str, Any]:
+    """Read a file as OmegaConf does, but leave its text alone: a label may hold ${."""
     try:
-        content: Any = OmegaConf.to_container(OmegaConf.load(io.StringIO(_text(path))))
-    except InputError:
-        raise
-    except (OSError, ValueError, yaml.YAMLError) as error:
+        content = yaml.load(_text(path), get_yaml_loader())
+    except (OSError, yaml.YAMLError) as error:
         raise InputError(f"Cannot read {path}: {' '.join(str(error).split())}") from None
-    if not isinstance(content, dict):
+    if not isinstance(content, dict | None):
         raise InputError(f"{path} must hold keys and values, such as alpha: 0.3.")
-    headings = (*GROUPS, "hydra")  # with no keys below it, such a line says nothing
-    return {k: v for k, v in content.items() if v is not None or k not in headings}
+    return content or {}
+
+
+def _content(path: Path) -> dict[str, Any]:
+    """Read the keys of a run, without those of a study."""
+    headings = (*GROUPS, "decay", "hydra")  # with no keys below it, such a line says nothing
+    return {
+        key: value
+        for key, value in read_yaml(path).items()
+        if key not in STUDY_KEYS and (value is not None or key not in headings)
+    }
 
 
 def as_arguments(path: Path) -> list[str] | None:
@@ -79,23 +88,23 @@ def as_arguments(path: Path) -> list[str] | None:
         if not (group in GROUPS or group.startswith("hydra/")) or not isinstance(choice, str):
             return None
         arguments.append(f"{group}={choice}")
-    return arguments + list(_flat(content, "", literal=stored))
+    return arguments + list(as_words(content, "", literal=stored))
 
 
-def _flat(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
+def as_words(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
     """Spell nested keys as arguments. A `literal` value is no sweep, even if it has a comma."""
     for name, value in values.items():
         key = f"{prefix}{name}"
         if key == "hydra.sweeper.params":
             yield "hydra.mode=MULTIRUN"
-            yield from _flat(value or {}, "", literal)
+            yield from as_words(value or {}, "", literal)
 
         elif isinstance(value, dict):
             rest = dict(value)
             if key in GROUPS and ("name" in rest or "target" in rest):
                 choice = rest.pop("name", None)
                 yield f"{key}={spelled(rest.pop('target')) if 'target' in rest else choice}"
-            yield from _flat(rest, f"{key}.", literal)
+            yield from as_words(rest, f"{key}.", literal)
         elif (
             isinstance(value, list)
             and not key_named(key).takes_list
@@ -104,5 +113,6 @@ def _flat(values: dict[str, Any], prefix: str, literal: bool) -> Iterator[str]:
             yield f"{key}={','.join(map(spelled, value))}"
         else:
             added = "++" * key.startswith(("hydra.job.env_set.", "hydra.callbacks."))
-            text = value if isinstance(value, str) and not literal else spelled(value)
+            as_typed = isinstance(value, str) and not literal and key != "label"
+            text = value if as_typed else spelled(value)
             yield f"{added}{key}={text}"

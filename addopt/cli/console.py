@@ -47,7 +47,12 @@ class Bar:
 
         clock = bars.TimeRemainingColumn() if forecasts else bars.TimeElapsedColumn()
         columns: list[Any] = [title, bars.BarColumn(None), "{task.description}", clock]
-        live = bars.Progress(*columns, console=Console(stderr=True), transient=True)
+        live = bars.Progress(
+            *columns,
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
+        )
         live.update(live.add_task("", total=None), **self._state)
         live.start()
         self._live = live

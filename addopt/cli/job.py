@@ -20,6 +20,8 @@ from addopt.running.verdict import Status
 from addopt.storage.folder import RunFolder, discard_if_unused
 from addopt.storage.records import Origin, Summary
 
+ONE_JOB = "engine=mpi runs one job, not a sweep; start mpiexec for each."
+
 
 class Ending(NamedTuple):
     exit_code: int
@@ -52,21 +54,31 @@ class Job:
     resuming: bool = False
     quiet: bool = False
 
+    def stored_ending(self) -> Ending | None:
+        """Return the result that this job's folder holds already, if the job has nothing to do."""
+        folder, earlier = RunFolder(self.path), self._earlier_start()
+        if earlier and not has_more_to_do(folder.status(), earlier.config, earlier.config):
+            return Ending(0, folder.read_summary())
+        return None
+
     def run_once(self) -> Ending:
         """Run the job, go on where an earlier start of it stopped, or return its result if it has
         ended.
         """
-        folder = RunFolder(self.path)
-        try:
-            earlier = folder.read_origin()
-        except InputError:  # the run will say that the folder is taken
-            earlier = None
-        if not (earlier and earlier.job == self.identity):
+        if ending := self.stored_ending():
+            return ending
+        folder, earlier = RunFolder(self.path), self._earlier_start()
+        if earlier is None:
             return self.run()
-        if not has_more_to_do(folder.status(), earlier.config, earlier.config):
-            return Ending(0, folder.read_summary())
         values = folder.read_config() if folder.config.exists() else self.values
         return replace(self, values=values, earlier=earlier, resuming=True).run()
+
+    def _earlier_start(self) -> Origin | None:
+        try:
+            earlier = RunFolder(self.path).read_origin()
+        except InputError:  # the run will say that the folder is taken
+            return None
+        return earlier if earlier and earlier.job == self.identity else None
 
     def run(self) -> Ending:
         """Run the job. Whatever goes wrong is reported here, once."""
@@ -105,7 +117,7 @@ class Job:
             Origin(
                 self.values.get("algo", {}).get("name"),
                 self.values,
-                self.overrides,
+                [override.removeprefix("++") for override in self.overrides],
                 job=self.identity,
             ),
             self.earlier,
@@ -118,7 +130,7 @@ class Job:
 
     def _join_ranks(self) -> Communicator:
         if self.label:
-            raise InputError("engine=mpi runs one job, not a sweep; start mpiexec for each.")
+            raise InputError(ONE_JOB)
         try:
             with warnings.catch_warnings():  # MPI would go on to abort, or to run each rank alone
                 warnings.filterwarnings("error", "suspicious MPI execution environment")

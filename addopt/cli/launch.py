@@ -1,33 +1,26 @@
-"""Starting Hydra, and putting its complaints in this program's words."""
+"""Starting a command, and handing a run to Hydra where that is asked for."""
 
 import argparse
 import gc
 import os
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from addopt.cli.arguments import CommandLine
+from addopt.cli.composing import Composer, Request, as_run_config, needs_hydra
 from addopt.cli.console import say, warn
-from addopt.errors import InputError, describe
-from addopt.inputs.changes import with_absolute_paths
-from addopt.inputs.groups import CONF, choices, keys, menu
-from addopt.keys.catalogue import GROUPS
-from addopt.keys.conversion import field_types, unknown_key
-from addopt.keys.schema import Config
+from addopt.cli.hydra_errors import in_our_words
+from addopt.cli.overrides import read_assignment
+from addopt.errors import describe
+from addopt.inputs.groups import CONF, menu
 from addopt.running.launcher import launched
-from addopt.running.plan import DEFAULT_ITERATIONS
-from addopt.storage.folder import stamp
 
 
 def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
@@ -49,20 +42,12 @@ def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
         sys.exit(1)
 
 
-class Request(NamedTuple):
-    """One job, as Hydra composed it."""
-
-    values: dict[str, Any]  # the config, not yet checked
-    folder: Path
-    overrides: list[str]
-    label: str | None = None  # in a sweep: the job's number and its swept keys
-    number: int = 0
-    sweep_folder: Path | None = None  # which may differ from job to job
-
-
-def launch(task: Callable[[Request], float | None], line: CommandLine) -> None:
-    name = stamp()
-    OmegaConf.register_new_resolver("addopt.stamp", lambda: name, replace=True)
+def launch(task: Callable[[Request], float | None], line: CommandLine, composer: Composer) -> None:
+    """Do the task for one run, or for each run that a sweeper which searches asks for."""
+    if not (line.has_hydra_flags or line.sweeping or needs_hydra(config := composer.first(line))):
+        HydraConfig.instance().set_config(config)
+        task(composer.single(line))
+        return
     sys.argv[1:] = line.arguments
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise its errors, not print them
     if line.shows_only and line.sweeping:
@@ -72,11 +57,8 @@ def launch(task: Callable[[Request], float | None], line: CommandLine) -> None:
     def job(config: DictConfig) -> float | None:
         return task(_request(config, line))
 
-    try:
-        with _help_as_text():
-            job()
-    except (HydraException, OmegaConfBaseException) as error:
-        raise InputError(_reworded(error)) from None
+    with _help_as_text(), in_our_words():
+        job()
 
 
 @contextmanager
@@ -102,49 +84,18 @@ def _help_as_text() -> Iterator[None]:
 def _request(config: DictConfig, line: CommandLine) -> Request:
     context = HydraConfig.get()
     values: Any = OmegaConf.to_container(config, resolve=True)
-    for key, choice in line.unused:
-        group, _, name = key.partition(".")
-        if context.runtime.choices[group] == choice:
-            del values[group][name]
-    overrides = [override.removeprefix("++") for override in context.overrides.task]
-    keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
-    by_default = values.get("iterations") == DEFAULT_ITERATIONS and "iterations" not in keys
-    if by_default and values.get("epochs"):  # that default is for runs without epochs
-        values["iterations"] = None
-    cwd, folder = Path(context.runtime.cwd), Path(context.runtime.output_dir)
-    request = Request(with_absolute_paths(values, cwd), folder, overrides)
-    if context.mode != RunMode.MULTIRUN:
-        return request
-    swept = [text for key, text in zip(keys, overrides, strict=True) if key not in line.fixed]
-    number = int(context.job.num)
-    label = " ".join([f"#{number}", *swept])
-    return request._replace(label=label, number=number, sweep_folder=cwd / context.sweep.dir)
+    overrides = list(context.overrides.task)
+
+    return Request(
+        as_run_config(values, line, context.runtime.choices, overrides, Path(context.runtime.cwd)),
+        Path(context.runtime.output_dir),
+        overrides,
+        swept_keys(line, overrides),
+    )
 
 
-def _reworded(error: Exception) -> str:
-    text = str(error)
-    if found := re.match(r"Could not override '([^']*)'", text):
-        return _about_key(found[1])
-    if found := re.match(r"Ambiguous value for argument '(.*)'", text):
-        return (
-            f"{found[1]} lists several values. Write a decimal with a point, as in 0.3; "
-            "to run each value in turn, add -m."
-        )
-    found = re.search(r"Could not find '(\w+)/(.*?)'", text)
-    if isinstance(error, MissingConfigException) and found and found[1] in GROUPS:
-        return f"{found[1]} must be one of {', '.join(choices(found[1]))}; got {found[2]!r}."
-    if isinstance(error, OverrideParseException):
-        return (
-            f"Cannot read {error.override!r}. Write key=value; quote odd values as key=\"'a b'\"."
-        )
-    return " ".join(text.split("\n")[:2])
-
-
-def _about_key(key: str) -> str:
-    group = key.partition(".")[0]
-    if group not in GROUPS:
-        return str(unknown_key(key, [*field_types(Config), "resume", "replay", "experiment"]))
-    if owners := [choice for choice in choices(group) if key in keys(group, choice)]:
-        return f"{key} applies only with {group}={' or '.join(owners)}."
-    every = {k for choice in choices(group) for k in keys(group, choice)}
-    return str(unknown_key(key, sorted(every)))
+def swept_keys(line: CommandLine, overrides: list[str]) -> dict[str, Any]:
+    """Pick the keys that a sweeper has set for one of its runs."""
+    fixed = {each.key for each in line.assignments if not each.swept}
+    given = (read_assignment(override, False, {}) for override in overrides)
+    return {each.key: (each.values or [each.text])[0] for each in given if each.key not in fixed}

@@ -5,6 +5,7 @@ That grammar has no spaces or accents outside quotes, which names of files and c
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from types import NoneType
@@ -53,14 +54,16 @@ def read_assignment(argument: str, sweeping: bool, choices: dict[str, list[str]]
         if is_text and (not sweeping or key in _FOLDERS or os.path.lexists(text)):
             return given.to([os.path.expanduser(text)])
         if declared.is_list:
-            return given.to(_lists(text))
+            return given.to(
+                _lists(text, float if declared.hint == list[float] else _number_or_name)
+            )
         one_per_agent = declared.file and declared.takes_list
         if one_per_agent and "," in text and not (sweeping or text.startswith("[")):
             argument = f"{left}=[{text}]"
             given = Assignment(given.prefix, key, f"[{text}]", (), False)
     parsed = _parsed(argument)
     values = None if parsed is None else _values(parsed, choices.get(key, []))
-    named = is_text or declared.text or (key in _CODE and ":" in text)
+    named = is_text or declared.text or ((key in _CODE or declared.code) and ":" in text)
     named |= bool(declared.file) and values is None and is_file(text)
     # Hydra would read the file 007 as the number 7.
     kinds = (str, NoneType) if is_text else (str, int, NoneType)
@@ -98,13 +101,23 @@ def _values(override: Override, choices: list[str]) -> list[Any]:
     return [getattr(each, "text", each) for each in override.sweep_iterator()]
 
 
-def _lists(text: str) -> list[list[Any]]:
+def _lists(text: str, parse: Callable[[str], Any]) -> list[list[Any]]:
     """Parse lists: a,b and [a,b] are one list, and [a],[b] are two."""
     item = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]+))""")
     return [
-        [m[1] or m[2] or _number_or_name((m[3] or "").strip()) for m in item.finditer(each.strip())]
+        [
+            m[1] or m[2] or _parsed_item(parse, (m[3] or "").strip())
+            for m in item.finditer(each.strip())
+        ]
         for each in re.findall(r"\[(.*?)\]", text) or [text]
     ]
+
+
+def _parsed_item(parse: Callable[[str], Any], text: str) -> Any:
+    try:
+        return parse(text)
+    except ValueError:  # the key's own check will name it
+        return text
 
 
 def _number_or_name(text: str) -> int | str:

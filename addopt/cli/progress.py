@@ -53,7 +53,8 @@ class ProgressPrinter(Observer):
         parameters = parameters_of(setting.method)
         parts += ["adapt, then combine"] * (parameters.get("atc") is True)
         parts += [f"{name} = {value}" for name, value in parameters.items() if name != "atc"]
-        parts += [f"{setting.schedule} schedule"] * (setting.schedule != "constant")
+        parts += [f"{setting.schedule.name} schedule"] * setting.schedule.decays
+        parts += [f"warm-up of {setting.schedule.warmup:,}"] * (setting.schedule.warmup > 0)
         parts += [str(setting.estimator)] * (setting.estimator != FULL)
         say(f"Method   {', '.join(parts)}")
         if choice.basis:

@@ -4,8 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
+from addopt.cli.config_files import read_yaml
 from addopt.cli.console import say, warn
 from addopt.errors import counted, describe
+from addopt.reports.figure_spec import figure_specs, stored_figures
 from addopt.reports.runs import find_runs
 
 
@@ -25,17 +27,27 @@ def main() -> None:
     parser.add_argument(
         "--out", metavar="DIR", required=True, type=Path, help="where the report goes"
     )
+    parser.add_argument(
+        "--figures",
+        metavar="FILE.yaml",
+        type=Path,
+        help="figures to draw, as in a study; the default is a study's own",
+    )
     arguments = parser.parse_args()
     try:
-        _report(arguments.folders, arguments.out)
+        _report(arguments.folders, arguments.out, arguments.figures)
     except Exception as error:
         sys.exit(f"Error: {describe(error)}")
 
 
-def _report(folders: list[Path], out: Path) -> None:
+def _report(folders: list[Path], out: Path, file: Path | None) -> None:
+    figures = stored_figures(folders)
+    if file:
+        content = read_yaml(file)
+        figures = figure_specs(content.get("figures", content))
     runs, unfinished = find_runs(folders)
     for folder in unfinished:
         warn(f"Left out {folder}: it is still running, or was killed (see resume=DIR).")
     from addopt.reports.report import write_report
 
-    say(f"Compared {counted(len(runs), 'run')}: {write_report(runs, out)}")
+    say(f"Compared {counted(len(runs), 'run')}: {write_report(runs, out, figures=figures)}")

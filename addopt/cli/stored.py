@@ -6,16 +6,25 @@ from typing import Any
 from addopt.cli.console import say, short
 from addopt.cli.job import Job
 from addopt.cli.overrides import read_assignment
+from addopt.cli.sweep import stored_sweep
 from addopt.errors import InputError
 from addopt.inputs.changes import changed
 from addopt.keys.catalogue import may_change_on_resume
 from addopt.lifecycle.resuming import has_more_to_do
 from addopt.running.verdict import OUT_OF_ITERATIONS
 from addopt.storage.folder import RunFolder, stamp
+from addopt.storage.run_list import RunList
 
 
 def run_stored(verb: str, path: str, arguments: list[str]) -> int:
     folder = RunFolder(Path(path.strip("'\"")).expanduser().absolute())
+    if listed := RunList.read(folder.path):
+        if verb == "replay" or arguments:
+            raise InputError(
+                f"{short(folder.path)} holds a sweep, which takes resume=DIR alone. To change it, "
+                "give its command again, with this folder as hydra.sweep.dir."
+            )
+        return stored_sweep(folder.path, listed).run()
     stored, earlier, changes = folder.read_config(), folder.read_origin(), _changes(verb, arguments)
     if earlier and earlier.written_by == "python":
         raise InputError(

@@ -1,159 +1,159 @@
-"""A sweep: what it does before its first run, around each one, and after its last."""
+"""A sweep or a study: where its runs go, and the table and the figures that follow them."""
 
+import re
 import shlex
-import sys
-from dataclasses import dataclass, field
-from os.path import commonpath, relpath
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from os.path import normpath, relpath
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
 
+from addopt.cli.batch import Endings, Launcher, holding, run_jobs
+from addopt.cli.composing import Request
 from addopt.cli.console import say, short, warn
-from addopt.cli.job import Ending, Job
-from addopt.cli.launch import Request
-from addopt.cli.overrides import Assignment, read_assignment
-from addopt.errors import InputError, counted, describe
-from addopt.keys.catalogue import all_keys
-from addopt.keys.conversion import convert
+from addopt.cli.job import ONE_JOB, Job
+from addopt.cli.study import require_sound
+from addopt.errors import InputError, counted
+from addopt.lifecycle.reuse import StoredRuns, config_digest
 from addopt.reports.curves import curves_of, main_axis, quantities
-from addopt.reports.runs import Run, stored_run
+from addopt.reports.figure_spec import figure_specs
+from addopt.reports.runs import Run
 from addopt.reports.tables import as_csv, measures
 from addopt.running.verdict import Status
-from addopt.storage.files import read_json, write_json, write_text
+from addopt.storage.files import write_text
 from addopt.storage.folder import RunFolder, stamp
-from addopt.storage.optima import forget_optima
-from addopt.storage.records import Origin, Summary
-
-
-@dataclass
-class Sweep:
-    """Launchers copy this to each job, which may be on another machine.
-
-    So each job leaves a note in `home` that says where it ran, and the table is made from those.
-    """
-
-    assignments: list[Assignment]
-    name: str = field(default_factory=stamp)
-    home: Path | None = None  # the folder that Hydra makes for the sweep, once it has begun
-    plot: bool = True
-
-    def begin(self, home: Path, plot: bool) -> None:
-        _check_types(self.assignments)
-        earlier = (home / "multirun.yaml").exists() and any(home.rglob("origin.json"))
-        if earlier or (home / "sweep.csv").exists():
-            raise InputError(
-                f"{home} already holds a sweep, and runs are never overwritten. "
-                "Choose another hydra.sweep.dir."
-            )
-        self.home, self.plot = home, plot
-
-    def run(self, request: Request) -> Ending:
-        assert self.home
-        identity, folder = f"{self.name} #{request.number}", RunFolder(request.folder)
-        note = {
-            "job": identity,
-            "number": request.number,
-            "overrides": request.overrides,
-            "folder": str(folder.path),
-            "sweep_folder": str(request.sweep_folder),
-        }
-        path = self.home / f".job-{self.name}-{request.number:09}.json"
-        write_json(path, note)
-        ending = Job(*request[:4], sweep=self.home, identity=identity).run_once()  # if requeued
-        if ending.summary is None:
-            write_json(path, note | {"failure": ending.failure})
-        return ending
-
-    def summarise(self) -> int:
-        """Write sweep.csv and the comparison plot. Returns the exit code."""
-        if self.home is None:
-            return 0
-        paths = sorted(self.home.glob(f".job-{self.name}-*.json"))
-        notes = [read_json(path) for path in paths]
-        if not notes:
-            return 1
-        folder = Path(commonpath([self.home, *(note["sweep_folder"] for note in notes)]))
-        runs = [_run_of(note) for note in notes]
-        table = _table(notes, runs, folder)
-        # Sweeps into o/${algo.name} have only o in common, and an earlier one may have used it.
-        tag = f"-{self.name}" * (folder / "sweep.csv").exists()
-        write_text(folder / f"sweep{tag}.csv", as_csv(table))
-        forget_optima(self.home)
-        for path in paths:
-            path.unlink()
-        if self.plot and (curves := curves_of(runs)):
-            from addopt.reports.plots import plot_comparison
-
-            drawn = [run for curve in curves for run in curve.runs]
-            picture = folder / f"comparison{tag}.png"
-            plot_comparison(curves, main_axis(drawn), quantities(drawn), picture)
-        statuses = [run.summary.status for run in runs]
-        tally = ", ".join(f"{statuses.count(s)} {s}" for s in Status if s in statuses)
-        say(f"Sweep    {counted(len(runs), 'run')}: {tally}\nFiles    {short(folder)}")
-        failed = [
-            f"#{n['number']}" for n, s in zip(notes, statuses, strict=True) if s is Status.FAILED
-        ]
-        if failed:
-            warn(f"Error: {', '.join(failed)} failed; the last column of sweep{tag}.csv says why.")
-        stopped = [run.folder for run in runs if run.summary.status is Status.INTERRUPTED]
-        for place in filter(None, stopped):
-            say(f"Continue a run with: addopt-run resume={shlex.quote(short(place))}")
-        return int(bool(failed or stopped))
+from addopt.storage.run_list import ListedRun, RunList
 
 
 class SweepStart(Callback):
-    """Hydra's only hook before a sweep. Errors here become mere warnings, so this exits."""
-
-    sweep: ClassVar[Sweep | None] = None
-
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        try:
-            if self.sweep:
-                self.sweep.begin(Path(config.hydra.sweep.dir).absolute(), bool(config.plot))
-        except Exception as error:
-            sys.exit(f"Error: {describe(error)}")
+    """It does nothing, but users' copies of an earlier conf/ name it."""
 
 
-def _run_of(note: dict[str, Any]) -> Run:
-    """Find the run that a job's note stands for.
+@dataclass(frozen=True)
+class Sweep:
+    home: Path
+    requests: Sequence[Request]
+    figures: dict[str, Any] | None = None  # None unless it is a study
+    launcher: Launcher | None = None
 
-    A folder that another job took first holds that job's summary, not this one's.
-    """
-    folder = RunFolder(Path(note["folder"]))
-    if folder.summary.exists() and (summary := folder.read_summary()).origin.job == note["job"]:
-        return stored_run(folder, summary)
-    message = note.get("failure") or "The run left no summary.json."
-    return stored_run(folder, Summary(Status.FAILED, message, Origin(None, {})))
+    def run(self) -> int:
+        """Run what has not ended yet, and write the table and the plots. Return the exit code."""
+        if any(request.values.get("engine") == "mpi" for request in self.requests):
+            raise InputError(ONE_JOB)
+        with holding(self.home):
+            stored = StoredRuns(self.home)
+            jobs = self._placed(stored)
+            if self.figures is not None:
+                require_sound(jobs, figure_specs(self.figures))
+            listed = self._listed(jobs, stored)
+            listed.write(self.home)
+            return self.summarise(jobs, run_jobs(jobs, self.launcher), listed.table)
+
+    def summarise(self, jobs: Sequence[Job], endings: Endings, table: str = "sweep.csv") -> int:
+        runs = {k: run for k, job in enumerate(jobs) if (run := endings.run_of(job))}
+        if runs:
+            write_text(self.home / table, as_csv(self._table(runs)))
+        statuses = [run.summary.status for run in runs.values()]
+        tally = [f"{statuses.count(status)} {status}" for status in Status if status in statuses]
+        tally += [f"{len(jobs) - len(runs)} not started"] * (len(runs) < len(jobs))
+        reused = f"; {endings.reused} had ended before" * (endings.reused > 0)
+        title = "Sweep" if self.figures is None else "Study"
+        say(f"{title}    {counted(len(jobs), 'run')}: {', '.join(tally)}{reused}")
+        say(f"Files    {short(self.home)}")
+        if endings.stopped or Status.INTERRUPTED in statuses:
+            say(f"Stopped. Continue it with: addopt-run resume={shlex.quote(short(self.home))}")
+            return endings.stopped or 1
+        self._draw(list(runs.values()), table)
+        if failed := [f"#{k}" for k, run in runs.items() if run.summary.status is Status.FAILED]:
+            warn(f"Error: {', '.join(failed)} failed; the last column of {table} says why.")
+        return int(bool(failed))
+
+    def _placed(self, stored: StoredRuns) -> list[Job]:
+        """Give each run the folder that holds it already, or else a free one."""
+        digests = [config_digest(request.values) for request in self.requests]
+        places: dict[str, tuple[Path, str | None]] = {}
+        for digest, request in zip(digests, self.requests, strict=True):
+            if found := stored.find(request.values):
+                places[digest] = found[0], found[1].job
+        taken, jobs = {folder for folder, _ in places.values()}, []
+        for number, (digest, request) in enumerate(zip(digests, self.requests, strict=True)):
+            if digest not in places:
+                # Its identity is new, so that it never takes up a run whose files have changed.
+                places[digest] = _free_folder(request.folder, taken), f"{stamp()} #{number}"
+                taken.add(places[digest][0])
+            folder, identity = places[digest]
+            label = job_label(number, request)
+            jobs.append(Job(request.values, folder, request.overrides, label, self.home, identity))
+        return jobs
+
+    def _listed(self, jobs: list[Job], stored: StoredRuns) -> RunList:
+        runs = [
+            ListedRun(self._inside(job.path), job.values, job.overrides, request.swept)
+            for job, request in zip(jobs, self.requests, strict=True)
+        ]
+        earlier, folders = RunList.read(self.home), {run.folder for run in runs}
+        outdated = {self._inside(folder) for folder in stored.outdated}
+        dropped = {run.folder for run in earlier.runs} - folders - outdated if earlier else set()
+        superseded = outdated | set(earlier.superseded if earlier else ())
+        table = earlier.table if earlier else "sweep.csv"
+        if self.figures is not None:
+            superseded |= dropped
+        elif (dropped or not earlier) and (self.home / table).exists():  # it is another sweep's
+            table = f"sweep-{stamp()}.csv"
+        return RunList(runs, self.figures, table, sorted(superseded - folders))
+
+    def _table(self, runs: dict[int, Run]) -> list[dict[str, Any]]:
+        swept = dict.fromkeys(key for request in self.requests for key in request.swept)
+        return [
+            {key: _text(self.requests[k].swept.get(key, "")) for key in swept}
+            | measured
+            | {"folder": self._inside(run.folder or self.home), "message": run.summary.message}
+            for (k, run), measured in zip(runs.items(), measures(list(runs.values())), strict=True)
+        ]
+
+    def _draw(self, runs: list[Run], table: str) -> None:
+        if self.figures:
+            from addopt.reports.figures import write_figures
+
+            for path in write_figures(runs, figure_specs(self.figures), self.home):
+                say(f"Figure   {short(path)}")
+        elif self.requests[0].values.get("plot") and (curves := curves_of(runs)):
+            from addopt.reports.plots import plot_comparison
+
+            drawn = [run for curve in curves for run in curve.runs]
+            picture = (self.home / table.replace("sweep", "comparison")).with_suffix(".png")
+            plot_comparison(curves, main_axis(drawn), quantities(drawn), picture)
+
+    def _inside(self, folder: Path) -> str:
+        return Path(relpath(folder, self.home)).as_posix()
 
 
-def _table(notes: list[dict[str, Any]], runs: list[Run], folder: Path) -> list[dict[str, Any]]:
-    given = [_given(note["overrides"]) for note in notes]
-    every = dict.fromkeys(key for keys in given for key in keys)
-    swept = [key for key in every if len({keys.get(key) for keys in given}) > 1]
-    return [
-        {key: keys.get(key) for key in swept}
-        | own
-        | {"folder": relpath(note["folder"], folder), "message": run.summary.message}
-        for keys, own, note, run in zip(given, measures(runs), notes, runs, strict=True)
+def stored_sweep(home: Path, listed: RunList) -> Sweep:
+    requests = [
+        Request(run.config, Path(normpath(home / run.folder)), run.overrides, run.swept)
+        for run in listed.runs
     ]
+    return Sweep(home, requests, listed.figures)
 
 
-def _given(overrides: list[str]) -> dict[str, str]:
-    assignments = (read_assignment(override, False, {}) for override in overrides)
-    values = ((each.key, each.values[0] if each.values else each.text) for each in assignments)
-    return {key: "null" if value is None else str(value) for key, value in values}
+def job_label(number: int, request: Request) -> str:
+    words = (
+        _text(v) if key == "label" else f"{key}={_text(v)}" for key, v in request.swept.items()
+    )
+    return " ".join([f"#{number}", *words])
 
 
-def _check_types(assignments: list[Assignment]) -> None:
-    """Refuse a wrong type anywhere in a sweep, before its first run."""
-    for each in assignments:
-        key = all_keys().get(each.key)
-        for value in each.values if each.prefix != "~" else ():
-            if (
-                key
-                and "${" not in str(value)
-                and not (each.key.startswith("algo.") and value == "auto")
-            ):
-                convert(each.key, value, key.hint)
+def _text(value: Any) -> str:
+    return "null" if value is None else str(value)
+
+
+def _free_folder(wanted: Path, taken: set[Path]) -> Path:
+    """Return this folder, or the first one after it that holds no run."""
+    if re.fullmatch(r"\d+", wanted.name):
+        others = (wanted.with_name(str(number)) for number in count(int(wanted.name)))
+    else:
+        others = (wanted.with_name(wanted.name + f"-{k}" * (k > 1)) for k in count(1))
+    return next(path for path in others if path not in taken and RunFolder(path).is_free())

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from dataclasses import replace
 
 from addopt.cli.job import Ending, Job
 from addopt.errors import InputError
@@ -17,35 +18,31 @@ from addopt.lifecycle.signals import Signals
 _REMINDER_SECONDS = 3  # a worker between two jobs ignores signals, so they are repeated
 
 
-def run_all(
-    jobs: Sequence[Job], workers: int, signals: Signals, tell: Callable[[int], None]
-) -> list[Ending]:
-    """Run the jobs in worker processes.
-
-    `tell` gets the number of jobs that have ended. After a signal, some endings are missing.
-    """
-    waiting, endings, remind_at = list(jobs[::-1]), [], 0.0
-    running: set[Future[Ending]] = set()
+def run_in_workers(
+    jobs: Sequence[Job], workers: int, signals: Signals, tell: Callable[[Job, Ending], None]
+) -> None:
+    """Run the jobs in worker processes, and `tell` each ending. A signal leaves some unstarted."""
+    waiting, remind_at = list(jobs[::-1]), 0.0
+    running: dict[Future[Ending], Job] = {}
     signals.deferred = True
     context = multiprocessing.get_context("spawn")  # a fork would inherit running threads
     with ProcessPoolExecutor(workers, context, _prepare, (workers > 1,)) as pool:
         try:
             while running or (waiting and not signals.received):
                 while waiting and len(running) < workers and not signals.received:
-                    running.add(pool.submit(waiting.pop().run_once))
+                    job = waiting.pop()
+                    running[pool.submit(replace(job, quiet=True).run_once)] = job
                 if signals.received and time.monotonic() >= remind_at:
                     remind_at = time.monotonic() + _REMINDER_SECONDS
                     _stop_workers()
-                done, running = wait(running, 0.2, FIRST_COMPLETED)
-                endings += [future.result() for future in done]
-                tell(len(endings))
+                for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                    tell(running.pop(future), future.result())
         except BrokenProcessPool:
             if not signals.received:
                 raise InputError(
                     "A worker was killed, perhaps for lack of memory. Set NUMBA_NUM_THREADS to a "
                     "smaller number of workers, and go on with resume=DIR."
                 ) from None
-    return endings
 
 
 def _stop_workers() -> None:

@@ -13,7 +13,7 @@ from addopt.arrays import Indices, Mask, Matrix
 from addopt.datasets.partitions import assign_owners
 from addopt.datasets.scaling import intercept_added, standardizer, unit_rows
 from addopt.datasets.selection import held_out_rows, matching_labels
-from addopt.errors import InputError
+from addopt.errors import InputError, require_number
 from addopt.graphs.layered import as_graph
 from addopt.problems.distributed_rows import DistributedRows, as_distributed, changed_rows
 from addopt.problems.losses import Loss
@@ -91,6 +91,22 @@ class Dataset:
         note = f"held out {fraction:g} of the rows" + ", instead of the others" * bool(self.test)
         return replace(self._rows(~held), test=self._rows(held), notes=(*self.notes, note))
 
+    def divided_by(self, scale: float) -> Dataset:
+        """Divide the features by a number, such as 255 for pixels.
+
+        Parameters
+        ----------
+        scale : float
+            The positive divisor.
+
+        Returns
+        -------
+        Dataset
+            A new data set.
+        """
+        require_number("dataset.scale", scale, "(0, inf)")
+        return self._changed(lambda C: C / scale, f"features divided by {scale:g}")
+
     def standardized(self) -> Dataset:
         """Give each feature mean 0 and variance 1 over the training rows.
 
@@ -135,6 +151,7 @@ class Dataset:
         reduction: str = "sum",
         partition: str | None = None,
         concentration: float = 0.5,
+        shards: int = 2,
         seed: int = 0,
         **terms: Any,
     ) -> Problem:
@@ -151,10 +168,12 @@ class Dataset:
         reduction : str, default "sum"
             "sum" or "mean".
         partition : str, optional
-            "random", "sorted" (by label), "dirichlet" or "column". The default is "column" if the
-            data say who holds what, and else "random".
+            "random", "sorted" (by label), "shards", "dirichlet" or "column". The default is
+            "column" if the data say who holds what, and else "random".
         concentration : float, default 0.5
             Of the Dirichlet partition. A smaller one makes the agents less alike.
+        shards : int, default 2
+            The pieces of the sorted rows that each agent is dealt, in the partition "shards".
         seed : int, default 0
             Seeds the partition.
         **terms
@@ -172,7 +191,14 @@ class Dataset:
                 "each rank reads only its own agents' files. Drop it, or use engine=local."
             )
         owners = assign_owners(
-            self.labels, self.owners, self.agent_names, graph, partition, concentration, seed
+            self.labels,
+            self.owners,
+            self.agent_names,
+            graph,
+            partition,
+            concentration,
+            shards,
+            seed,
         )
         return Problem(
             self.features,

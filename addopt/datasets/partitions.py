@@ -4,7 +4,7 @@ import numpy as np
 
 from addopt.arrays import Indices
 from addopt.datasets.selection import strata
-from addopt.errors import InputError, require_choice, require_number, some_of
+from addopt.errors import InputError, require_choice, require_number, require_whole, some_of
 from addopt.graphs.graph import Graph
 from addopt.randomness import Stream, generator
 
@@ -16,6 +16,7 @@ def assign_owners(
     graph: Graph,
     partition: str | None,
     concentration: float,
+    shards: int,
     seed: int,
 ) -> Indices:
     """Return the agent of each sample.
@@ -29,7 +30,9 @@ def assign_owners(
     named = agent_names is not None
     if partition is None:
         partition = "column" if named or owners is not None else "random"
-    require_choice("dataset.partition", partition, ["random", "sorted", "dirichlet", "column"])
+    require_choice(
+        "dataset.partition", partition, ["random", "sorted", "shards", "dirichlet", "column"]
+    )
     if named and partition != "column":
         raise InputError(
             f"dataset.partition={partition} contradicts dataset.agent_column. Drop one of them; "
@@ -43,7 +46,17 @@ def assign_owners(
         return _dirichlet(labels, graph.n, concentration, rng)
     order = rng.permutation(len(labels)) if partition == "random" else labels.argsort(kind="stable")
     owners = np.empty(len(labels), dtype=int)
-    owners[order] = np.arange(len(labels)) * graph.n // len(labels)
+    if partition == "shards":
+        require_whole("dataset.shards", shards, 1)
+        if (count := graph.n * shards) > len(labels):
+            raise InputError(
+                f"dataset.shards={shards} needs {count:,} rows; there are {len(labels):,}."
+            )
+        owners[order] = (
+            rng.permutation(count)[np.arange(len(labels)) * count // len(labels)] // shards
+        )
+    else:
+        owners[order] = np.arange(len(labels)) * graph.n // len(labels)
     return owners
 
 

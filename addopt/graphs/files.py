@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from addopt.errors import InputError
+from addopt.arrays import Array
+from addopt.errors import InputError, require_number
 from addopt.graphs.graph import Graph, checked_graph
 from addopt.graphs.layered import pair_of, sequence_of
 from addopt.readers.records import Edges, GraphKeys
@@ -146,6 +147,34 @@ def read_sequence(
         for k in range(len(graphs))
     ]
     return _with_notes(sequence_of(parts, titles, sort=True), [source for _, source in files])
+
+
+def read_link_values(
+    path: FilePath, key: str, graph: Graph, transpose: bool, undirected: bool
+) -> Array:
+    """Read a number for each edge from a file like that of a graph's weights. The default is 0."""
+    keys = GraphKeys(use_weights=True, undirected=undirected)
+    listed, source = _one_graph(path, key, keys, transpose)
+    assert listed.weights is not None
+    names = [str(name) for name in graph.names]
+    edges = {
+        (names[u], names[v]): e
+        for e, (u, v) in enumerate(zip(graph.senders, graph.receivers, strict=True))
+    }
+    values = np.full(graph.edges, np.nan)
+    for sender, receiver, value in zip(
+        listed.senders, listed.receivers, listed.weights, strict=True
+    ):
+        u, v = str(listed.names[sender]), str(listed.names[receiver])
+        if (u, v) not in edges:
+            if u == v or value in (0, 1):  # a survey lists such pairs, and they are no links
+                continue
+            raise source.error(f"{key} has a value for node {u} to node {v}, which is no edge.")
+        if not np.isnan(values[edges[u, v]]):
+            raise source.error(f"the edge from node {u} to node {v} is given twice.")
+        require_number(f"{source.path}: the value for node {u} to node {v}", float(value), "[0, 1)")
+        values[edges[u, v]] = value
+    return np.nan_to_num(values)
 
 
 def _read_pair(

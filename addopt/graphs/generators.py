@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from addopt.arrays import Indices
-from addopt.errors import InputError, require_choice, require_number, require_whole
+from addopt.errors import InputError, counted, require_choice, require_number, require_whole
 from addopt.graphs.graph import Graph, simple_graph, strong_components
-from addopt.graphs.layered import taking_turns
+from addopt.graphs.layered import from_weights, taking_turns
 from addopt.randomness import Stream, generator
 from addopt.resources import require_memory
 
@@ -218,6 +221,114 @@ def geometric(n: int, radius: float | None = None, seed: int = 0) -> Graph:
             grown = f"radius grown from {asked:.3g} to {used:.3g} to connect the graph"
             return graph if used == asked else replace(graph, notes=(grown,))
         used *= 1.1
+
+
+def star(n: int) -> Graph:
+    """Make the graph in which agent 0 sends to every other agent, and hears them all.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.star(5).edges
+    8
+    """
+    _require_size(n, 2 * n)
+    return simple_graph(n, np.zeros(n, int), np.arange(n)).undirected()
+
+
+def grid(n: int, wrap: bool = False) -> Graph:
+    """Place the agents row by row on a grid that is as near to a square as n allows.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+    wrap : bool, default False
+        Whether to join the opposite sides, which makes a torus.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.grid(12).notes
+    ('3 rows of 4',)
+    """
+    _require_size(n, 4 * n)
+    rows = max(r for r in range(1, math.isqrt(n) + 1) if n % r == 0)
+    agents = np.arange(n).reshape(rows, -1)
+    pairs = [(A, np.roll(A, -1, 0)) if wrap else (A[:-1], A[1:]) for A in (agents, agents.T)]
+    senders, receivers = (np.concatenate(ends, axis=None) for ends in zip(*pairs, strict=True))
+    shape = f"{counted(rows, 'row')} of {n // rows:,}"
+    return replace(simple_graph(n, senders, receivers).undirected(), notes=(shape,))
+
+
+def tree(n: int, branches: int = 2) -> Graph:
+    """Make a pair of trees with agent 0 as their root, for methods that both pull and push.
+
+    Each agent pulls its parent's estimate, and pushes all of its own mass to that parent.
+
+    Parameters
+    ----------
+    n : int
+        The number of agents.
+    branches : int, default 2
+        The children of each node. Agent i's parent is (i - 1) // branches.
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> addopt.graphs.tree(7).edges
+    12
+    """
+    _require_size(n, 2 * n)
+    require_whole("graph.branches", branches, 1)
+    parents = np.maximum(np.arange(n) - 1, 0) // branches
+    R = sparse.csr_array((np.ones(n), (np.arange(n), parents)), shape=(n, n))
+    return replace(from_weights(push=R.T, pull=R), notes=("R leads away from node 0, and A back",))
+
+
+def generated(
+    generator: str | None, args: Any, n: int, largest_component: bool, seed: int
+) -> Graph:
+    """Call one of NetworkX's generators. It gets `n` and `seed` if it takes them and lacks them."""
+    import networkx as nx
+
+    function = getattr(nx.generators, generator or "", None)
+    if not callable(function):
+        raise InputError(
+            "graph.generator must name one of NetworkX's generators, such as "
+            f"barabasi_albert_graph; got {generator!r}."
+        )
+    signature = inspect.signature(function)
+    try:
+        given = (
+            signature.bind_partial(**args)
+            if isinstance(args, dict)
+            else signature.bind_partial(*args or ())
+        )
+        usual = {k: v for k, v in (("n", n), ("seed", seed)) if k in signature.parameters}
+        graph = function(**usual | given.arguments)
+    except (TypeError, ValueError, nx.NetworkXException) as error:
+        raise InputError(f"graph.args do not suit {generator}{signature}: {error}.") from None
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"graph.generator={generator} does not return one graph.")
+    return Graph.from_networkx(graph, largest_component=largest_component)
 
 
 def _circulant(n: int, hops: Indices) -> Graph:

@@ -1,6 +1,7 @@
 """From a config to a setting, with a record of what was read."""
 
 import json
+from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,16 @@ from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.datasets.agent_paths import Readers
 from addopt.declarations import declared_keys, require_valid
 from addopt.errors import InputError, require_choice
-from addopt.graphs.generators import STAND_INS
+from addopt.graphs.generators import STAND_INS, generated
 from addopt.inputs.digests import config_digests
 from addopt.inputs.metrics import metrics_of
 from addopt.inputs.problems import chosen_problem, is_module
 from addopt.inputs.run_inputs import Inputs, array_digest, sizes_of
-from addopt.inputs.user_code import instantiate, method_of
+from addopt.inputs.user_code import instantiate, method_of, schedule_spec
 from addopt.keys.catalogue import NO_DATA
 from addopt.keys.conversion import typed
 from addopt.keys.schema import Config, DatasetConfig, GraphConfig, ProblemKeys
-from addopt.networks.links import LINKS, Links
+from addopt.networks.links import LINKS, Links, with_loss_rates
 from addopt.problems.checks import targets_of
 from addopt.problems.estimators import ESTIMATORS, Estimator
 from addopt.problems.losses import LOSSES, Loss, suitable_loss
@@ -29,6 +30,7 @@ from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, pooled_of
 from addopt.resources import require_state_memory
 from addopt.running.plan import Plan
+from addopt.running.schedules import schedule_of
 from addopt.running.setting import assemble
 from addopt.running.step_size import require_alpha
 from addopt.storage.optima import solved_once
@@ -38,7 +40,8 @@ from addopt.storage.records import Digest
 def checked(values: dict[str, Any]) -> Config:
     config = typed(Config, values)
     require_alpha(config.alpha)
-    require_valid(config, "")
+    for part, prefix in ((config, ""), (config.graph, "graph."), (config.dataset, "dataset.")):
+        require_valid(part, prefix)
     return config
 
 
@@ -52,10 +55,18 @@ def build(
     metrics = metrics_of(config.metrics, config.objective_gap)
     plan = Plan(config.iterations, config.tolerance, config.epochs, config.record_every, metrics)
     method = method_of(config.algo)
+    schedule = schedule_of(
+        schedule_spec(config.schedule),
+        method.schedule,
+        asdict(config.decay),
+        config.warmup,
+        bool(config.epochs),
+    )
     links = instantiate("network", config.network, LINKS, Links)
     estimator = instantiate("estimator", config.estimator, ESTIMATORS, Estimator)
     chosen, shared_keys = chosen_problem(config.problem)
-    graph = _graph(config.graph, config.seed)
+    graph = graph_of(config)
+    links = with_loss_rates(links, graph, config.graph.transpose, config.graph.undirected)
     problem, digests = _problem(config, graph, chosen, shared_keys, communicator)
     if shared and (pooled := pooled_of(problem)):
         name = json.dumps([config.problem, repr(digests.get("problem"))]).encode()
@@ -66,12 +77,13 @@ def build(
         problem,
         method,
         links,
-        config.schedule,
+        schedule,
         config.start,
         config.seed,
         estimator,
         config.alpha,
         communicator,
+        config.measure_at,
     )
     sizes = sizes_of(graph, problem)
     return Inputs(setting, plan, sizes, digests, config.plot, config.checkpoint_seconds)
@@ -89,7 +101,10 @@ def _problem(
     Each change lets go of the data before it, so that at most two copies exist at once.
     """
     if isinstance(chosen, Objective):
-        if config.dataset not in (DatasetConfig("paper"), DatasetConfig(NO_DATA)):
+        if replace(config.dataset, seed=None) not in (
+            DatasetConfig("paper"),
+            DatasetConfig(NO_DATA),
+        ):
             raise InputError(
                 f"{type(chosen).__name__} is an objective of its own, and takes no data set. "
                 "Drop the dataset keys."
@@ -97,7 +112,8 @@ def _problem(
         problem = Problem.from_objective(chosen, graph, **vars(shared))
         return problem, config_digests(config, graph, None, communicator)
     keys = config.dataset
-    data = _dataset(keys, graph, config.problem["name"], config.seed, communicator)
+    seed = config.seed if keys.seed is None else keys.seed
+    data = _dataset(keys, graph, config.problem["name"], seed, communicator)
     digests = config_digests(config, graph, data, communicator)
     # Before scaling, which allocates a number per feature.
     require_state_memory(graph.n, data.features.shape[1], f"{keys.path}: " if keys.path else "")
@@ -108,12 +124,16 @@ def _problem(
             raise InputError(
                 "dataset.test_fraction contradicts dataset.test_path. Drop one of them."
             )
-        data = data.with_test_fraction(keys.test_fraction, config.seed)
+        data = data.with_test_fraction(keys.test_fraction, seed)
+    if keys.scale != 1:
+        data = data.divided_by(keys.scale)
     if keys.standardize:
         data = data.standardized()
+    if keys.intercept == "first":
+        data = data.with_intercept()
     if keys.unit_rows:
         data = data.with_unit_rows()
-    if keys.intercept:
+    if keys.intercept is True:
         data = data.with_intercept()
     if is_module(chosen):
         from addopt.problems.torch_model import seeded_module
@@ -126,7 +146,8 @@ def _problem(
         **vars(shared),
         partition=keys.partition,
         concentration=keys.concentration,
-        seed=config.seed,
+        shards=keys.shards,
+        seed=seed,
     )
     return problem, digests
 
@@ -140,6 +161,10 @@ def _keys_of_choice(config: GraphConfig | DatasetConfig) -> dict[str, Any]:
     }
 
 
+def graph_of(config: Config) -> graphs.Graph:
+    return _graph(config.graph, config.seed if config.graph.seed is None else config.graph.seed)
+
+
 def _graph(config: GraphConfig, seed: int) -> graphs.Graph:
     keys = _keys_of_choice(config)
     match config.name:
@@ -151,7 +176,9 @@ def _graph(config: GraphConfig, seed: int) -> graphs.Graph:
             graph = graphs.random(**keys, seed=seed)
         case "geometric":
             graph = graphs.geometric(**keys, seed=seed)
-        case "ring" | "exponential" | "one_peer" | "complete":
+        case "networkx":
+            graph = generated(**keys, seed=seed)
+        case "ring" | "exponential" | "one_peer" | "complete" | "star" | "grid" | "tree":
             graph = getattr(graphs, config.name)(**keys)
         case _:
             require_choice("graph", config.name, STAND_INS)

@@ -57,7 +57,12 @@ def flattened(values: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, dict):
-            flat |= {key if k == "name" else f"{key}.{k}": v for k, v in value.items()}
+            flat |= {key if k == "name" else f"{key}.{k}": v for k, v in flattened(value).items()}
         else:
             flat[key] = value
     return flat
+
+
+def as_label(text: Any) -> str:
+    """Keep a label's ${ from being read as an interpolation. Mathtext ignores the space."""
+    return str(text).replace("${", "$ {")

@@ -6,6 +6,7 @@ from typing import Any
 
 from addopt.declarations import Effect
 from addopt.inputs import groups
+from addopt.inputs.changes import flattened
 from addopt.keys.catalogue import GROUPS, NO_DATA, keys_with
 from addopt.running.step_size import Rule
 from addopt.storage.records import Origin
@@ -28,7 +29,10 @@ def command_of(origin: Origin) -> str | None:
     keys: dict[str, Any] = {}
     for group in GROUPS:
         keys |= _group_keys(group, dict(config.pop(group, {})), chosen[group])
-    keys |= {k: v for k, v in config.items() if v != defaults.get(k) and k not in _NO_EFFECT}
+    usual = flattened(defaults)
+    keys |= {
+        k: v for k, v in flattened(config).items() if v != usual.get(k) and k not in _NO_EFFECT
+    }
     return shlex.join(["addopt-run", *(f"{key}={_typed(value)}" for key, value in keys.items())])
 
 
@@ -37,7 +41,9 @@ def _group_keys(group: str, values: dict[str, Any], default: str) -> dict[str, A
     if group == "dataset" and name == NO_DATA:
         return {}
     known = groups.defaults(group, name) if name in groups.choices(group) and not target else {}
-    changed = {f"{group}.{k}": v for k, v in values.items() if k not in known or v != known[k]}
+    changed = {
+        f"{group}.{k}": v for k, v in flattened(values).items() if k not in known or v != known[k]
+    }
     return (
         {group: target or name} if target or name != default or group == "algo" else {}
     ) | changed
@@ -53,6 +59,8 @@ def spelled(value: Any) -> str:
     """Spell a value in Hydra's grammar."""
     if isinstance(value, list):
         return f"[{','.join(map(spelled, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{spelled(each)}" for key, each in value.items()) + "}"
     if not isinstance(value, str):
         return "null" if value is None else str(value).lower()
     if re.fullmatch(r"[A-Za-z_]\w*", value, re.ASCII) and value.lower() not in _WORDS:

@@ -1,17 +1,18 @@
 """The digests by which a resumed or replayed run knows that its inputs are the same."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import asdict
+from os.path import relpath
 from typing import Any
 
 from addopt import datasets, graphs
-from addopt.communicator import Communicator
+from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.datasets.agent_paths import files_of, is_per_agent
 from addopt.inputs.changes import flattened
 from addopt.inputs.metrics import listed
 from addopt.inputs.run_inputs import array_digest, file_digest, graph_digest
-from addopt.inputs.user_code import source_file
+from addopt.inputs.user_code import imported_files, module_file, source_file
 from addopt.keys.catalogue import key_named
 from addopt.keys.schema import Config
 from addopt.readers.paths import is_file
@@ -25,7 +26,7 @@ def config_digests(
     digests = {}
     for title, path in input_files(asdict(config)).items():
         if is_per_agent(path):
-            digests[title] = _of_all(path, files_of(path, graph, communicator), communicator)
+            digests[title] = agent_files_digest(path, graph, communicator)
         elif is_file(path):
             digests[title] = file_digest(path)
     if config.graph.path is None:
@@ -53,11 +54,23 @@ def input_files(config: dict[str, Any]) -> dict[str, str]:
             data |= {f"{key.file} {i}": path for i, path in enumerate(value)}
         elif key.names_file(value):
             data[str(key.file)] = value
-    return data | {title: str(file) for title, v in code.items() if (file := source_file(v))}
+    for title, target in code.items():
+        if file := source_file(target) or module_file(target):
+            data[title] = str(file)
+            beside = imported_files(file) if source_file(target) else []
+            data |= {f"{title}: {relpath(path, file.parent)}": str(path) for path in beside}
+    return data
 
 
-def _of_all(pattern: str, own: Sequence[str], communicator: Communicator) -> Digest:
-    parts = communicator.collect("".join(file_digest(file).sha256 for file in own if is_file(file)))
+def agent_files_digest(
+    pattern: str,
+    graph: graphs.Graph,
+    communicator: Communicator = SINGLE_PROCESS,
+    digest: Callable[[str], str] = lambda file: file_digest(file).sha256,
+) -> Digest:
+    """Digest the files of all agents as one."""
+    own = files_of(pattern, graph, communicator)
+    parts = communicator.collect("".join(digest(file) for file in own if is_file(file)))
     return Digest(pattern, hashlib.sha256("".join(parts).encode()).hexdigest())
 
 

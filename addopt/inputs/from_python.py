@@ -86,6 +86,7 @@ def digests_of(setting: Setting, problem: Problem, metrics: MetricSpecs) -> dict
     if type(own := objectives_of(problem).definition) not in PROBLEMS.values():
         digests["problem"] = _code_digest(own)
     objects = {"method": setting.method, "objective": own, "loss": problem.loss}
+    objects["schedule"] = setting.schedule.function
 
     for name, thing in objects.items():
         if thing is not None and not type(thing).__module__.startswith("addopt."):

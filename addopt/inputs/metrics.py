@@ -14,6 +14,8 @@ MetricSpec: TypeAlias = str | Callable[[Array], Any]
 MetricSpecs: TypeAlias = MetricSpec | Iterable[MetricSpec]
 
 _TABLE_COLUMNS = ("alpha_used", "folder", "seed")
+# Users' metrics had these names before the built-in ones did.
+_NEWER = {"distance", "agent_test_accuracy", "worst_test_accuracy"}
 
 
 def listed(specs: MetricSpecs | None) -> list[MetricSpec]:
@@ -47,6 +49,11 @@ def _metric(spec: MetricSpec) -> Metric:
 
 def _own(name: str, function: Callable[[Array], Any]) -> Metric:
     name = re.sub(r"\W", "", name)  # a lambda's has brackets
-    if name in {*SUMMARY_KEYS, *METRICS, *_TABLE_COLUMNS, *(metric.name for metric in ALWAYS)}:
+    if name in {
+        *SUMMARY_KEYS,
+        *METRICS.keys() - _NEWER,
+        *_TABLE_COLUMNS,
+        *(metric.name for metric in ALWAYS),
+    }:
         raise InputError(f"The name {name} is taken in a run's files. Rename your metric.")
     return user_metric(name, function)

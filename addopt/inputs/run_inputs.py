@@ -17,6 +17,7 @@ from addopt.running.setting import Setting
 from addopt.storage.records import Digest, Sizes
 
 _DRAWN_AGENTS, _DRAWN_EDGES = 32, 200
+_MOST_COUNTS = 20_000  # of rows by agent and class, in a summary
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,9 @@ def sizes_of(graph: Graph, problem: Problem) -> Sizes:
         model=objectives.model_name,
         terms=described,
         edge_list=_edge_list(graph),
+        rows_by_class=objectives.rows_by_class()
+        if graph.n * objectives.output_count <= _MOST_COUNTS
+        else None,
     )
 
 

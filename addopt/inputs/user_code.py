@@ -1,10 +1,12 @@
 """The code that a config names: built in, or FILE.py:name, whose file is then run."""
 
+import ast
 import dataclasses
 import hashlib
 import importlib
 import importlib.util
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
@@ -85,9 +87,57 @@ def load_object(key: str, target: str) -> Any:
     return getattr(module, name, None)
 
 
+def schedule_spec(spec: Any) -> Any:
+    """Load a schedule that is given as FILE.py:name. Any other is returned as it is."""
+    if not (isinstance(spec, str) and spec.rpartition(":")[0]):
+        return spec
+    if not callable(function := load_object("schedule", spec)):
+        raise InputError(f"schedule: {spec} is no function.")
+    return function
+
+
+def imported_files(file: Path) -> list[Path]:
+    """List the files beside a user's own that it imports, and those that they import in turn."""
+    found, waiting = {file: None}, [file]
+    while waiting:
+        current = waiting.pop()
+        for parts, level in _imports(current):
+            folder = current.parents[level - 1] if level else file.parent
+            for depth in range(len(parts)):
+                stem = folder.joinpath(*parts[: depth + 1])
+                for path in (stem.with_suffix(".py"), stem / "__init__.py"):
+                    if path.is_file() and path not in found:
+                        found[path] = None
+                        waiting.append(path)
+    return list(found)[1:]
+
+
+def _imports(file: Path) -> Iterator[tuple[list[str], int]]:
+    """Yield each dotted name that a file imports, with the number of dots before it."""
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (OSError, SyntaxError, ValueError):  # running the file will say so
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name.split("."), 0) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            package = node.module.split(".") if node.module else []
+            yield from (([*package, alias.name], node.level) for alias in node.names)
+
+
 def source_file(target: str) -> Path | None:
     place = target.rpartition(":")[0]
     return Path(place).expanduser() if place.endswith(".py") else None
+
+
+def module_file(target: str) -> Path | None:
+    """Find the file of a target that is given as module:name."""
+    try:
+        spec = importlib.util.find_spec(place) if (place := target.rpartition(":")[0]) else None
+    except (ImportError, ValueError):
+        return None
+    return Path(spec.origin) if spec and spec.has_location and spec.origin else None
 
 
 def absolute_target(target: str, base: Path) -> str:
@@ -104,14 +154,16 @@ def parameters_of(thing: Any) -> dict[str, Any]:
 
 
 def _run_file(file: Path) -> ModuleType:
-    name = f"_addopt_user_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+    code = file.read_bytes()
+    name = f"_addopt_user_{hashlib.sha256(bytes(file) + code).hexdigest()[:12]}"
     if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, file)
-        assert spec and spec.loader
+        assert spec
         sys.path.append(str(file.parent))  # so that it can import the files beside it
         sys.modules[name] = importlib.util.module_from_spec(spec)
         try:
-            spec.loader.exec_module(sys.modules[name])
+            # From the source: cached bytecode can miss an edit that was made within a second.
+            exec(compile(code, file, "exec", dont_inherit=True), vars(sys.modules[name]))
         except BaseException:
             del sys.modules[name]
             raise

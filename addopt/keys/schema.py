@@ -4,12 +4,16 @@ The other groups' keys are declared on the classes that they choose: methods, es
 and `Mlp`. After a change here, `make conf` brings the files in conf/ up to date.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from addopt.declarations import Effect, key
 
-_SIZED = ("complete", "exponential", "geometric", "one_peer", "random", "ring")
+_SIZED = (
+    "complete", "exponential", "geometric", "grid", "networkx", "one_peer", "random", "ring",
+    "star", "tree",
+)  # fmt: skip
 _FILE, _FILES = ("file",), ("file", "sequence")
 _SYNTHETIC, _TABLES = ("synthetic",), ("file", "openml")
 
@@ -25,6 +29,14 @@ class GraphConfig:
     )
     radius: float | None = key(
         None, "mean range in the unit square; null takes sqrt(log(n) / n)", only=("geometric",)
+    )
+    wrap: bool = key(False, "true joins the opposite sides, which makes a torus", only=("grid",))
+    branches: int = key(2, "the children of each node", only=("tree",))
+    generator: str | None = key(
+        None, "a function of NetworkX, such as barabasi_albert_graph", only=("networkx",)
+    )
+    args: Mapping[str, Any] | Sequence[Any] | None = key(
+        None, "its other arguments, as in graph.args.m=2", only=("networkx",)
     )
     path: str | None = key(None, "the graph's file", only=_FILE, file="graph")
     paths: list[str] = key(
@@ -45,7 +57,7 @@ class GraphConfig:
         False, "'u v' and entry (u, v) mean that u sends to v; true reverses that", only=_FILES
     )
     largest_component: bool = key(
-        False, "keep only the largest strongly connected component", only=_FILE
+        False, "keep only the largest strongly connected component", only=("file", "networkx")
     )
     use_weights: bool = key(False, "mix with the file's weights", only=_FILES)
     variable: str | None = key(
@@ -57,6 +69,9 @@ class GraphConfig:
     )
     pull_weights: str | None = key(
         None, "a file of R's weights, likewise", only=_FILE, file="pull weights"
+    )
+    seed: int | None = key(
+        None, "of a random graph; null follows seed", within="[0, inf)", is_seed=True
     )
 
 
@@ -116,16 +131,26 @@ class DatasetConfig:
     categorical: str | None = key(None, "one_hot encodes columns of words", only=_TABLES)
     missing: str | None = key(None, "drop leaves out the rows that lack a value", only=_TABLES)
     partition: str | None = key(
-        None, "random, sorted, dirichlet or column; null keeps the data's own split, if any"
+        None, "random, sorted, shards, dirichlet or column; null keeps the data's own split, if any"
     )
     concentration: float = key(0.5, "of the dirichlet partition; smaller is more skewed")
+    shards: int = key(2, "per agent, in the shards partition")
     keep_classes: list[int | float | str] = key([], "keep only the rows with these labels")
     test_fraction: float | None = key(
         None, "hold out this fraction of the rows, for test_accuracy and test_loss"
     )
+    scale: float = key(1.0, "divide the features by this, such as 255 for pixels")
     standardize: bool = key(False, "give each feature mean 0 and variance 1")
     unit_rows: bool = key(False, "scale each row to length 1")
-    intercept: bool = key(False, "add a last feature of ones")
+    intercept: bool | Literal["first"] = key(
+        False, "add a last feature of ones; first adds it before unit_rows"
+    )
+    seed: int | None = key(
+        None,
+        "of drawn data, the held-out rows and the partition; null follows seed",
+        within="[0, inf)",
+        is_seed=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -143,6 +168,23 @@ class ProblemKeys:
 
 
 @dataclass(frozen=True)
+class Decay:
+    """The parameters of the schedules step and power."""
+
+    is_group: ClassVar = True
+
+    factor: float = key(0.1, "schedule=step multiplies the step size by this", within="(0, inf)")
+    every: float | None = key(
+        None, "after each so many iterations, or epochs with epochs", within="(0, inf)"
+    )
+    at: list[float] = key([], "or after each of these")
+    power: float = key(
+        1.0, "schedule=power is alpha ((1 + offset) / (k + offset))^power", within="[0, inf)"
+    )
+    offset: float = key(0.0, "delays that decay", within="[0, inf)")
+
+
+@dataclass(frozen=True)
 class Config:
     """The keys of algo, problem, network and estimator are the fields of the class named."""
 
@@ -152,13 +194,19 @@ class Config:
     problem: dict[str, Any]
     network: dict[str, Any]
     estimator: dict[str, Any] = field(default_factory=lambda: {"name": "full"})
+    decay: Decay = field(default_factory=Decay)
     alpha: float | str = key(
         "auto",
         "a positive number, auto, certified, theory, or a file with one per agent",
         among=("auto", "certified", "theory"),
         file="alpha",
     )
-    schedule: str | None = key(None, "constant, sqrt or harmonic; null takes the method's own")
+    schedule: str | None = key(
+        None,
+        "constant, sqrt, harmonic, step, power or FILE.py:name; null takes the method's own",
+        code=True,
+    )
+    warmup: int = key(0, "the iterations over which the step size rises from 0", within="[0, inf)")
     iterations: int | Literal["auto"] | None = key(
         1000,
         "or auto: until the tolerance is met, or the run stalls or diverges",
@@ -175,7 +223,9 @@ class Config:
     tolerance: float = key(
         1e-12, "stop at this residual; 0 runs every iteration", within="[0, inf)"
     )
-    seed: int = key(0, "for the graph, data, start, sampling and links", within="[0, inf)")
+    seed: int = key(
+        0, "for the graph, data, start, sampling and links", within="[0, inf)", is_seed=True
+    )
     start: str = key("zeros", "zeros, random or a file", among=("zeros", "random"), file="start")
     engine: str = key("local", "local or mpi", among=("local", "mpi"), effect=Effect.ROUNDING)
     metrics: list[str] | str = key(
@@ -191,6 +241,10 @@ class Config:
         among=("epoch",),
         effect=Effect.COLUMNS,
     )
+    measure_at: int | str | None = key(
+        None, "a node, whose estimate the metrics take in place of the mean", text=True
+    )
+    label: str | None = key(None, "the name of this run's curve", text=True, effect=Effect.NOTHING)
     objective_gap: bool = key(
         False, "true adds objective_gap to the metrics", effect=Effect.COLUMNS
     )

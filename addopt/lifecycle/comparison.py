@@ -7,12 +7,14 @@ from typing import Any, Self
 
 from addopt.errors import InputError
 from addopt.inputs.build import build, checked
+from addopt.inputs.digests import input_files
 from addopt.inputs.run_inputs import Inputs, file_digest
-from addopt.inputs.user_code import instantiate, method_class, method_of, source_file
+from addopt.inputs.user_code import instantiate, method_class, method_of
 from addopt.keys.catalogue import completed
 from addopt.keys.conversion import unknown_key
 from addopt.methods.suitability import suited
 from addopt.networks.links import LINKS, Links
+from addopt.readers.paths import is_file
 from addopt.running.step_size import step_file, step_size_of
 from addopt.storage.files import plain, read_json, write_json
 
@@ -35,9 +37,8 @@ class Comparison:
 
     def require_same(self, other: Self, home: Path) -> None:
         """Refuse another comparison, whose runs would be ranked beside those that have ended."""
-        if plain([self.config, self.entrants, self.seeds]) != plain(
-            [other.config, other.entrants, other.seeds]
-        ):
+        mine, theirs = (plain([completed(c.config), c.entrants, c.seeds]) for c in (self, other))
+        if mine != theirs:
             raise InputError(
                 f"{home} already holds another comparison, and runs are never overwritten. Choose "
                 "another hydra.run.dir, or continue that one with resume=DIR."
@@ -103,10 +104,10 @@ def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
             left_out[algo["name"]] = str(error)
     if not entrants:
         raise InputError(f"No method suits this setting. {next(iter(left_out.values()))}")
-    code = (source_file(algo.get("target") or "") for algo in entrants.values())
+    code = (path for algo in entrants.values() for path in input_files({"algo": algo}).values())
     digests = [
         *inputs.digests.values(),
-        *map(file_digest, filter(None, [*code, step_file(config.alpha)])),
+        *map(file_digest, filter(None, [*filter(is_file, code), step_file(config.alpha)])),
     ]
     files = {digest.path: digest.sha256 for digest in digests if digest.path}
     return replace(comparison, entrants=entrants, left_out=left_out, files=files), inputs

@@ -101,6 +101,10 @@ class Experiment:
                 raise InputError(f"{change}. Restore it to resume, or start a new run.")
             self.observer.warned(f"{change}, so the residuals may too.")
         if self.resuming and self.earlier and self.earlier.read:
+            schedule, had_epochs = inputs.setting.schedule, bool(self.earlier.config.get("epochs"))
+            if schedule.name == "step" and schedule.counts_epochs != had_epochs:
+                unit = "epochs" if had_epochs else "iterations"
+                raise InputError(f"This run's decay counts {unit}, so give its length in {unit}.")
             return continued(self.earlier, self.origin)
         config = self.origin.config
         if not inputs.sizes.features and self.origin.written_by == "command":
@@ -133,7 +137,7 @@ class Experiment:
         resolved = {
             "algo": config["algo"] | as_keys(parameters_of(setting.method)),
             "alpha": choice.alpha if setting.agent_steps is None else config["alpha"],
-            "schedule": setting.schedule,
+            "schedule": config.get("schedule") or setting.schedule.name,
             "record_every": inputs.plan.cadence,
         }
         folder.write_config(config | resolved)

@@ -4,7 +4,7 @@ Every process draws the events of all of them, by their position in a random seq
 do not depend on how the agents are spread over the processes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class LinkSampler:
         self._switches = RandomSequence(
             seed, Stream.SWITCHES if links.loss or links.max_delay else Stream.LINKS
         )
+        self._loss: Any = np.array(links.loss) if isinstance(links.loss, tuple) else links.loss
         self._chances = np.array(links.awake) if links.sleeps else None
 
     def awake(self, k: int) -> Mask | None:
@@ -65,7 +66,7 @@ class LinkSampler:
 
         A bursty link is good or bad (Gilbert's model), and loses all packets while it is bad.
         """
-        loss, burst = self._links.loss, self._links.burst
+        loss, burst = self._loss, self._links.burst
         if burst is None:
             return uniform >= loss
         chance: float | Array = loss  # of being bad in this round

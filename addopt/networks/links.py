@@ -4,14 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike, fspath
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from addopt.declarations import declared_keys, key, require_valid
 from addopt.errors import InputError, counted, require_number
+from addopt.graphs.files import read_link_values
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
+from addopt.readers.paths import is_file
+
+Kind = TypeVar("Kind", bound="Links")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -20,8 +24,9 @@ class Links:
 
     Parameters
     ----------
-    loss : float, default 0
-        The chance that a packet is lost. It still counts as sent.
+    loss : float or path, default 0
+        The chance that a packet is lost, which still counts as sent. A file gives one for each
+        link, in the form of a graph's weights.
     burst : float, optional
         The mean length of a run of losses. By default they are independent.
     max_delay : int, default 0
@@ -44,7 +49,13 @@ class Links:
     converged
     """
 
-    loss: float = key(0.0, "the chance that a packet is lost", within="[0, 1)", only=("lossy",))
+    loss: float | str | tuple[float, ...] = key(
+        0.0,
+        "the chance that a packet is lost; or a file of one per link",
+        within="[0, 1)",
+        only=("lossy",),
+        file="loss",
+    )
     burst: float | None = key(
         None, "the mean length of a run of losses; null makes them independent", only=("lossy",)
     )
@@ -66,6 +77,8 @@ class Links:
     rounds: int = key(1, "of mixing per call", within="[1, inf)")
 
     def __post_init__(self) -> None:
+        if isinstance(self.loss, PathLike):
+            object.__setattr__(self, "loss", fspath(self.loss))
         if isinstance(self.awake, str | PathLike):
             object.__setattr__(self, "awake", fspath(self.awake))
         elif isinstance(self.awake, list | tuple | np.ndarray):
@@ -75,15 +88,17 @@ class Links:
             if not (self.loss or isinstance(self, Lossy)):
                 raise InputError("network.burst shapes the losses, so it needs network.loss.")
             # The runs of losses must be long enough to make up that fraction.
-            shortest = max(1, math.floor(1e9 * self.loss / (1 - self.loss)) / 1e9)
+            most = 0 if isinstance(self.loss, str) else np.max(self.loss, initial=0)
+            shortest = max(1, math.floor(1e9 * most / (1 - most)) / 1e9)
             require_number("network.burst", self.burst, f"[{shortest}, inf)")
 
     def __repr__(self) -> str:
         shown = {
             k: v for k, v in keys_of(self).items() if v != getattr(_IDEAL, k) or k in _own(self)
         }
-        if isinstance(self.awake, tuple) and len(self.awake) > 3:
-            shown["awake"] = f"{min(self.awake)} to {max(self.awake)}"
+        for name, each in shown.items():
+            if isinstance(each, tuple) and len(each) > 3:
+                shown[name] = f"{min(each)} to {max(each)}"
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in shown.items())})"
 
     @property
@@ -96,7 +111,10 @@ class Links:
         parts = []
         if self.loss:
             bursts = f", in runs of {self.burst:g} on average" if self.burst else ""
-            parts.append(f"{100 * self.loss:g}% of the packets are lost{bursts}")
+            if isinstance(self.loss, str | tuple):
+                parts.append(f"each link loses packets at a rate of its own{bursts}")
+            else:
+                parts.append(f"{100 * self.loss:g}% of the packets are lost{bursts}")
         if self.max_delay:
             late = counted(self.max_delay, "round")
             parts.append(f"packets are late by {'up to ' * (not self.fixed)}{late}")
@@ -115,7 +133,7 @@ class Links:
         return isinstance(self.awake, str) or bool(np.any(np.less(self.awake, 1)))
 
     def fitted_to(self, graph: Graph) -> Self:
-        """Read a file of `awake`, and check a list against the graph.
+        """Read the files of `loss` and `awake`, and check a list against the graph.
 
         Parameters
         ----------
@@ -127,9 +145,12 @@ class Links:
         Links
             A copy that is ready for that graph.
         """
+        links = with_loss_rates(self, graph)
         if not isinstance(self.awake, str | tuple):
-            return self
-        return replace(self, awake=per_agent("network.awake", self.awake, graph, "(0, 1]").tolist())
+            return links
+        return replace(
+            links, awake=per_agent("network.awake", self.awake, graph, "(0, 1]").tolist()
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -149,7 +170,7 @@ class Lossy(Links):
     Lossy(loss=0.2, burst=3)
     """
 
-    loss: float = 0.1
+    loss: float | str | tuple[float, ...] = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -204,6 +225,20 @@ LINKS: dict[str, type[Links]] = {
 _IDEAL = Links()
 
 
+def with_loss_rates(
+    links: Kind, graph: Graph, transpose: bool = False, undirected: bool = False
+) -> Kind:
+    """Replace a file of loss rates with a rate for each of the graph's edges, in their order."""
+    if isinstance(links.loss, tuple) and len(links.loss) != graph.edges:
+        raise InputError(f"network.loss needs a rate for each of the {graph.edges:,} edges.")
+    if not isinstance(links.loss, str):
+        return links
+    if not is_file(links.loss):
+        raise InputError(f"network.loss must be a number or a file, and there is no {links.loss}.")
+    rates = read_link_values(links.loss, "network.loss", graph, transpose, undirected)
+    return replace(links, loss=tuple(rates.tolist()))
+
+
 def keys_of(links: Links) -> dict[str, Any]:
     """List the keys of this kind of network, those that every kind has, and any that are in use."""
     name = next(name for name, kind in reversed(LINKS.items()) if isinstance(links, kind))
@@ -219,6 +254,8 @@ def _own(links: Links) -> list[str]:
 def network_text(keys: dict[str, Any]) -> str:
     """Describe the network that a config's keys stand for."""
     known = {name: value for name, value in keys.items() if name in declared_keys(Links)}
+    if isinstance(known.get("loss"), list):
+        known["loss"] = tuple(known["loss"])
     if not known.get("loss"):
         known.pop("burst", None)
     return Links(**known)._in_words()

@@ -133,6 +133,10 @@ class LocalObjectives(ABC):
         """Count the samples that z classifies rightly."""
         return 0
 
+    def rows_by_class(self) -> list[list[int]] | None:
+        """Count each agent's samples of each class, if there are classes."""
+        return None
+
     @abstractmethod
     def block(self, agents: range) -> Self:
         """Return some agents' objectives, which do not keep the others' data alive."""
@@ -235,6 +239,14 @@ class SampledObjectives(LocalObjectives):
         if scores.shape[1] == 1:
             return float(np.sum((scores > 0) == (self.targets > 0)))
         return float(np.sum(scores.argmax(axis=1) == self.targets.argmax(axis=1)))
+
+    def rows_by_class(self) -> list[list[int]] | None:
+        if not self.classifies:
+            return None
+        classes = self.targets.argmax(axis=1) if self.output_count > 1 else self.targets[:, 0] > 0
+        counts = np.zeros((len(self.counts), max(2, self.output_count)), int)
+        np.add.at(counts, (np.arange(len(self.counts)).repeat(self.counts), classes.astype(int)), 1)
+        return list(self.communicator.gather(counts).tolist())
 
     @abstractmethod
     def _scores(self, z: Array) -> Array:

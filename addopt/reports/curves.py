@@ -9,95 +9,145 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from addopt.arrays import Array
+from addopt.arrays import Array, Indices
 from addopt.keys.catalogue import key_named
-from addopt.plot_styles import COLOURS
+from addopt.plot_styles import distinct_styles
 from addopt.reports.names import is_reference, method_title, style_of
 from addopt.reports.runs import Run, differing_keys
-from addopt.running.metrics import metric_named
+from addopt.running.metrics import ALWAYS, metric_named
 from addopt.running.verdict import Status
+from addopt.storage.records import Summary
 
 AXES = ("iteration", "gradient_evaluations", "floats_sent", "epoch", "seconds")
-_POINTS = 1500
+_POINTS, _MOST_POINTS = 1500, 5000
 
 
 class Band(NamedTuple):
     x: Array
     low: Array
-    median: Array
+    middle: Array  # the median or the mean
     high: Array
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Curve:
     label: str
     style: int
     runs: list[Run]  # those that have rows
     others: list[Run] = field(default_factory=list)  # those that failed, or ended at once
+    title: str = ""  # the start of the label: the user's own, or the method's name
+    has_mathtext: bool = False  # whether a user wrote it, so that $ opens mathematics
 
     @property
     def is_reference(self) -> bool:
         return any(is_reference(run.summary.origin.algo) for run in self.runs)
 
-    def band(self, against: str, quantity: str = "residual") -> Band | None:
+    def band(
+        self, against: str, quantity: str = "residual", average: str = "median", whole: bool = False
+    ) -> Band | None:
         """Combine the seeds, or return None if no run recorded both columns.
 
-        A run that converged or diverged stays where it ended; any other end ends the band.
+        A run that converged or diverged stays where it ended; any other end ends the band. It is
+        made of the `whole` runs, or else of as many rows as a plot needs.
         """
         having = [
-            (run, table)
-            for run, table in zip(self.runs, self.tables, strict=True)
+            (run, table[against], table[quantity])
+            for run, table in zip(
+                self.runs, map(columns, self.runs) if whole else self.tables, strict=True
+            )
             if against in table and quantity in table
         ]
         if not having:
             return None
-        xs, ys = ([table[name] for _, table in having] for name in (against, quantity))
-        if logarithmic := metric_named(quantity).logarithmic:
-            ys = [np.log(np.clip(np.nan_to_num(y, nan=np.inf), 1e-17, 1e30)) for y in ys]
-        final = [run.summary.status in (Status.CONVERGED, Status.DIVERGED) for run, _ in having]
+        runs, xs, ys = zip(*having, strict=True)
+        final = [run.summary.status in (Status.CONVERGED, Status.DIVERGED) for run in runs]
         cut = [x[-1] for x, stays in zip(xs, final, strict=True) if not stays]
         grid = max(xs, key=lambda x: x[-1])
         grid = grid[grid <= max(grid[0], min(cut, default=np.inf))]
-        with np.errstate(invalid="ignore"):  # a run that blew up has infinite values
-            values = [np.interp(grid, x, y) for x, y in zip(xs, ys, strict=True)]
-            quantiles = np.quantile(values, [0, 0.5, 1], axis=0)
-        low, median, high = np.exp(quantiles) if logarithmic else quantiles
-        if not cut:  # the median stops once most runs have ended, and the band goes on
+        if len(grid) > _MOST_POINTS:
+            grid = grid[_spaced_rows(len(grid) - 1, _MOST_POINTS)]
+        values = np.array([_at(grid, x, y, quantity) for x, y in zip(xs, ys, strict=True)])
+        low, middle, high = over_seeds(values, average)
+        if not cut and average == "median":  # it stops once most runs have ended; the band goes on
             end = np.quantile([x[-1] for x in xs], 0.5, method="higher")
-            median[np.searchsorted(grid, end) + 1 :] = np.nan
-        return Band(grid, low, median, high)
+            middle[np.searchsorted(grid, end) + 1 :] = np.nan
+        return Band(grid, low, middle, high)
 
     @cached_property
     def tables(self) -> list[dict[str, Array]]:
         return [thinned(run) for run in self.runs]
 
 
-def groups_of(runs: Sequence[Run]) -> list[Curve]:
-    """Group runs into curves, labelled by their method and by the other keys that differ."""
+def _at(grid: Array, x: Array, y: Array, quantity: str) -> Array:
+    """Interpolate a column. An error falls geometrically between its rows."""
+    if len(x) == len(grid) and np.array_equal(x, grid):
+        return y
+    rows = np.minimum(np.searchsorted(x, grid), len(x) - 1)
+    with np.errstate(all="ignore"):  # a run that blew up has infinite values
+        between = np.interp(grid, x, y)
+        if metric_named(quantity).logarithmic and np.all(y > 0):
+            between = np.exp(np.interp(grid, x, np.log(y)))
+    return np.where(grid >= x[rows], y[rows], between)
+
+
+def over_seeds(values: Array, average: str) -> tuple[Array, Array, Array]:
+    """Return the low edge, the middle and the high edge of values that have a row per seed."""
+    with np.errstate(all="ignore"):
+        if average == "mean":
+            mean = values.mean(axis=0)
+            deviation = values.std(axis=0, ddof=1) if len(values) > 1 else 0
+            return mean - deviation, mean, mean + deviation
+        ordered = np.sort(np.where(np.isnan(values), np.inf, values), axis=0)
+    return (
+        ordered[0],
+        ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2,
+        ordered[-1],
+    )
+
+
+def groups_of(runs: Sequence[Run], apart: Sequence[str] = ()) -> list[Curve]:
+    """Group the runs that differ only in their seeds, and in the keys that a figure sets `apart`.
+
+    A curve is named by its label or else its method, and by the other keys that differ.
+    """
     runs = [run for run in runs if run.summary.origin.config]
-    configs = with_short_paths([run.keys for run in runs])
-    keys = [key for key in differing_keys(configs) if key not in ("seed", "algo", "algo.atc")]
+    configs = with_short_paths([dict(run.keys) for run in runs])
+    # Within a label, a key such as the step size may follow one of those that are set apart.
+    cells: dict[tuple[str | None, str], list[dict[str, Any]]] = {}
+    for run, config in zip(runs, configs, strict=True):
+        cell = repr([config.get(key) for key in apart]) if run.label else ""
+        cells.setdefault((run.label, cell), []).append(config)
+    keys: dict[str | None, dict[str, None]] = {}
+    for (label, _), own in cells.items():
+        named = (*apart, *(() if label else ("algo", "algo.atc")))
+        differing = (k for k in differing_keys(own) if k not in named and not key_named(k).is_seed)
+        keys.setdefault(label, {}).update(dict.fromkeys(differing))
     groups: dict[str, Curve] = {}
-    # Curves of one method keep its colour, unless there is no other method to tell it from.
-    variation = 1 if len({config.get("algo") for config in configs}) == 1 else len(COLOURS)
     for run, config in zip(runs, configs, strict=True):
         # A switch that is off goes without saying.
-        stated = [key for key in keys if config.get(key) is not None and config[key] is not False]
-        title = method_title(config.get("algo"), config.get("algo.atc"))
+        stated = [
+            k for k in keys[run.label] if config.get(k) is not None and config[k] is not False
+        ]
+        method = config.get("algo"), config.get("algo.atc")
+        title = run.label or method_title(*method)
         label = ", ".join([title, *(f"{key}={config[key]}" for key in stated)])
         if label not in groups:
-            style = style_of(config.get("algo"), config.get("algo.atc"))
-            while any(group.style == style for group in groups.values()):
-                style += variation
-            groups[label] = Curve(label, style, [])
-        group = groups[label]
-        (group.runs if run.summary.iterations else group.others).append(run)
+            style = len(groups) if run.label else style_of(*method)
+            groups[label] = Curve(label, style, [], title=title, has_mathtext=bool(run.label))
+        (groups[label].runs if run.summary.iterations else groups[label].others).append(run)
     return list(groups.values())
+
+
+def styled_apart(curves: list[Curve]) -> list[Curve]:
+    """Change the styles of some curves, so that they differ as much as can be."""
+    for curve, style in zip(curves, distinct_styles([c.style for c in curves]), strict=True):
+        curve.style = style
+    return curves
 
 
 def curves_of(runs: Sequence[Run]) -> list[Curve]:
     """Return the groups that have something to draw."""
-    return [group for group in groups_of(runs) if group.runs]
+    return styled_apart([group for group in groups_of(runs) if group.runs])
 
 
 def with_short_paths(configs: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -137,22 +187,36 @@ def is_logarithmic(name: str, series: Sequence[Array]) -> bool:
 
 
 def thinned(run: Run) -> dict[str, Array]:
-    """Pick enough rows to draw, with the epoch whether or not it was recorded."""
-    columns = run.columns()
-    last = len(columns["iteration"]) - 1
-    # Dense at the start too, in case the axis is logarithmic.
-    wanted = np.r_[np.linspace(0, last, _POINTS), np.geomspace(1, max(1, last), _POINTS // 5)]
-    # And exact where the error first meets each power of ten, and the tolerance.
-    least = np.minimum.accumulate(np.nan_to_num(errors(run, columns), nan=np.inf))
+    """Pick enough rows to draw."""
+    table = columns(run)
+    last = len(table["iteration"]) - 1
+    # The rows are exact where the error first meets each power of ten, and the tolerance.
+    least = np.minimum.accumulate(np.nan_to_num(errors(run, table), nan=np.inf))
     levels = np.r_[10.0 ** -np.arange(17), run.summary.origin.config.get("tolerance") or 0]
-    wanted = np.r_[wanted, np.searchsorted(-least, -levels)]
-    rows = np.unique(wanted.round().clip(0, last).astype(int))
-    table = {name: column[rows].astype(float) for name, column in columns.items()}
+    rows = np.union1d(_spaced_rows(last, _POINTS), np.searchsorted(-least, -levels).clip(0, last))
+    return {name: column[rows] for name, column in table.items()}
+
+
+def columns(run: Run) -> dict[str, Array]:
+    """Read a run's columns, with the epoch whether or not it was recorded."""
+    table = {name: column.astype(float) for name, column in run.columns().items()}
     if sizes := run.summary.origin.read:
         table["epoch"] = table["gradient_evaluations"] / sizes.rows
     if run.summary.optimum is None:
         del table["residual"]
     return table
+
+
+def columns_of(summary: Summary) -> list[str]:
+    """Name the `columns` of a run without reading them."""
+    always = [m.name for m in ALWAYS if m.name != "residual" or summary.optimum is not None]
+    return list(dict.fromkeys([*always, *summary.metrics, "epoch"]))
+
+
+def _spaced_rows(last: int, count: int) -> Indices:
+    """Spread some rows evenly, and more at the start in case the axis is logarithmic."""
+    rows = np.r_[np.linspace(0, last, count), np.geomspace(1, max(1, last), count // 5)]
+    return np.unique(rows.round().clip(0, last).astype(int))
 
 
 def errors(run: Run, columns: dict[str, Array]) -> Array:

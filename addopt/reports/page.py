@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -39,6 +39,7 @@ def page(
     shared: Table,
     remarks: Sequence[str],
     graph: Path | None,
+    pictures: Mapping[str, Path],
 ) -> str:
     curves = [entry.curve for entry in ranking.entries if entry.curve.runs]
     shown = curves[:_SHOWN] + [curve for curve in curves if curve.is_reference]
@@ -53,6 +54,9 @@ def page(
         verdict=escape(" ".join(verdicts(ranking))),
         setting=_setting(runs),
         graph=_graph(runs, graph) if graph else "",
+        figures="".join(
+            ["<h2>Figures</h2>"] * bool(pictures) + [_figure(*each) for each in pictures.items()]
+        ),
         caption=escape(caption(ranking)),
         ranking=_ranking(ranking),
         remarks="\n".join(f"<li>{escape(text)}</li>" for text in _remarks(runs, ranking, remarks)),
@@ -97,7 +101,11 @@ def _has_stand_in(notes: list[str]) -> bool:
 def _graph(runs: Sequence[Run], picture: Path) -> str:
     drawn = {str(read.edge_list) for run in runs if (read := run.summary.origin.read)}
     note = "The graph" + " of the first run" * (len(drawn) > 1)
-    data = base64.b64encode(picture.read_bytes()).decode()
+    return _figure(note, picture)
+
+
+def _figure(caption: str, picture: Path) -> str:
+    note, data = escape(caption), base64.b64encode(picture.read_bytes()).decode()
     return (
         f'<figure><img alt="{note}" src="data:image/png;base64,{data}">'
         f"<figcaption>{note}</figcaption></figure>"

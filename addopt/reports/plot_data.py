@@ -25,7 +25,7 @@ def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
     bands = [{(x, y): b for x in AXES for y in names if (b := c.band(x, y))} for c in curves]
     scales = {
         y: is_logarithmic(
-            y, [b.median for own in bands for (_, name), b in own.items() if name == y]
+            y, [b.middle for own in bands for (_, name), b in own.items() if name == y]
         )
         for y in names
     }
@@ -67,11 +67,11 @@ def _series(band: Band, points: int, pool: dict[tuple[float | None, ...], int]) 
     """Return the places in `pool` of x and the median, and of the edges of any band."""
     last = len(band.x) - 1
     early = np.geomspace(1, max(1, last), points // 5)  # in case the axis is logarithmic
-    end = np.flatnonzero(np.isfinite(band.median))[-1:]
+    end = np.flatnonzero(np.isfinite(band.middle))[-1:]
     rows = np.r_[np.linspace(0, last, points - len(early)), early, end].round()
     rows = np.unique(rows.clip(0, last).astype(int))
     edges = [band.low, band.high] if np.any(band.low < band.high) else []
-    columns = [_rounded(band.x[rows], 8), *(_rounded(y[rows], 5) for y in (band.median, *edges))]
+    columns = [_rounded(band.x[rows], 8), *(_rounded(y[rows], 5) for y in (band.middle, *edges))]
     return [pool.setdefault(column, len(pool)) for column in columns]
 
 

@@ -21,7 +21,7 @@ from addopt.plotting import (
     curve,
     drawable,
     drawing,
-    plain_legend,
+    legend,
     residual_axis,
 )
 from addopt.reports.curves import Band, Curve, is_logarithmic, main_axis, quantities, thinned
@@ -30,10 +30,11 @@ from addopt.reports.runs import stored_run
 from addopt.running.history import Trace
 from addopt.running.metrics import metric_named
 from addopt.storage.folder import RunFolder
-from addopt.storage.records import Summary
+from addopt.storage.records import Sizes, Summary
 from addopt.tuning.analysis import Analysis
 
 _PANEL = (3.5, 2.9)  # inches
+_FEW_AGENTS = 64  # up to which their bars stand apart
 _LABEL_WIDTH = 110  # characters in a legend's row
 
 
@@ -131,13 +132,13 @@ def plot_comparison(
             handles |= _draw_bands(axes, name, bands, curves)
             axes.set_xlabel(metric_named(against).title)
         shown = [handles[i] for i in sorted(handles)], [labels[i] for i in sorted(handles)]
-        plain_legend(figure, *shown, loc="outside lower center", ncols=columns)
+        legend(figure, *shown, [curves[i].has_mathtext for i in sorted(handles)], ncols=columns)
 
 
 def _draw_bands(
     axes: Axes, name: str, bands: dict[int, Band], curves: Sequence[Curve]
 ) -> dict[int, Line2D]:
-    medians = [band.median for band in bands.values()]
+    medians = [band.middle for band in bands.values()]
     logarithmic, handles = is_logarithmic(name, medians), {}
     # Runs of very different lengths share a linear axis badly. One that blew up is soon over.
     rivals = (band for index, band in bands.items() if not curves[index].is_reference)
@@ -146,14 +147,48 @@ def _draw_bands(
         first = min(band.x[band.x > 0][0] for band in bands.values() if band.x[-1] > 0)
         axes.set(xscale="log", xlim=(max(first, min(ends) / 100), 1.3 * max(ends)))
     for index, band in bands.items():
-        handles[index] = line = curve(
-            axes, curves[index].style, band.x, band.median, logarithmic=logarithmic
-        )
-        if np.any(band.low < band.high):
-            low, high = (drawable(np.minimum(y, 1e12), logarithmic) for y in (band.low, band.high))
-            axes.fill_between(band.x, low, high, color=line.get_color(), alpha=0.15, lw=0)
+        handles[index] = draw_band(axes, curves[index].style, band, logarithmic)
     _quantity_axis(axes, name, logarithmic, medians)
     return handles
+
+
+def draw_band(axes: Axes, style: int, band: Band, logarithmic: bool, **properties: Any) -> Line2D:
+    line = curve(axes, style, band.x, band.middle, logarithmic=logarithmic)
+    line.set(**properties)
+    if np.any(band.low < band.high):
+        low, high = (drawable(np.minimum(y, 1e12), logarithmic) for y in (band.low, band.high))
+        if logarithmic:  # a mean less its deviation can be negative
+            low = np.where(band.low > 0, low, np.nanmin(drawable([*band.middle, *low, 1e12])) / 10)
+        axes.fill_between(band.x, low, high, color=line.get_color(), alpha=0.15, lw=0)
+    return line
+
+
+def plot_rows_by_class(read: Sizes, *paths: Path) -> None:
+    """Draw each agent's training rows as a bar, in a colour for each class."""
+    from matplotlib import colormaps
+
+    counts = np.array(read.rows_by_class)
+    names, edges = (
+        list(read.label_mapping or map(str, range(counts.shape[1]))),
+        np.arange(len(counts) + 1) - 0.5,
+    )
+    colours: Any = (
+        COLOURS if len(names) <= len(COLOURS) else colormaps["tab20"](np.arange(len(names)) % 20)
+    )
+    with drawing(*paths, size=(SCREEN[0], 2.6)) as figure:
+        axes, tops = figure.subplots(), counts.cumsum(axis=1)
+        bars = [
+            axes.stairs(top, edges, baseline=top - own, fill=True, color=colour)
+            for top, own, colour in zip(tops.T, counts.T, colours, strict=False)
+        ]
+        if len(counts) <= _FEW_AGENTS:
+            axes.vlines(edges, 0, tops.max(), color="white", linewidth=1.5)
+        axes.set(xlabel="Agent", ylabel="Training rows", xlim=edges[[0, -1]], ylim=(0, None))
+        axes.locator_params(integer=True)
+        if len(names) <= 20:
+            legend(
+                figure, bars, names, [False] * len(names), ncols=10, handlelength=1, title="Class"
+            )
 
 
 def _quantity_axis(axes: Axes, name: str, logarithmic: bool, series: Sequence[Array]) -> None:
@@ -165,14 +200,14 @@ def _quantity_axis(axes: Axes, name: str, logarithmic: bool, series: Sequence[Ar
 
 @contextmanager
 def _panels(
-    paths: Sequence[Path], count: int, alone: tuple[float, float], legend: float = 0
+    paths: Sequence[Path], count: int, alone: tuple[float, float], below: float = 0
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Yield a figure and its panels.
 
-    `alone` is the size of a figure with one panel, and `legend` the height to add below.
+    `alone` is the size of a figure with one panel, and `below` the height to add for a legend.
     """
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     width, height = alone if count == 1 else (_PANEL[0] * columns, _PANEL[1] * rows)
-    with drawing(*paths, size=(width, height + legend)) as figure:
+    with drawing(*paths, size=(width, height + below)) as figure:
         yield figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

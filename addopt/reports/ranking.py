@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from addopt.reports.curves import Curve, errors
+from addopt.reports.curves import Curve, errors, over_seeds, styled_apart
 from addopt.reports.runs import Run
 from addopt.running.verdict import Status
 
@@ -24,9 +24,7 @@ class SeedRange(NamedTuple):
 
     @classmethod
     def of(cls, values: Iterable[float]) -> "SeedRange":
-        ordered = sorted(math.inf if math.isnan(value) else value for value in values)
-        middle = ordered[(len(ordered) - 1) // 2] / 2 + ordered[len(ordered) // 2] / 2
-        return cls(ordered[0], middle, ordered[-1])
+        return cls(*map(float, over_seeds(np.fromiter(values, float), "median")))
 
 
 @dataclass(frozen=True)
@@ -76,6 +74,7 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
         if any(entry.is_ranked for entry in rivals):
             break
     entries.sort(key=lambda entry: (entry.costs["iteration"].median, entry.error.median))
+    styled_apart([entry.curve for entry in entries])  # so the leaders have colours of their own
     unknown = any(run.summary.iterations and run.summary.optimum is None for run in runs)
     return Ranking(
         float(accuracy), asked, "relative gradient norm" if unknown else "residual", entries

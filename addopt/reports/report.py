@@ -1,6 +1,6 @@
 """A report on finished runs: a table, plots, and one page that holds them all."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,11 @@ from addopt.reports.curves import (
     recorded_metrics,
     with_short_paths,
 )
+from addopt.reports.figure_spec import FigureSpec
+from addopt.reports.figures import write_figures
 from addopt.reports.graph_drawing import draw_graph
 from addopt.reports.page import page
-from addopt.reports.plots import plot_comparison
+from addopt.reports.plots import plot_comparison, plot_rows_by_class
 from addopt.reports.ranking import Ranking, ranking_of
 from addopt.reports.ranking_tables import for_print, notes, records
 from addopt.reports.runs import Run, differing_keys
@@ -26,12 +28,20 @@ from addopt.storage.files import write_text
 
 
 def write_report(
-    runs: Sequence[Run], out: Path, remarks: Sequence[str] = (), ranking: Ranking | None = None
+    runs: Sequence[Run],
+    out: Path,
+    remarks: Sequence[str] = (),
+    ranking: Ranking | None = None,
+    figures: Mapping[str, FigureSpec] | None = None,
 ) -> Path:
     """Write the report's files, and return the page's path."""
     if not runs:
         raise InputError("There is no run that has ended, so there is nothing to report.")
-    configs = with_short_paths([run.keys for run in runs])
+    pictures = {
+        path.stem: path.with_suffix(".png") for path in write_figures(runs, figures or {}, out)
+    }
+    labelled = any(run.label for run in runs)
+    configs = with_short_paths([({"label": r.label} if labelled else {}) | r.keys for r in runs])
     keys = differing_keys(configs) or ["algo"]
     rows = [{key: config.get(key) for key in keys} for config in configs]
     table = [row | own for row, own in zip(rows, measures(runs), strict=True)]
@@ -51,7 +61,9 @@ def write_report(
             plot_comparison(curves, against, [name], picture, picture.with_suffix(".pdf"))
 
     shared = _shared(configs, keys) or [{"key": None, "value": None}]
-    write_text(out / "report.html", page(runs, ranking, table, shared, remarks, _graph(runs, out)))
+    pictures |= _local_data(runs, out)
+    text = page(runs, ranking, table, shared, remarks, _graph(runs, out), pictures)
+    write_text(out / "report.html", text)
     return out / "report.html"
 
 
@@ -64,6 +76,18 @@ def _graph(runs: Sequence[Run], out: Path) -> Path | None:
     with drawing(out / "graph.png", out / "graph.pdf", size=(size, size)) as figure:
         draw_graph(figure.subplots(), read.edge_list, spring=read.edges < 2.5 * read.nodes)
     return out / "graph.png"
+
+
+def _local_data(runs: Sequence[Run], out: Path) -> dict[str, Path]:
+    """Draw the rows that the first run's agents hold, and return the picture by its caption."""
+    reads = [read for run in runs if (read := run.summary.origin.read) and read.rows_by_class]
+    if not reads:
+        return {}
+    plot_rows_by_class(reads[0], out / "local_data.png", out / "local_data.pdf")
+    first = " in the first run" * any(
+        read.rows_by_class != reads[0].rows_by_class for read in reads
+    )
+    return {f"Each agent's rows by class{first}": out / "local_data.png"}
 
 
 def _views(runs: Sequence[Run]) -> list[tuple[str, str]]:

@@ -26,6 +26,7 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "[": "{[}",  # at the start of a row, these two would be read as part of the line break
     "*": "{*}",
     "\n": " ",
+    "±": r"$\pm$",
 }
 
 
@@ -59,13 +60,18 @@ def as_csv(table: Table) -> str:
     return out.getvalue()
 
 
-def as_latex(table: Table, notes: Sequence[str] = ()) -> str:
-    """Write a tabular for the booktabs package. Below it, `notes` say what it measures."""
+def as_latex(table: Table, notes: Sequence[str] = (), right: Sequence[str] = ()) -> str:
+    """Write a tabular for the booktabs package. `notes` below it say what it measures.
+
+    Columns of numbers are aligned to the right, and so are those named in `right`.
+    """
 
     def line(cells: Any) -> str:
         return " & ".join(map(_latex, cells)) + r" \\"
 
-    columns = "".join("r" if _is_numeric(table, name) else "l" for name in table[0])
+    columns = "".join(
+        "r" if name in right or _is_numeric(table, name) else "l" for name in table[0]
+    )
     body = [line(shown(name, value) for name, value in row.items()) for row in table]
     top = [
         rf"\begin{{tabular}}{{{columns}}}",

@@ -40,6 +40,25 @@ class Block:
         return anchor + offset
 
     @cached_property
+    def point(self) -> Array:
+        """The estimate at which metrics are taken: the mean, or that of the measured agent."""
+        agent, communicator = self.setting.measured_agent, self.setting.communicator
+        if agent is None:
+            return self.mean
+        held = communicator.agents(self.setting.graph.n)
+        own = self.Z[:, agent - held.start] if agent in held else np.zeros_like(self.Z[:, 0])
+        return communicator.total(own)
+
+    @cached_property
+    def agent_test_accuracies(self) -> Array:
+        """The accuracy of each agent's own model on all held-out rows, with the agents first."""
+        held_out, communicator = self.setting.held_out, self.setting.communicator
+        assert held_out
+        models = communicator.gather(self.Z.swapaxes(0, 1))
+        correct = np.apply_along_axis(held_out.correct_count, 2, models)
+        return communicator.total(correct) / held_out.size.rows
+
+    @cached_property
     def consensus_error(self) -> Array:
         """The distance ||Z - 1 mean'|| of the estimates from their mean."""
         return np.sqrt(self._squared_consensus_error)
@@ -55,16 +74,16 @@ class Block:
 
     @cached_property
     def gradient_norm(self) -> Array:
-        """The norm of f's gradient at the mean z; with an L1 term or bounds, of z - prox(z -
+        """The norm of f's gradient at the `point` z; with an L1 term or bounds, of z - prox(z -
         gradient).
         """
         objectives = self.setting.objectives
         gradients = self.setting.communicator.total(
-            np.apply_along_axis(objectives.total_gradient, 1, self.mean)
+            np.apply_along_axis(objectives.total_gradient, 1, self.point)
         )
         if not objectives.terms.smooth:
             whole = objectives.terms.times(objectives.scale * self.setting.graph.n)
-            gradients = self.mean - whole.prox(self.mean - gradients, 1.0)
+            gradients = self.point - whole.prox(self.point - gradients, 1.0)
         return np.sqrt((gradients**2).sum(axis=1))
 
     @cached_property

@@ -28,28 +28,32 @@ class Metric:
     obstacle: Callable[[Setting], str | None] = lambda setting: None  # why it cannot be measured
 
 
-def _at_mean(block: Block, function: Callable[[Array], float]) -> Array:
-    """Return the sum over all processes of `function` at the mean of the estimates."""
-    return block.setting.communicator.total(np.apply_along_axis(function, 1, block.mean))
+def _at_point(block: Block, function: Callable[[Array], float]) -> Array:
+    """Return the sum over all processes of `function` at the measured point."""
+    return block.setting.communicator.total(np.apply_along_axis(function, 1, block.point))
 
 
 def _objective(block: Block) -> Array:
-    return _at_mean(block, block.setting.objectives.value)
+    return _at_point(block, block.setting.objectives.value)
 
 
 def _objective_gap(block: Block) -> Array:
     setting = block.setting
-    return _at_mean(block, lambda z: setting.objectives.value(z) - setting.value_at_optimum)
+    return _at_point(block, lambda z: setting.objectives.value(z) - setting.value_at_optimum)
+
+
+def _distance(block: Block) -> Array:
+    return block.distance / block.setting.graph.n**0.5
 
 
 def _train_accuracy(block: Block) -> Array:
-    return _at_mean(block, block.setting.objectives.correct_count) / block.setting.rows
+    return _at_point(block, block.setting.objectives.correct_count) / block.setting.rows
 
 
 def _on_held_out(block: Block, function: Callable[[SampledObjectives, Array], float]) -> Array:
     held_out = block.setting.held_out
     assert held_out
-    return _at_mean(block, lambda z: function(held_out, z))
+    return _at_point(block, lambda z: function(held_out, z))
 
 
 def _test_accuracy(block: Block) -> Array:
@@ -105,6 +109,19 @@ METRICS = {
         Metric("train_accuracy", "Training accuracy", _train_accuracy, obstacle=_needs_classes),
         Metric("test_accuracy", "Test accuracy", _test_accuracy, obstacle=_needs_held_out_classes),
         Metric("test_loss", "Test loss", _test_loss, obstacle=_needs_held_out),
+        Metric("distance", "Distance from the optimum", _distance, True, _needs_optimum),
+        Metric(
+            "agent_test_accuracy",
+            "Mean test accuracy",
+            lambda block: block.agent_test_accuracies.mean(axis=0),
+            obstacle=_needs_held_out_classes,
+        ),
+        Metric(
+            "worst_test_accuracy",
+            "Worst test accuracy",
+            lambda block: block.agent_test_accuracies.min(axis=0),
+            obstacle=_needs_held_out_classes,
+        ),
         Metric("epoch", "Epochs", lambda block: block.gradient_evaluations / block.setting.rows),
         Metric("seconds", "Seconds", lambda block: block.seconds),
     )
@@ -130,6 +147,6 @@ def user_metric(name: str, function: Callable[[Array], Any]) -> Metric:
         return float(value)
 
     def measure(block: Block) -> Array:
-        return _at_mean(block, checked if block.setting.communicator.rank == 0 else lambda z: 0.0)
+        return _at_point(block, checked if block.setting.communicator.rank == 0 else lambda z: 0.0)
 
     return Metric(name, name, measure)

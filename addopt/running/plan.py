@@ -42,6 +42,11 @@ class Plan:
         """The value of `record_every`, with its default filled in."""
         return self.record_every or (1 if self.epochs is None else "epoch")
 
+    def column_names(self, setting: Setting) -> list[str]:
+        """Name what a figure could draw of such a run."""
+        names = [metric.name for metric in self.columns(setting)]
+        return [n for n in (*names, "epoch") if n != "residual" or setting.optimum is not None]
+
     def columns(self, setting: Setting) -> list[Metric]:
         for metric in self.metrics:
             if obstacle := metric.obstacle(setting):

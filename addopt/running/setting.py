@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
 from addopt.arrays import Array
 from addopt.communicator import SINGLE_PROCESS, Communicator
-from addopt.errors import InputError, require_choice, require_whole
+from addopt.errors import InputError, require_choice, require_whole, some_of
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.methods import Method
@@ -25,14 +25,8 @@ from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of
 from addopt.resources import require_memory, serial_blas
 from addopt.running.initial_values import Start, start_rows
+from addopt.running.schedules import Schedule, schedule_of
 from addopt.running.step_size import Alpha, StepSize, step_size_of
-
-# What the step is divided by on the way to iterate k = 1, 2, ...
-SCHEDULES: dict[str, Callable[[int], float]] = {
-    "constant": lambda k: 1.0,
-    "sqrt": lambda k: k**0.5,
-    "harmonic": float,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +39,13 @@ class Setting:
     method: Method
     estimator: Estimator
     links: Links
-    schedule: str
+    schedule: Schedule
     seed: int
     rows: int  # samples, over all agents
     work: int  # the rough size of one iteration, the same on every process
     step_size: StepSize
     to_tune: tuple[str, ...] = ()  # parameters of which `method` holds only a first guess
+    measured_agent: int | None = None  # whose estimate the metrics take in place of the mean
 
     @property
     def communicator(self) -> Communicator:
@@ -67,7 +62,7 @@ class Setting:
 
     @property
     def converges_linearly(self) -> bool:
-        return self.exact and self.schedule == "constant"
+        return self.exact and not self.schedule.decays
 
     @property
     def convex_objectives(self) -> LinearObjectives | None:
@@ -117,12 +112,13 @@ def assemble(
     problem: Problem | Objective,
     method: str | Method = "addopt",
     network: Links | None = None,
-    schedule: str | None = None,
+    schedule: Schedule | str | None = None,
     start: Start = "zeros",
     seed: int = 0,
     estimator: str | Estimator = "full",
     alpha: Alpha = "auto",
     communicator: Communicator = SINGLE_PROCESS,
+    measure_at: Hashable | None = None,
 ) -> Setting:
     """Check that the parts fit together, and keep the data of this process's agents."""
     graph, links = as_graph(graph), network or Links()
@@ -136,8 +132,8 @@ def assemble(
         raise InputError(
             f"network must be Links, Lossy, Delayed, Switching or None; got {network!r}."
         )
-    schedule = method.schedule if schedule is None else schedule
-    require_choice("schedule", schedule, SCHEDULES)
+    if not isinstance(schedule, Schedule):
+        schedule = schedule_of(schedule, method.schedule)
     if problem.n != graph.n:
         raise InputError(f"The graph has {graph.n:,} agents, but the problem has {problem.n:,}.")
     links = links.fitted_to(graph)
@@ -173,7 +169,15 @@ def assemble(
         work=_work(graph, links, objectives, own_estimator(method) or estimator),
         step_size=step_size,
         to_tune=to_tune,
+        measured_agent=None if measure_at is None else _agent_of(graph, measure_at),
     )
+
+
+def _agent_of(graph: Graph, node: Hashable) -> int:
+    names = [str(name) for name in graph.names]
+    if str(node) not in names:
+        raise InputError(f"measure_at={node} is not a node. The nodes are {some_of(names)}.")
+    return names.index(str(node))
 
 
 def _work(graph: Graph, links: Links, objectives: LocalObjectives, estimator: Estimator) -> int:

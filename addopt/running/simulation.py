@@ -12,7 +12,7 @@ from addopt.methods.base import Step
 from addopt.networks.opening import open_network
 from addopt.problems.gradient import Gradient, Oracle
 from addopt.problems.local_objectives import GradientFunction
-from addopt.running.setting import SCHEDULES, Setting
+from addopt.running.setting import Setting
 
 
 class Simulation:
@@ -27,7 +27,6 @@ class Simulation:
         self.setting, self.runs, self.k = setting, len(alphas), 0
         self.seconds = 0.0  # spent in steps
         self._alpha: Step = float(alphas[0]) if self.runs == 1 else np.array(alphas, dtype=float)
-        self._divisor = SCHEDULES[setting.schedule]
         self.network = open_network(
             setting.links, setting.graph, setting.seed, setting.communicator
         )
@@ -61,7 +60,10 @@ class Simulation:
         began = time.perf_counter()
         self.k += 1
         self.network.begin_round(self.k)
-        a = self._alpha / self._divisor(self.k)
+        schedule, epochs = self.setting.schedule, 0.0
+        if schedule.counts_epochs:
+            epochs = self.setting.communicator.count(self.oracle.evaluations) / self.setting.rows
+        a = schedule.step_size(self._alpha, self.k, epochs)
         self.oracle.awake = awake = self.network.awake
         state = self.setting.method.step(self.state, a, self.network, self.gradient)
         self.state = state if awake is None else self._of_the_awake(state, awake)

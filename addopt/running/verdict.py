@@ -50,7 +50,7 @@ class Verdict(NamedTuple):
 def judge(
     trace: Trace, tolerance: float, setting: Setting, *, interrupted: bool = False
 ) -> Verdict:
-    exact, diminishing = setting.exact, setting.schedule != "constant"
+    exact, diminishing = setting.exact, setting.schedule.decays
     name, goal = setting.error_name, "a solution" if setting.optimum is None else "the optimum"
     last = float(trace.error[-1])
     smaller = "Try a smaller alpha, or alpha=auto. addopt-analyze shows the stable step sizes."

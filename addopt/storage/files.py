@@ -12,7 +12,7 @@ import numpy as np
 
 from addopt.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @contextmanager

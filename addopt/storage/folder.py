@@ -57,8 +57,10 @@ class RunFolder:
 
     def is_free(self) -> bool:
         """Say whether it holds no run, or only one that failed before its first iteration."""
-        if not self.residuals.exists() and self.status() is Status.FAILED:
-            return True
+        if not self.residuals.exists():
+            stopped_at_once = self.status() is Status.INTERRUPTED and not self.origin.exists()
+            if self.status() is Status.FAILED or stopped_at_once:
+                return True
         return not any(file.exists() for file in (self.config, self.residuals, self.summary))
 
     def require_free(self) -> None:

@@ -37,6 +37,7 @@ class Sizes:
     model: str | None = None  # if it is not linear
     terms: list[str] = field(default_factory=list)  # beside the ridge term
     edge_list: list[list[str]] | None = None  # sender and receiver, if the graph is small
+    rows_by_class: list[list[int]] | None = None  # a row per agent, in the order of the classes
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,7 @@ def guarantee_of(setting: Setting, thorough: bool = True) -> Guarantee:
     obstacles = {
         "a reliable network, with no loss, delay, switching or sleep": not setting.links.reliable,
         "full gradients": setting.estimator != FULL,
-        "a constant step size": setting.schedule != "constant",
+        "a constant step size": setting.schedule.decays or setting.schedule.warmup,
         "a smooth, convex loss of a linear model": not (objectives := setting.convex_objectives),
         "a loss with a max_curvature": objectives and not objectives.loss.max_curvature,
     }

@@ -33,11 +33,7 @@ def choose(setting: Setting, plan: Plan, tell: Callable[[Trial], None] | None = 
     """Settle the step size and the parameters that are auto. `tell` hears of each trial run."""
     asked, trials = setting.step_size, Trials(setting, tell)
     if asked.rule in (Rule.THEORY, Rule.CERTIFIED):
-        if setting.to_tune:
-            raise InputError(
-                f"alpha={asked.rule} makes no trial runs, so it cannot tune "
-                f"algo.{setting.to_tune[0]}. Give that a value, or use alpha=auto."
-            )
+        require_choosable(setting)
         return _from_theory(setting) if asked.rule is Rule.THEORY else _certified(setting)
     basis = None if asked.per_agent is None else "the largest of the agents' own step sizes"
     if not setting.to_tune:
@@ -48,6 +44,26 @@ def choose(setting: Setting, plan: Plan, tell: Callable[[Trial], None] | None = 
     return Choice(
         asked.value or alpha, basis if asked.value else found_by, trials.iterations, tuned
     )
+
+
+def require_choosable(setting: Setting) -> None:
+    """Refuse, without any search, a rule for the step size that does not cover the setting."""
+    rule = setting.step_size.rule
+    if rule in (Rule.THEORY, Rule.CERTIFIED) and setting.to_tune:
+        raise InputError(
+            f"alpha={rule} makes no trial runs, so it cannot tune algo.{setting.to_tune[0]}. "
+            "Give that a value, or use alpha=auto."
+        )
+    if rule is Rule.THEORY and not (
+        has_papers_theorem(setting.method)
+        and setting.links.reliable
+        and setting.links.rounds == 1
+        and setting.estimator == FULL
+    ):
+        raise InputError(
+            "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
+            "network=ideal with full gradients and one round of mixing. Use alpha=auto."
+        )
 
 
 def _certified(setting: Setting) -> Choice:
@@ -64,16 +80,6 @@ def _certified(setting: Setting) -> Choice:
 def _from_theory(setting: Setting) -> Choice:
     from addopt.theory.measure import constants_of, convex_objectives
 
-    if not (
-        has_papers_theorem(setting.method)
-        and setting.links.reliable
-        and setting.links.rounds == 1
-        and setting.estimator == FULL
-    ):
-        raise InputError(
-            "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
-            "network=ideal with full gradients and one round of mixing. Use alpha=auto."
-        )
     constants = constants_of(setting.graph, convex_objectives(setting))
     if math.isnan(constants.sigma + constants.tau):
         raise InputError(

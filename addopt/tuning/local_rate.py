@@ -10,6 +10,7 @@ from addopt.problems.pooled import Pooled
 from addopt.randomness import Stream, generator
 from addopt.running.history import Trace
 from addopt.running.rows import Rows
+from addopt.running.schedules import Schedule
 from addopt.running.setting import Setting
 from addopt.running.verdict import fitted_slope, measured_rate
 from addopt.theory.eigenvalues import ExactRate, exact_rate_of
@@ -37,7 +38,7 @@ class ProbedRate:
             common = rng.standard_normal(len(z)) / math.sqrt(len(z))
         noise = setting.own_rows(rng.standard_normal((setting.graph.n, len(z))))
         start = common + 0.03 * noise / math.sqrt(len(z))
-        self._model = replace(setting, start=start, optimum=np.zeros_like(z))
+        self._model = replace(setting, start=start, optimum=np.zeros_like(z), schedule=Schedule())
         self._hessian, self._trials = objectives.hessian(z), trials
         self._length = min(trials.affordable, max(400, 4 * self._mixing_time()))
 

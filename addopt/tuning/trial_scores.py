@@ -69,7 +69,7 @@ def _search(
 def best_step(trials: Trials, curve: StepSizeScores, iterations: int) -> float:
     steps, scores, setting = curve.steps, curve.scores, trials.setting
     best = float(steps[np.argmin(scores)])
-    if trials.stochastic and not setting.exact and setting.schedule == "constant":
+    if trials.stochastic and not setting.exact and not setting.schedule.decays:
         # The step that balances progress and noise falls as the root of the length of the run.
         return best * math.sqrt(min(1, trial_length(trials, iterations) / max(iterations, 1)))
     # With random gradients the fastest step lies at an edge, where rare draws cause bursts.

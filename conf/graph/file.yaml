@@ -10,3 +10,4 @@ variable: null  # the matrix to take from a .mat or .npz file that has several
 undirected: false  # true adds the reverse of every edge
 push_weights: null  # a file of A's weights, in the orientation of path
 pull_weights: null  # a file of R's weights, likewise
+seed: null  # of a random graph; null follows seed

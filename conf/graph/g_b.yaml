@@ -1,3 +1,4 @@
 # A stand-in: the paper does not list its graphs' edges.
 name: g_b
 undirected: false  # true adds the reverse of every edge
+seed: null  # of a random graph; null follows seed

@@ -7,3 +7,4 @@ transpose: false  # 'u v' and entry (u, v) mean that u sends to v; true reverses
 use_weights: false  # mix with the file's weights
 variable: null  # the matrix to take from a .mat or .npz file that has several
 undirected: false  # true adds the reverse of every edge
+seed: null  # of a random graph; null follows seed

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 
 from addopt.plot_styles import COLOURS
-from addopt.plotting import COLUMN, Figure, curve, drawing, residual_axis
+from addopt.plotting import COLUMN, Figure, curve, drawing, save
+from addopt.reports.curves import Band, Curve, styled_apart
+from addopt.reports.figure_data import FigureData, Panel
+from addopt.reports.figure_drawing import draw_figure
+from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.graph_drawing import draw_graph
 from addopt.reports.names import style_of
 
@@ -16,17 +20,16 @@ PAPER_LIMITS = {"addopt_largest": 1.12, "dextra_smallest": 0.2}
 
 
 def draw(table: pd.DataFrame, config: Any, stem: Path) -> None:
-    artist, height = _KINDS[config.kind]
     wide = config.kind == "graphs" and len(config.graphs) > 1  # spans both columns of a page
-    size = (COLUMN[0] * (2 if wide else 1), height)
-    with drawing(stem.with_suffix(".pdf"), stem.with_suffix(".png"), size=size) as figure:
-        artist(figure, table, config)
-        what = (
-            "graph" + "s" * wide
-            if config.kind == "graphs"
-            else _STAND_INS.get(config.kind, "graph and data")
-        )
-        figure.suptitle(f"Stand-in {what}", x=0.99, ha="right", fontsize=6, color="0.35")
+    if config.kind == "residuals":
+        figure = _residuals(table)
+    else:
+        artist, height = _KINDS[config.kind]
+        with drawing(size=(COLUMN[0] * (2 if wide else 1), height)) as figure:
+            artist(figure, table, config)
+    what = _STAND_INS.get(config.kind, "graph and data") + "s" * wide
+    figure.suptitle(f"Stand-in {what}", x=0.99, ha="right", fontsize=6, color="0.35")
+    save(figure, stem.with_suffix(".pdf"), stem.with_suffix(".png"))
 
 
 def _graphs(figure: Figure, table: pd.DataFrame, config: Any) -> None:
@@ -37,14 +40,15 @@ def _graphs(figure: Figure, table: pd.DataFrame, config: Any) -> None:
         axes.set_title(f"{title}, {len(edges)} edges" if title else "")
 
 
-def _residuals(figure: Figure, table: pd.DataFrame, config: Any) -> None:
-    axes, by_method = figure.subplots(), table.algo.nunique() == table.label.nunique()
-    for index, (label, run) in enumerate(table.groupby("label", sort=False)):
-        style = style_of(run.algo.iloc[0]) if by_method else index
-        curve(axes, style, run.iteration, run.residual, label)
-    residual_axis(axes)
-    axes.set_xlabel("Iteration $k$")
-    figure.legend(loc="outside lower center", ncols=config.get("columns", 2))
+def _residuals(table: pd.DataFrame) -> Figure:
+    """Draw the residuals as a study's figure is drawn."""
+    curves, bands, by_method = [], {}, table.algo.nunique() == table.label.nunique()
+    for number, (label, run) in enumerate(table.groupby("label", sort=False)):
+        style = style_of(run.algo.iloc[0]) if by_method else number
+        curves.append(Curve(str(label), style, [], has_mathtext=True))
+        bands[number] = Band(run.iteration.to_numpy(float), *[run.residual.to_numpy()] * 3)
+    data = FigureData(styled_apart(curves), [Panel("residual", None, bands)])
+    return draw_figure(data, FigureSpec(xlabel="Iteration $k$"))
 
 
 def _steps(figure: Figure, table: pd.DataFrame, config: Any) -> None:
@@ -108,10 +112,9 @@ def _seeds(figure: Figure, table: pd.DataFrame, config: Any) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-_STAND_INS = {"edges": "data, random graphs", "seeds": "graph, redrawn data"}
+_STAND_INS = {"graphs": "graph", "edges": "data, random graphs", "seeds": "graph, redrawn data"}
 _KINDS: dict[str, tuple[Callable[[Figure, pd.DataFrame, Any], None], float]] = {
     "graphs": (_graphs, 2.6),
-    "residuals": (_residuals, 3.0),
     "steps": (_steps, 5.2),
     "edges": (_edges, 3.0),
     "seeds": (_seeds, 3.2),

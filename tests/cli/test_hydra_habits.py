@@ -34,7 +34,6 @@ def test_a_glob_is_a_sweep_like_any_other(cli, pattern):
     done = cli("-m", f"algo={pattern}", "algo.theta=0.2", *QUICK, "hydra.sweep.dir=s")
     assert (done.code, "#2 failed" in done.err) == (1, True)
     assert table_in("s").algo.tolist() == ["d_dgd", "dextra", "dgd"]
-    assert "never overwritten" in cli("-m", f"algo={pattern}", "hydra.sweep.dir=s").err
 
 
 @pytest.mark.parametrize(
@@ -52,15 +51,14 @@ def test_jobs_are_found_wherever_hydra_puts_them(cli, place, folders):
     assert (done.code, "4 runs: 4 max_iterations" in done.out) == (0, True)
     assert table_in("o").folder.tolist() == folders.split()
     before = Path("o/sweep.csv").read_bytes()
-    assert cli("-m", "algo=ab,frost", "seed=0,1", *QUICK, *place).code == 1
+    assert "4 had ended before" in cli("-m", "algo=ab,frost", "seed=0,1", *QUICK, *place).out
     assert Path("o/sweep.csv").read_bytes() == before
 
 
-def test_two_jobs_that_are_given_one_folder_do_not_pass_for_two_runs(cli):
+def test_two_jobs_that_are_given_one_folder_get_one_each(cli):
     done = cli("-m", "seed=0,1", *QUICK, "hydra.sweep.dir=s", "hydra.sweep.subdir=${algo.name}")
-    assert done.code == 1
-    assert table_in("s").status.tolist() == ["max_iterations", "failed"]
-    assert "already holds a run" in table_in("s").message[1]
+    assert done.code == 0
+    assert table_in("s").folder.tolist() == ["addopt", "addopt-2"]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +84,7 @@ def test_cfg_shows_the_first_run_of_a_sweep(cli, here):
     assert (done.code, shown["seed"], shown["graph"]) == (
         0,
         3,
-        {"name": "fig1", "undirected": False},
+        {"name": "fig1", "undirected": False, "seed": None},
     )
     assert not list(here.iterdir())
 

@@ -58,6 +58,10 @@ def test_every_choice_runs(cli, group):
             needs = {"algo": ["graph.undirected=true"], "problem": ["dataset=synthetic"]}.get(
                 group, []
             )
+            needs = needs + {
+                "tree": ["algo=push_pull"],
+                "networkx": ["graph.generator=wheel_graph"],
+            }.get(file.stem, [])
             done = cli(f"{group}={file.stem}", *needs, *QUICK, f"hydra.run.dir={file.stem}")
             assert done.code == 0, done.err
             assert summary_of(file.stem)["iterations"] == 5

@@ -73,7 +73,7 @@ def test_the_paper_recipe_has_l_equal_to_one_for_any_n(n):
 def test_partitions():
     data, graph = datasets.bundled("digits"), graphs.ring(10)
     owners = {
-        kind: assign_owners(data.labels, data.owners, data.agent_names, graph, kind, 0.05, 0)
+        kind: assign_owners(data.labels, data.owners, data.agent_names, graph, kind, 0.05, 2, 0)
         for kind in ("random", "sorted", "dirichlet")
     }
     classes = {
@@ -89,7 +89,7 @@ def test_an_agent_column_holds_node_names():
     graph = addopt.Graph.from_networkx(nx.DiGraph([("x", 7), (7, "y"), ("y", "x")]))
     data = datasets.Dataset(np.eye(3), np.arange(3), agent_names=np.array(["y", "7.0", "y"]))
     assert assign_owners(
-        data.labels, data.owners, data.agent_names, graph, None, 1, 0
+        data.labels, data.owners, data.agent_names, graph, None, 1, 2, 0
     ).tolist() == [2, 1, 2]
     with pytest.raises(addopt.InputError, match="not in the graph: 7, y"):
         data.problem(graphs.ring(3))

@@ -12,6 +12,7 @@ from addopt.keys.schema import Config, DatasetConfig, GraphConfig
 from addopt.methods import METHODS
 from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
+from addopt.running.schedules import Decay
 from experiments.conf_files import conf_files, updated
 
 CLASSES = {"algo": METHODS, "network": LINKS, "estimator": ESTIMATORS}
@@ -35,10 +36,10 @@ def test_a_choices_file_has_its_keys_at_their_defaults(group):
 
 
 def test_every_field_is_a_declared_key():
-    kinds = [("", Config), ("graph.", GraphConfig), ("dataset.", DatasetConfig)]
+    kinds = [("", Config), ("decay.", Decay), ("graph.", GraphConfig), ("dataset.", DatasetConfig)]
     kinds += [(f"{group}.", kind) for group in CLASSES for kind in CLASSES[group].values()]
     fields = {prefix + f.name for prefix, kind in kinds for f in dataclasses.fields(kind)}
-    assert fields - set(all_keys()) == {*GROUPS, "graph.name", "dataset.name"}
+    assert fields - set(all_keys()) == {*GROUPS, "decay", "graph.name", "dataset.name"}
 
 
 def test_the_manual_names_every_key_and_no_other():
@@ -60,7 +61,7 @@ def test_a_resumed_run_may_change_only_its_length_its_outputs_and_its_paths():
     assert {name for name in all_keys() if may_change_on_resume(name)} == {
         "iterations", "epochs", "plot", "checkpoint_seconds", "engine", "graph.path", "graph.paths",
         "graph.push_weights", "graph.pull_weights", "dataset.path", "dataset.labels_path",
-        "dataset.test_path", "dataset.test_labels_path",
+        "dataset.test_path", "dataset.test_labels_path", "label",
     }  # fmt: skip
 
 

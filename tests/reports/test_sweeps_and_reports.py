@@ -43,7 +43,10 @@ def test_a_sweep_leaves_a_table_and_a_plot(cli):
     ]
     assert table.floats_sent[1] == 325 * 18 * 7
     assert Path("s/comparison.png").exists()
-    assert "never overwritten" in cli("-m", "seed=0,1", "hydra.sweep.dir=s").err
+    before = {path: path.read_bytes() for path in Path("s").rglob("*.csv")}
+    assert cli("-m", "seed=0,1", "hydra.sweep.dir=s").code == 0  # another sweep, in that folder
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert len(list(Path("s").rglob("*.csv"))) == len(before) + 3
 
 
 def test_a_failure_stops_no_other_run_and_paths_make_no_folders(cli, here):
@@ -58,7 +61,7 @@ def test_a_failure_stops_no_other_run_and_paths_make_no_folders(cli, here):
     )
     table = pd.read_csv("s/sweep.csv")
     assert done.code == 1
-    assert "#0 graph.path='no/such.txt': failed" in done.err
+    assert "#0 graph.path=no/such.txt: failed" in done.err
     assert table["graph.path"].tolist() == ["no/such.txt", "in here/é.txt"]
     assert table.status.tolist() == ["failed", "converged"]
     assert "No such file" in table.message[0]
@@ -110,7 +113,7 @@ def test_a_report_has_medians_over_seeds_and_labels_by_what_differs(cli):
     assert list(pd.read_csv("r/table.csv"))[:3] == ["algo", "seed", "status"]
     assert Path("r/table.tex").read_text().partition("bottomrule")[0].count(r"\\") == 7
     page = Path("r/report.html").read_text().partition("<script")[0]
-    assert re.findall(r'(?:src|href)="(.{7})', page) == ["data:im", "#curves"]
+    assert re.findall(r'(?:src|href)="(.{7})', page) == ["data:im", "#curves", "data:im"]
 
     curves = curves_of(find_runs([Path("s")])[0])
     assert [curve.label for curve in curves] == ["SGP", "DEXTRA"]
@@ -123,7 +126,7 @@ def test_a_median_stops_where_the_middle_run_converges(cli):
     cli("-m", "algo=ab", "graph=random", "seed=0,1,2", "plot=false", "hydra.sweep.dir=s")
     _, middle, longest = sorted(pd.read_csv("s/sweep.csv").iterations)
     band = curves_of(find_runs([Path("s")])[0])[0].band("iteration")
-    assert band.x[np.isfinite(band.median)][-1] == middle < longest == band.x[-1]
+    assert band.x[np.isfinite(band.middle)][-1] == middle < longest == band.x[-1]
 
 
 @pytest.mark.pictures

@@ -1,6 +1,5 @@
 kind: residuals
 iterations: 1000
-columns: 3
 runs:
   - {label: '$\alpha$ = 0.001', algo: addopt, alpha: 0.001}
   - {label: '$\alpha$ = 0.01', algo: addopt, alpha: 0.01}

@@ -1,0 +1,207 @@
+"""Running a list of jobs. Sweeps, comparisons and studies all come here."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from omegaconf import DictConfig
+
+from addopt.cli.composing import Composer, needs_hydra
+from addopt.cli.console import progress_bar, warn
+from addopt.cli.hydra_errors import in_our_words
+from addopt.cli.job import Ending, Job
+from addopt.cli.progress import SweepProgressPrinter
+from addopt.inputs.build import build, checked
+from addopt.inputs.commands import spelled
+from addopt.inputs.run_inputs import Inputs
+from addopt.lifecycle.signals import Signals
+from addopt.reports.runs import Run, stored_run
+from addopt.resources import cores, memory_limit
+from addopt.running.plan import DEFAULT_ITERATIONS
+from addopt.running.verdict import Status
+from addopt.storage.folder import RunFolder
+from addopt.storage.locks import exclusive
+from addopt.storage.optima import forget_optima
+from addopt.storage.records import Origin, Summary
+
+_ITERATION_OVERHEAD = 5000  # in units of `Setting.work`, each of which takes some nanoseconds
+_WORTH_WORKERS = 4 * 10**8  # about the time that it takes to start them
+
+
+class Launcher(NamedTuple):
+    """One of Hydra's launchers, such as submitit's, with the config that chose it."""
+
+    composer: Composer
+    config: DictConfig
+
+
+class Endings(NamedTuple):
+    by_folder: dict[Path, Ending]  # after a signal, some are missing
+    reused: int  # runs that had ended before
+    stopped: int  # the exit code of that signal, or 0
+
+    def run_of(self, job: Job) -> Run | None:
+        """Return the job's run under the label that it has now, or None if it never started."""
+        if (ending := self.by_folder.get(job.path)) is None:
+            return None
+        status = Status.FAILED if ending.exit_code == 1 else Status.INTERRUPTED
+        origin = Origin(job.values["algo"].get("name"), job.values)
+        summary = ending.summary or Summary(status, ending.failure or "", origin)
+        return stored_run(RunFolder(job.path), summary).labelled(job.values.get("label"))
+
+
+def launcher_of(composer: Composer, config: DictConfig) -> Launcher | None:
+    chosen = any(word.startswith("hydra/launcher=") for word in config.hydra.overrides.hydra)
+    other = config.hydra.runtime.choices["hydra/launcher"] != "basic"
+    return Launcher(composer, config) if chosen or other or needs_hydra(config) else None
+
+
+@contextmanager
+def holding(home: Path) -> Iterator[None]:
+    """Keep a second command out of the folder, and clear what its runs leave for each other."""
+    is_new = not home.exists()
+    try:
+        with exclusive(home / ".lock", wait=False):
+            try:
+                yield
+            finally:
+                forget_optima(home)
+    finally:
+        if is_new:  # and still empty, since the command was refused
+            with suppress(OSError):
+                home.rmdir()
+
+
+def run_jobs(jobs: Sequence[Job], launcher: Launcher | None) -> Endings:
+    """Run the jobs that have not ended: on this machine's cores, or through a launcher."""
+    endings = {job.path: ending for job in jobs if (ending := job.stored_ending())}
+    pending = list({job.path: job for job in jobs if job.path not in endings}.values())
+    reused, total, signals = len(endings), len(endings) + len(pending), Signals()
+    with (
+        progress_bar("Running", forecasts=True) as bar,
+        signals.caught(),
+        suppress(KeyboardInterrupt),
+    ):
+
+        def show(done: int) -> None:
+            bar.show(done, len(pending), f"{reused + done} of {total} runs")
+
+        def tell(job: Job, ending: Ending) -> None:
+            endings[job.path] = ending
+            show(len(endings) - reused)
+
+        show(0)
+        if launcher and pending:
+            with _counting(pending, show):
+                _launch(pending, launcher, tell)
+        elif (workers := _workers(pending)) > 1:
+            from addopt.cli.workers import run_in_workers
+
+            run_in_workers(pending, workers, signals, partial(_announce, tell))
+        else:
+            _run_here(pending, signals, tell)
+    for job in (job for job in pending if job.path not in endings):  # a launcher was cut short
+        if ending := job.stored_ending():
+            endings[job.path] = ending
+    return Endings(endings, reused, signals.exit_code if signals.received else 0)
+
+
+def _workers(jobs: list[Job]) -> int:
+    """Count the processes that are worth starting, and fit in memory with a copy of the data."""
+    if len(jobs) < 2 or cores() < 2:
+        return 1
+    try:  # the first job and the last stand for all
+        ends = [_cost(build(checked(job.values), job.sweep)) for job in (jobs[0], jobs[-1])]
+    except Exception:  # that job will report it
+        ends = [(0, 0.0)]
+    work, memory = map(max, zip(*ends, strict=True))
+    if max(work, _ITERATION_OVERHEAD * DEFAULT_ITERATIONS) * len(jobs) < _WORTH_WORKERS:
+        return 1
+    return max(1, min(cores(), len(jobs), int(memory_limit() // (3e8 + memory))))
+
+
+def _cost(inputs: Inputs) -> tuple[float, float]:
+    """Estimate a run's work, and the bytes that it takes while it reads its data and steps."""
+    setting, plan = inputs.setting, inputs.plan
+    per_epoch = setting.rows / setting.graph.n
+    iterations = plan.most_iterations or (plan.epochs or 0) * per_epoch
+    if plan.open_ended:
+        iterations = 10 * DEFAULT_ITERATIONS
+    trials = 10 * (setting.step_size.rule is not None) + 30 * len(setting.to_tune)
+    work = (1 + trials) * iterations * (setting.work + _ITERATION_OVERHEAD)
+    return work, 8.0 * (4 * setting.objectives.feature_entries + 12 * setting.start.size)
+
+
+def _run_here(jobs: list[Job], signals: Signals, tell: Callable[[Job, Ending], None]) -> None:
+    signals.deferred = True
+    for job in jobs:
+        if signals.received:
+            break
+        tell(job, ending := job.run_once())
+        if ending.exit_code > 128:  # the job had the signal
+            signals.received = ending.exit_code - 128
+
+
+def _announce(tell: Callable[[Job, Ending], None], job: Job, ending: Ending) -> None:
+    """Print a worker's line from here, so that it does not run into the progress bar."""
+    if job.label and not job.quiet:
+        if ending.summary:
+            SweepProgressPrinter(job.label).ended(ending.summary)
+        elif ending.exit_code == 1:
+            warn(f"{job.label}: {Status.FAILED}: {ending.failure}")
+    tell(job, ending)
+
+
+def _launch(jobs: list[Job], launcher: Launcher, tell: Callable[[Job, Ending], None]) -> None:
+    from hydra._internal.callbacks import Callbacks
+    from hydra.core.plugins import Plugins
+    from hydra.types import HydraContext
+
+    config, callbacks = launcher.config, Callbacks(launcher.config)
+    config.hydra.sweep.dir = str(jobs[0].sweep)  # where submitit keeps its logs
+    overrides = [
+        [
+            *job.overrides,
+            f"hydra.sweep.dir={spelled(str(job.path.parent))}",
+            f"hydra.sweep.subdir={spelled(job.path.name)}",
+        ]
+        for job in jobs
+    ]
+    with in_our_words():
+        context = HydraContext(launcher.composer.loader, callbacks)
+        plugin = Plugins.instance().instantiate_launcher(context, partial(_numbered, jobs), config)
+        callbacks.on_multirun_start(config=config, config_name=config.hydra.job.config_name)
+        returned = plugin.launch(overrides, initial_job_idx=0)
+        callbacks.on_multirun_end(config=config, config_name=config.hydra.job.config_name)
+    for job, each in zip(jobs, returned, strict=True):
+        tell(job, each.return_value)
+
+
+def _numbered(jobs: list[Job], config: Any) -> Ending:
+    """Run the job that the launcher has reached. A failure must not stop it, but a signal must."""
+    from hydra.core.hydra_config import HydraConfig
+
+    ending = jobs[int(HydraConfig.get().job.num)].run_once()
+    if ending.exit_code > 128:
+        signal.raise_signal(ending.exit_code - 128)
+    return ending
+
+
+@contextmanager
+def _counting(jobs: list[Job], show: Callable[[int], None]) -> Iterator[None]:
+    """Count the runs that have ended by their files, since they may be on other machines."""
+    over = threading.Event()
+
+    def count() -> None:
+        while not over.wait(1):
+            show(sum(RunFolder(job.path).summary.exists() for job in jobs))
+
+    threading.Thread(target=count, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
