@@ -89,6 +89,14 @@ def test_a_released_sweep_is_reported(cli):
     assert (done.code, pd.read_csv("report/table.csv").algo.tolist()) == (0, ["addopt", "ab"])
 
 
+def test_a_released_sweep_goes_on_with_its_command(cli):
+    shutil.copytree(STORED / "folders_2/sweep", "s")
+    assert "same command" in cli("resume=s").err
+    done = cli("-m", "algo=addopt,ab,frost", "alpha=0.1", "iterations=10", "hydra.sweep.dir=s")
+    assert (done.code, "2 had ended before" in done.out) == (0, True), done.err
+    assert Path("s/sweep.csv").read_bytes() == (STORED / "folders_2/sweep/sweep.csv").read_bytes()
+
+
 def test_a_released_comparison_goes_on(shell):
     shutil.copytree(STORED / "folders_2/comparison", "c")
     finished = Path("c/runs/addopt/0/summary.json").read_bytes()

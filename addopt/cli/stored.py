@@ -25,6 +25,11 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
                 "give its command again, with this folder as hydra.sweep.dir."
             )
         return stored_sweep(folder.path, listed).run()
+    if (folder.path / "multirun.yaml").exists():
+        raise InputError(
+            f"{short(folder.path)} holds a sweep of an earlier format, which lists no runs. Give "
+            "the same command again, with this folder as hydra.sweep.dir."
+        )
     stored, earlier, changes = folder.read_config(), folder.read_origin(), _changes(verb, arguments)
     if earlier and earlier.written_by == "python":
         raise InputError(

@@ -112,7 +112,7 @@ def test_a_submitit_job_outlives_sigterm_and_saves_its_state_on_usr2(cli, requeu
         assert (sweep.returncode, summary_of("s/0")["status"]) == (0, "max_iterations")
     else:
         assert (sweep.returncode, summary_of("s/0")["status"]) == (1, "interrupted")
-        assert "addopt-run resume=s/0" in out
-        assert "Resuming from iteration" in cli("resume=s/0").out
+        assert "addopt-run resume=s\n" in out
+        assert "1 max_iterations" in cli("resume=s").out
     cli(*words, "hydra.run.dir=whole")
     assert Path("s/0/residuals.csv").read_bytes() == Path("whole/residuals.csv").read_bytes()

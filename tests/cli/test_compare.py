@@ -69,7 +69,7 @@ def test_a_comparison_does_not_go_on_with_a_method_that_has_changed(cli, here):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ("graph=ring,fig1", "only algo and seed may be lists"),
+        ("algo.theta=0.1,0.2", "lists several values"),
         ("algo.momentun=0.1", "Did you mean algo.momentum"),
         ("algo=ab,nothing", "algo must be one of"),
         ("algo=dgd,extra", "No method suits this setting"),

@@ -231,7 +231,7 @@ def test_all_of_it_resumes_to_the_same_bytes_after_kill(shell, here, launcher):
     run = [*launcher, BIN / "addopt-run"]
     words = [*run, *keys, "iterations=1000000", "hydra.run.dir=r"]
     with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
-        while not list(here.glob("r/checkpoint-[1-9]??-0.npz")):
+        while not list(here.glob("r/checkpoint-[1-9][0-9][0-9]*-0.npz")):
             assert process.poll() is None
             time.sleep(0.005)
         family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
