@@ -11,6 +11,7 @@ from addopt.cli.composing import Composer, Request
 from addopt.cli.console import progress_bar, say, short
 from addopt.cli.launch import command, launch
 from addopt.cli.progress import ProgressPrinter
+from addopt.cli.study import refuse_study
 from addopt.errors import InputError, describe
 from addopt.inputs.build import build, checked
 from addopt.lifecycle.observer import Stage
@@ -49,6 +50,7 @@ def main() -> None:
 
 def _run(arguments: list[str]) -> int:
     line = CommandLine(arguments)
+    refuse_study(line)
     launch(_task, line, Composer(line))
     return 0
 

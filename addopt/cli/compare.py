@@ -16,7 +16,7 @@ from addopt.cli.job import Job
 from addopt.cli.launch import command, launch
 from addopt.cli.leaderboard import leaderboard, left_out_lines
 from addopt.cli.progress import input_lines
-from addopt.cli.study import study_of
+from addopt.cli.study import refuse_study
 from addopt.errors import InputError, counted, require_whole
 from addopt.lifecycle.comparison import PLAN_FILE, Comparison, entrants_of, screened
 from addopt.methods import METHODS
@@ -68,8 +68,7 @@ def _run(arguments: list[str]) -> int:
     if line.shows_only:
         launch(lambda request: None, line, composer)
         return 0
-    if study_of(line):
-        raise InputError("A file with curves or figures is a study, which addopt-run runs.")
+    refuse_study(line)
     methods, given, seeds = _field(line)
     swept = any(each.swept for each in line.assignments)
     first = copy(line)

@@ -58,6 +58,11 @@ def study_of(line: CommandLine) -> Study | None:
     return None
 
 
+def refuse_study(line: CommandLine) -> None:
+    if study_of(line):
+        raise InputError("A file with curves or figures is a study, which addopt-run runs.")
+
+
 def _parts(label: str, keys: Any) -> list[list[str]]:
     parts = keys if isinstance(keys, list) else [keys or {}]
     with _about(label):

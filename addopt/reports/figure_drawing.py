@@ -62,6 +62,7 @@ def draw_figure(data: FigureData, spec: FigureSpec) -> Figure:
                 _label(axes, panel, spec, with_y=is_new or place % columns == 0)
             for quantity, axes in first.items():
                 _finish_y_axis(axes, _bands(data, quantity), spec)
+            figure.align_ylabels()
             shown = sorted(handles)
             entries = [(handles[i], labels[i], data.curves[i].has_mathtext) for i in shown]
             if data.ticks is not None and not all(

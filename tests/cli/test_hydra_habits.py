@@ -159,9 +159,7 @@ def test_the_shipped_experiments_run(cli, name):
 
 
 def test_the_readme_shows_an_experiment_as_it_is():
-    assert (ROOT / "conf/experiment/scaling.yaml").read_text() in (
-        ROOT / "README.md"
-    ).read_text()
+    assert (ROOT / "conf/experiment/scaling.yaml").read_text() in (ROOT / "README.md").read_text()
 
 
 def test_optuna_gets_a_score(shell):

@@ -139,6 +139,11 @@ def test_a_wrong_study_is_refused_before_anything_runs(study, here, old, new, wo
     assert not list(here.glob("outputs/*"))
 
 
+@pytest.mark.parametrize("command", ["analyze", "compare"])
+def test_the_other_commands_do_not_take_a_study_for_a_setting(cli, command):
+    assert "is a study" in cli("+experiment=scaling", command=command).err
+
+
 @pytest.mark.processes
 @pytest.mark.parametrize("how", [signal.SIGINT, getattr(signal, "SIGKILL", signal.SIGTERM)])
 def test_a_sweep_that_was_stopped_goes_on_to_the_same_files(shell, here, how):

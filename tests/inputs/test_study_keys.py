@@ -115,3 +115,29 @@ def test_a_file_gives_each_link_its_loss_rate(run, here, cli):
     assert residuals("one.txt") not in (residuals(0.3), residuals(0))
     done = cli("graph=ring", "graph.n=3", "network=lossy", "network.loss=wrong.txt")
     assert (done.code, "node 1 to node 2" in done.err) == (1, True)
+
+
+@pytest.mark.processes
+def test_the_keys_give_the_same_rows_under_mpi(shell, here):
+    (here / "loss.txt").write_text("0 1 0.3\n3 0 0.5\n")
+    keys = [
+        "algo=push_pull",
+        "graph=ring",
+        "graph.n=5",
+        "network.loss=loss.txt",
+        "dataset=digits",
+        "problem.beta=100",
+        "dataset.test_fraction=0.2",
+        "dataset.partition=shards",
+        "alpha=1e-4",
+        "iterations=20",
+        "schedule=step",
+        "decay.at=[10]",
+        "warmup=5",
+        "measure_at=4",
+        "metrics=[distance,worst_test_accuracy,test_loss]",
+    ]
+    shell("addopt-run", *keys, "hydra.run.dir=a")
+    shell("mpiexec", "-n", 2, "addopt-run", *keys, "engine=mpi", "hydra.run.dir=b")
+    np.testing.assert_allclose(addopt.load("a").residuals, addopt.load("b").residuals, rtol=1e-12)
+    assert summary_of("a")["read"] == summary_of("b")["read"]
