@@ -136,7 +136,9 @@ def _result(run: Run, quantity: str, until: float | None) -> float | None:
     if quantity not in (table := columns(run)):
         return None
     if until is None:
-        return math.inf if run.summary.status is Status.INTERRUPTED else float(table[quantity][-1])
+        # The few iterations of a run that blew up must not pass for a good result.
+        is_cut_short = run.summary.status in (Status.INTERRUPTED, Status.DIVERGED, Status.FAILED)
+        return math.inf if is_cut_short else float(table[quantity][-1])
     met = errors(run, table) <= until
     return float(table[quantity][met.argmax()]) if met.any() else math.inf
 

@@ -103,3 +103,10 @@ def test_curves_differ_in_colour_while_it_lasts_and_always_without_it(paper, lab
     assert len({to_hex(line.get_color()) for line in few}) == len(COLOURS)
     many = addopt.plot(runs).axes[0].lines
     assert len({(line.get_marker(), line.get_linestyle()) for line in many}) == len(names)
+
+
+def test_a_run_that_diverged_has_no_result_against_a_key(paper):
+    runs = addopt.solve_many(*paper, "addopt", [0.3, 1000])
+    line, cross = addopt.plot(runs, x="alpha", y="iteration").axes[0].lines
+    np.testing.assert_array_equal(line.get_ydata(), [runs[0].iterations, np.nan])
+    assert cross.get_xdata().tolist() == [1000]
