@@ -89,7 +89,7 @@ def test_the_first_screen_says_what_was_run_and_who_won(opened, report, results)
     needed = sorted(r.residuals.query("residual <= 1e-10").iteration.iloc[0] for r in results[3:6])
     cell = page.locator("#ranking tbody tr").first.locator("td").nth(1).inner_text()
     assert cell.split() == [str(needed[1]), str(needed[0]), "to", str(needed[2])]
-    assert page.locator("figure img").evaluate("image => image.naturalWidth") > 0
+    assert page.get_by_alt_text("The graph").evaluate("image => image.naturalWidth") > 0
 
 
 @pytest.mark.parametrize("width", [1280, 360])
