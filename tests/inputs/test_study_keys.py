@@ -119,7 +119,7 @@ def test_a_file_gives_each_link_its_loss_rate(run, here, cli):
 
 @pytest.mark.processes
 def test_the_keys_give_the_same_rows_under_mpi(shell, here):
-    (here / "loss.txt").write_text("0 1 0.3\n3 0 0.5\n")
+    (here / "loss.txt").write_text("0 1 0.3\n4 0 0.5\n")
     keys = [
         "algo=push_pull",
         "graph=ring",
