@@ -54,11 +54,13 @@ compare: $(RUNS)
 bench: $(READY)
 	$(BIN)/python -m experiments.bench.speed
 	$(BIN)/python -m experiments.bench.workloads
+	$(BIN)/python -m experiments.bench.tuning_cost
 	$(BIN)/python -m experiments.bench.scale
 
 bench-auto: $(READY)
 	$(BIN)/python -m experiments.bench.auto_step
 	$(BIN)/python -m experiments.bench.auto_parameters
+	$(BIN)/python -m experiments.bench.auto_large
 
 # DISROPT is GPL: it gets a folder of its own, which only this benchmark's child process sees.
 bench-mpi: $(READY)

@@ -32,20 +32,6 @@ def refine(
     return merge(grid, scores, fresh, score(fresh))
 
 
-def widen(
-    score: Callable[[Array], Array], grid: Array, factors: Array, rounds: int
-) -> tuple[Array, Array]:
-    """Score a rising `grid`, and extend it by `factors` while the best point is at an end."""
-    scores = score(grid)
-    for _ in range(rounds):
-        best = int(np.argmin(scores))
-        if 0 < best < len(grid) - 1:
-            break
-        more = grid[0] / factors[::-1] if best == 0 else grid[-1] * factors
-        grid, scores = merge(grid, scores, more, score(more))
-    return grid, scores
-
-
 def merge(grid: Array, scores: Array, more: Array, more_scores: Array) -> tuple[Array, Array]:
     points = np.concatenate([grid, more])
     order = np.argsort(points)

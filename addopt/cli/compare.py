@@ -163,7 +163,7 @@ def _rank(runs: list[Run], plan: Comparison, place: Path) -> None:
     say("\n".join(["", *leaderboard(ranking), ""]))
     from addopt.reports.report import write_report
 
-    remarks = [f"Left out {name}. {why}" for name, why in plan.left_out.items()]
+    remarks = [f"Left out {name}. {why}" for name, why in plan.reasons().items()]
     say(f"Report   {short(write_report(runs, place, remarks, ranking))}")
 
 
@@ -181,8 +181,11 @@ def _prepared(asked: Comparison, place: Path, home: Path) -> Comparison:
         comparison.config, inputs.sizes
     )
     seeds = counted(len(comparison.seeds), "seed")
-    lines.append(
-        f"Methods  {len(comparison.entrants)}, counting both orders of mixing, with {seeds}"
-    )
-    say("\n".join([*lines, *left_out_lines(comparison.left_out)]))
+    count = len(comparison.entrants) - len(comparison.identical)
+    lines.append(f"Methods  {count}, counting both orders of mixing, with {seeds}")
+    if comparison.seedless and len(comparison.seeds) > 1:
+        lines.append(
+            f"         no seed affects {len(comparison.seedless)} of them, so they run once"
+        )
+    say("\n".join([*lines, *left_out_lines(comparison.reasons())]))
     return comparison

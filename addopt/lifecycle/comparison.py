@@ -8,15 +8,20 @@ from typing import Any, Self
 from addopt.errors import InputError
 from addopt.inputs.build import build, checked
 from addopt.inputs.digests import input_files
-from addopt.inputs.run_inputs import Inputs, file_digest
+from addopt.inputs.run_inputs import Inputs, array_digest, file_digest, graph_digest
 from addopt.inputs.user_code import instantiate, method_class, method_of
 from addopt.keys.catalogue import completed
 from addopt.keys.conversion import unknown_key
+from addopt.methods import METHODS
+from addopt.methods.base import Method, own_estimator, smooth_twin
 from addopt.methods.suitability import suited
 from addopt.networks.links import LINKS, Links
+from addopt.problems.estimators import FULL
 from addopt.readers.paths import is_file
+from addopt.running.setting import Setting
 from addopt.running.step_size import step_file, step_size_of
 from addopt.storage.files import plain, read_json, write_json
+from addopt.storage.records import Digest
 
 PLAN_FILE = "comparison.json"
 
@@ -28,12 +33,22 @@ class Comparison:
     seeds: list[int]
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by method
     files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each input, by its path
+    identical: dict[str, str] = field(default_factory=dict)  # to another entrant, which is run
+    seedless: list[str] = field(default_factory=list)  # entrants that no seed affects
 
     def runs(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Yield each run's folder, below the comparison's, and its config."""
         for seed in self.seeds:
             for name, algo in self.entrants.items():
-                yield f"runs/{name}/{seed}", {"algo": algo} | self.config | {"seed": seed}
+                if name not in self.identical and (
+                    seed == self.seeds[0] or name not in self.seedless
+                ):
+                    yield f"runs/{name}/{seed}", {"algo": algo} | self.config | {"seed": seed}
+
+    def reasons(self) -> dict[str, str]:
+        """Say why each method that is not run was left out."""
+        same = "With no L1 term or bounds it is the same as {}, which stands for both."
+        return self.left_out | {name: same.format(twin) for name, twin in self.identical.items()}
 
     def require_same(self, other: Self, home: Path) -> None:
         """Refuse another comparison, whose runs would be ranked beside those that have ended."""
@@ -110,4 +125,37 @@ def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
         *map(file_digest, filter(None, [*filter(is_file, code), step_file(config.alpha)])),
     ]
     files = {digest.path: digest.sha256 for digest in digests if digest.path}
-    return replace(comparison, entrants=entrants, left_out=left_out, files=files), inputs
+    identical = _identical(entrants) if setting.objectives.terms.smooth else {}
+    seedless = [name for name in entrants if name not in identical and _is_seedless(methods[name])]
+    others = (
+        build(replace(config, alpha="auto", seed=seed), home) for seed in comparison.seeds[1:]
+    )
+    if not (
+        links.reliable
+        and setting.estimator == FULL
+        and all(_drawn(other.setting) == _drawn(setting) for other in others)
+    ):
+        seedless = []
+    found = replace(comparison, entrants=entrants, left_out=left_out, files=files)
+    return replace(found, identical=identical, seedless=seedless), inputs
+
+
+def _identical(entrants: dict[str, dict[str, Any]]) -> dict[str, str]:
+    """Find the entrants that, on a smooth problem, are another entrant with the same keys."""
+
+    def keys(name: str) -> dict[str, Any]:
+        return {"atc": False} | entrants[name] | {"name": None}
+
+    twins = {name: smooth_twin(method_class(algo)) for name, algo in entrants.items()}
+    return {name: t for name, t in twins.items() if t in entrants and keys(t) == keys(name)}
+
+
+def _is_seedless(method: Method) -> bool:
+    """Say whether it surely draws no samples. A user's method may do so at any iteration."""
+    return type(method) in METHODS.values() and own_estimator(method) is None
+
+
+def _drawn(setting: Setting) -> list[Digest]:
+    """Digest all that a seed can change before the first iteration."""
+    data = (part.contents() for part in (setting.objectives, setting.held_out) if part)
+    return [graph_digest(setting.graph), *map(array_digest, (*data, [setting.start]))]

@@ -179,3 +179,8 @@ def two_step_form(method: Method) -> Callable[[Array], tuple[Array, Array] | Non
 
 def has_papers_theorem(method: Method) -> bool:
     return bool(vars(type(method)).get("_has_papers_theorem"))
+
+
+def smooth_twin(kind: type[Method]) -> str:
+    """Name the built-in method that this one is without an L1 term or bounds, if there is one."""
+    return str(vars(kind).get("_smooth_twin", ""))  # a subclass may take another step

@@ -52,6 +52,11 @@ def first_guess(kind: type[Method], name: str) -> Any:
     return default if isinstance(default, Real | None) else low
 
 
+def neutral_values(kind: type[Method], names: Iterable[str]) -> dict[str, float]:
+    """Return 0, which switches a term such as momentum off, for each range that starts there."""
+    return {name: low for name in names if (low := search_range(kind, name)[0]) == 0}
+
+
 def with_parameters(method: Any, values: Mapping[str, Any]) -> Method:
     return dataclasses.replace(method, **values) if values else method
 

@@ -31,6 +31,7 @@ class Sonata(AddOpt):
 
     title = "SONATA"
     proximal = True
+    _smooth_twin = "push_diging"
 
     def step(
         self, state: TrackingState, a: Step, network: Network, gradient: Gradient
@@ -68,6 +69,7 @@ class PGExtraPush(Dextra):
 
     title = "PG-ExtraPush"
     proximal = True
+    _smooth_twin = "dextra"
 
     def step(
         self, state: CorrectedState, a: Step, network: Network, gradient: Gradient

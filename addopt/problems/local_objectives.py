@@ -16,6 +16,7 @@ from addopt.errors import InputError
 from addopt.problems.batches import Counter, Sampler
 from addopt.problems.losses import Loss
 from addopt.problems.terms import Terms
+from addopt.randomness import Stream, generator
 
 GradientFunction: TypeAlias = Callable[[Array], Array]  # row i of the result depends on row i alone
 
@@ -171,6 +172,15 @@ class LocalObjectives(ABC):
         """Return the map that multiplies each row by its agent's Hessian at z, roughly."""
         gradient, at, h = self.gradient(1), self._everywhere(z), 1e-5 * (1 + abs(z).max())
         return lambda V: (gradient(at + h * V) - gradient(at - h * V)) / (2 * h)
+
+    def steepest_directions(self, z: Array) -> Array:
+        """Estimate the top eigenvector of each agent's Hessian at z, times its eigenvalue."""
+        hessian, n = self.hessian(z), len(self.size.counts)
+        V = generator(0, Stream.PROBE).standard_normal((n, self.dimension, 1))
+        V = V[self.communicator.agents(n)]
+        for _ in range(8):
+            V = hessian(V / np.maximum(np.linalg.norm(V, axis=1, keepdims=True), 1e-300))
+        return V[:, :, 0]
 
     @abstractmethod
     def _own_value(self, z: Array) -> float: ...

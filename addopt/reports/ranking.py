@@ -9,10 +9,10 @@ import numpy as np
 
 from addopt.reports.curves import Curve, errors, over_seeds, styled_apart
 from addopt.reports.runs import Run
+from addopt.running.plan import FINEST_ACCURACY
 from addopt.running.verdict import Status
 
 COSTS = {"iteration": "Iterations", "gradient_evaluations": "Gradients", "floats_sent": "Floats"}
-_FINEST = 1e-10  # rounding keeps some exact methods from going much lower
 
 
 class SeedRange(NamedTuple):
@@ -67,7 +67,7 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
     """Rank at the runs' tolerance, or else at the least power of ten that some group reaches."""
     runs = [run for group in groups for run in (*group.runs, *group.others)]
     tolerances = [run.summary.origin.config.get("tolerance") for run in runs]
-    asked = max([_FINEST, *(t for t in tolerances if isinstance(t, int | float) and t < 1)])
+    asked = max([FINEST_ACCURACY, *(t for t in tolerances if isinstance(t, int | float) and t < 1)])
     for accuracy in [asked, *(a for a in 10.0 ** np.arange(-9, 0) if a > asked)]:
         entries = [_entry(group, accuracy) for group in groups]
         rivals = [entry for entry in entries if not entry.curve.is_reference] or entries

@@ -10,6 +10,7 @@ from addopt.running.setting import Setting
 
 DEFAULT_ITERATIONS: int = key_named("iterations").default
 AUTO_LIMIT = 1_000_000  # the cap of iterations=auto
+FINEST_ACCURACY = 1e-10  # rounding keeps some exact methods from going much lower
 
 
 @dataclass(frozen=True)

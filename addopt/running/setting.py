@@ -23,6 +23,7 @@ from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of
+from addopt.problems.reduced import reduce, reduced_work
 from addopt.resources import require_memory, serial_blas
 from addopt.running.initial_values import Start, start_rows
 from addopt.running.schedules import Schedule, schedule_of
@@ -100,6 +101,25 @@ class Setting:
         """The part of f(z*) that this process holds."""
         assert self.optimum is not None
         return self.objectives.value(self.optimum)
+
+    @property
+    def is_worth_reducing(self) -> bool:
+        """Whether a reduced problem can stand for this one, at a tenth of the work or less."""
+        f = self.convex_objectives
+        return bool(f and f.size.counts.all() and self.work >= 10 * (reduced_work(f) + 1000))
+
+    def reduced(self) -> Setting:
+        """Return this setting with a small problem that stands in for the real one."""
+        assert self.convex_objectives and self.optimum is not None
+        objectives, Q = reduce(self.convex_objectives, self.optimum, self.start)
+        return replace(
+            self,
+            objectives=objectives,
+            start=self.start @ Q,
+            optimum=self.optimum @ Q,
+            held_out=None,
+            work=reduced_work(objectives),
+        )
 
     def tuned(self, parameters: Mapping[str, float]) -> Setting:
         method = with_parameters(self.method, parameters)

@@ -16,11 +16,13 @@ from addopt.running.setting import Setting
 from addopt.search import bisect, merge, refine
 from addopt.theory.eigenvalues import ExactRate
 from addopt.theory.guarantee import Guarantee, guarantee_of
-from addopt.tuning.auto import no_stable_step
-from addopt.tuning.joint import tune
+from addopt.tuning.auto import no_stable_step, tune
+from addopt.tuning.criteria import criterion_for
+from addopt.tuning.line_search import line_search
 from addopt.tuning.local_rate import local_rate
-from addopt.tuning.trial_scores import trial_curve
-from addopt.tuning.trials import Trial, Trials, bracket, horizon
+from addopt.tuning.ranges import MIDDLE, OCTAVE, step_size_ladder
+from addopt.tuning.search import Search
+from addopt.tuning.trials import Trial, Trials
 
 _EXACT_UNKNOWNS = 400
 _CHEAP_UNKNOWNS = 100
@@ -72,9 +74,8 @@ class Analysis:
 @serial_blas()
 def analyse(setting: Setting, plan: Plan, tell: Callable[[Trial], None] | None = None) -> Analysis:
     trials = Trials(setting, tell)
-    tuned = tune(trials, horizon(trials, plan), None).parameters if setting.to_tune else {}
-    trials.setting = setting.tuned(tuned)
-    return replace(_analysis(trials, plan), tuned=tuned)
+    tuned = tune(setting, plan, trials).parameters if setting.to_tune else {}
+    return replace(_analysis(setting.tuned(tuned), plan, trials), tuned=tuned)
 
 
 def with_guarantee(analysis: Analysis, setting: Setting) -> Analysis:
@@ -85,13 +86,15 @@ def with_guarantee(analysis: Analysis, setting: Setting) -> Analysis:
     return replace(analysis, guarantee=guarantee)
 
 
-def _analysis(trials: Trials, plan: Plan) -> Analysis:
-    setting = trials.setting
+def _analysis(setting: Setting, plan: Plan, trials: Trials) -> Analysis:
     rate = local_rate(setting, trials, _EXACT_UNKNOWNS)
     if rate is None:
-        return _from_trials(trials, horizon(trials, plan))
+        return _from_trials(setting, plan, trials)
     exact = isinstance(rate, ExactRate)
-    steps, rates = bracket(rate, setting)
+    ladder = np.array(step_size_ladder(setting))
+    first = range(MIDDLE - 7 * OCTAVE, MIDDLE + 3 * OCTAVE, OCTAVE)
+    found = line_search(lambda rungs: rate(ladder[rungs]), ladder.tolist(), first, OCTAVE)
+    steps, rates = ladder[list(found)], np.array(list(found.values()))
     for _ in range(14 if exact else 5):
         steps, rates = refine(rate, steps, rates, points=2)
     best, rate_best = float(steps[np.argmin(rates)]), float(rates.min())
@@ -123,10 +126,14 @@ def _edge(rate: Callable[[Array], Array], stable: float, unstable: float, halvin
     return math.sqrt(stable * unstable)
 
 
-def _from_trials(trials: Trials, iterations: int) -> Analysis:
-    setting = trials.setting
-    steps, scores, quantity = trial_curve(trials, iterations)
-    if not np.isfinite(scores.min()):
+def _from_trials(setting: Setting, plan: Plan, trials: Trials) -> Analysis:
+    criterion = criterion_for(setting, plan, trials.stochastic)
+    search = Search(setting, trials, criterion, trials.horizon(setting, plan))
+    winner, criterion = search.best(), search.criterion
+    steps = winner.outcome.alpha * 2 ** (np.arange(-10, 5) / 2)
+    outcomes = trials.race(setting, steps, winner.outcome.iterations, criterion.goal)
+    scores, quantity = np.array(list(map(criterion.score, outcomes))), criterion.quantity
+    if not winner.is_stable:
         return Analysis("trial runs", no_stable_step(setting), quantity, steps, scores)
     message = (
         "A local rate needs an exact, deterministic method with a constant step size, and a "

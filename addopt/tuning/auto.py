@@ -1,41 +1,81 @@
-"""Choosing a step size. This uses the optimum and all the data: it is an experimenter's tool."""
+"""Tuning by trial runs. This uses the optimum and all the data: it is an experimenter's tool."""
 
 import math
-from functools import partial
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from addopt.arrays import Array
 from addopt.errors import InputError
 from addopt.methods import METHODS
 from addopt.methods.base import alternative_to
+from addopt.running.plan import Plan
 from addopt.running.setting import Setting
-from addopt.search import refine
-from addopt.theory.eigenvalues import ExactRate
-from addopt.tuning.local_rate import ProbedRate, local_rate
-from addopt.tuning.trial_scores import TARGET, best_step, forecast, trial_curve, trial_length
-from addopt.tuning.trials import Trials, bracket
+from addopt.tuning.criteria import Criterion, criterion_for
+from addopt.tuning.search import Candidate, Search
+from addopt.tuning.trials import Trials
 
-_EXACT_UNKNOWNS = 100  # beyond this, eigenvalues cost more than power iteration
-_AS_PREDICTED = 1.1
-_HEADROOM = 1.03
-_HOPELESS = 2  # a rival whose local rate needs this many times the leader's iterations is not run
-# Multiples of the locally best step that race it from the real start.
-_RIVALS = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 8, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9, 1, 1.15, 1.3])
+_CHECKED_PART = 8  # the real problem is tried for one in so many of the run's iterations
+_SHORTEST_CHECK = 100
+_AGREES = 1.3  # times the reduced problem's score, up to which the real one confirms it
 
 
-def best_alpha(trials: Trials, iterations: int) -> tuple[float, str]:
-    """Return the step size, and how it was arrived at."""
-    setting = trials.setting
-    if rate := local_rate(setting, trials, _EXACT_UNKNOWNS):
-        best = _confirmed(rate, trials, trial_length(trials, iterations))
-        return best, f"{rate.basis}, and trial runs"
-    curve, basis = trial_curve(trials, iterations), "trial runs"
-    _require_stable(curve.scores, setting)
+class Tuned(NamedTuple):
+    alpha: float
+    parameters: dict[str, float]
+    basis: str  # how they were found
+
+
+def tune(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
+    """Search on a reduced problem if the real one then agrees, and else on the real one."""
+    horizon, basis = trials.horizon(setting, plan), "trial runs"
+    if setting.is_worth_reducing and not trials.stochastic:
+        if tuned := _on_reduced_problem(setting, plan, trials, horizon):
+            return tuned
+        basis += " on the real problem, since a reduced one did not forecast it"
+    search = Search(setting, trials, criterion_for(setting, plan, trials.stochastic), horizon)
+    if not (best := search.best()).is_stable:
+        raise InputError(_refusal(setting))
+    alpha = best.outcome.alpha
     if setting.optimum is None:
-        by_objective = curve.quantity == "objective"
-        basis += f", judged by the {'objective' if by_objective else 'gradient norm'}"
-    return best_step(trials, curve, iterations), basis
+        basis += f", judged by the {search.criterion.judged_by}"
+    is_noisy = trials.stochastic and not (setting.exact or setting.schedule.decays)
+    if is_noisy and not setting.step_size.value:
+        # The step size that balances progress and noise falls as the root of the run's length.
+        alpha *= math.sqrt(search.longest / horizon)
+    return Tuned(alpha, best.parameters, basis)
+
+
+def _on_reduced_problem(real: Setting, plan: Plan, trials: Trials, horizon: int) -> Tuned | None:
+    reduced, criterion = real.reduced(), criterion_for(real, plan, is_reduced=True)
+    # A user's method may rely on the real dimension. Any other fault of it will show again.
+    with suppress(*[Exception] * (type(real.method) not in METHODS.values())):
+        search = Search(reduced, trials, criterion, horizon)
+        if (best := search.best()).is_stable:
+            run = min(search.longest, criterion.iterations_needed(best.score))
+            length = max(min(_SHORTEST_CHECK, horizon), math.ceil(run / _CHECKED_PART))
+            forecast, measured = (
+                _score(best, s, trials, criterion, length) for s in (reduced, real)
+            )
+            if measured <= _AGREES * forecast < math.inf:
+                basis = "trial runs on a reduced problem, and one on the real problem"
+                return Tuned(best.outcome.alpha, best.parameters, basis)
+    return None
+
+
+def _score(
+    candidate: Candidate, setting: Setting, trials: Trials, criterion: Criterion, length: int
+) -> float:
+    setting, alphas = setting.tuned(candidate.parameters), np.array([candidate.outcome.alpha])
+    return criterion.score(*trials.run(setting, alphas, length, criterion.goal))
+
+
+def _refusal(setting: Setting) -> str:
+    names = " and ".join(f"algo.{name}=auto" for name in setting.to_tune) or "alpha=auto"
+    alpha = setting.step_size.value
+    return f"{names}: " + (
+        f"No value is stable at alpha={alpha:g}." if alpha else no_stable_step(setting)
+    )
 
 
 def no_stable_step(setting: Setting) -> str:
@@ -54,49 +94,3 @@ def no_stable_step(setting: Setting) -> str:
         + " A method that only nears the optimum must set exact = False."
         * maybe_inexact
     )
-
-
-def _confirmed(rate: ExactRate | ProbedRate, trials: Trials, length: int) -> float:
-    """Return the locally best step, unless another does clearly better from the real start."""
-    exact = isinstance(rate, ExactRate)
-    steps, rates = bracket(rate, trials.setting)
-    for _ in range(5 if exact else 2):
-        steps, rates = refine(rate, steps, rates, points=4)
-    best = _best(steps, np.where(rates < 1, rates, np.inf), trials.setting)
-
-    def rate_at(alphas: Array | float) -> Array:
-        return np.interp(np.log(alphas), np.log(steps), np.clip(rates, 1e-3, 10))
-
-    # The best step often lies at the edge of stability, which power iteration finds only roughly.
-    limit, unstable = math.inf, steps[(steps > best) & (rates >= 1)]
-    if not exact and len(unstable):
-        edge = float(steps[steps < unstable[0]][-1])
-        limit = edge / _HEADROOM if rate_at(edge / _HEADROOM) < 1 else edge
-    best = min(best, limit)
-
-    def score(alphas: Array, to_beat: float = math.inf) -> Array:
-        local = rate_at(alphas)
-        hopeful = (alphas <= limit) & (local < TARGET ** (1 / (_HOPELESS * to_beat)))
-        scores = np.full(len(alphas), np.inf)
-        outcomes = trials.race(alphas[hopeful], length, TARGET)
-        scores[hopeful] = list(map(forecast, outcomes, local[hopeful]))
-        return scores
-
-    (needed,) = score(np.array([best]))
-    predicted = math.log(TARGET) / math.log(rate_at(best))
-    # Rivals can win even so, if the start lacks the slowest mode; they run where that is cheap.
-    if needed == 0 or trials.affordable / 20 < needed <= _AS_PREDICTED * predicted:
-        return best
-    against_best = partial(score, to_beat=max(needed, predicted))
-    rivals, scores = refine(against_best, best * _RIVALS, against_best(best * _RIVALS), points=4)
-    return best if needed < _AS_PREDICTED * scores.min() else _best(rivals, scores, trials.setting)
-
-
-def _best(steps: Array, scores: Array, setting: Setting) -> float:
-    _require_stable(scores, setting)
-    return float(steps[np.argmin(scores)])
-
-
-def _require_stable(scores: Array, setting: Setting) -> None:
-    if not np.isfinite(scores.min()):
-        raise InputError(f"alpha=auto: {no_stable_step(setting)}")

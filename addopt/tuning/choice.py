@@ -14,9 +14,8 @@ from addopt.running.step_size import Rule
 from addopt.running.verdict import format_rate
 from addopt.theory.certificate import Certificate
 from addopt.theory.guarantee import guarantee_of
-from addopt.tuning.auto import best_alpha
-from addopt.tuning.joint import tune
-from addopt.tuning.trials import Trial, Trials, horizon
+from addopt.tuning.auto import tune
+from addopt.tuning.trials import Trial, Trials
 
 
 @dataclass(frozen=True)
@@ -31,19 +30,16 @@ class Choice:
 @serial_blas()
 def choose(setting: Setting, plan: Plan, tell: Callable[[Trial], None] | None = None) -> Choice:
     """Settle the step size and the parameters that are auto. `tell` hears of each trial run."""
-    asked, trials = setting.step_size, Trials(setting, tell)
+    asked = setting.step_size
     if asked.rule in (Rule.THEORY, Rule.CERTIFIED):
         require_choosable(setting)
         return _from_theory(setting) if asked.rule is Rule.THEORY else _certified(setting)
     basis = None if asked.per_agent is None else "the largest of the agents' own step sizes"
-    if not setting.to_tune:
-        if asked.value:
-            return Choice(asked.value, basis)
-        return Choice(*best_alpha(trials, horizon(trials, plan)), trials.iterations)
-    tuned, alpha, found_by = tune(trials, horizon(trials, plan), asked.value)
-    return Choice(
-        asked.value or alpha, basis if asked.value else found_by, trials.iterations, tuned
-    )
+    if asked.value and not setting.to_tune:
+        return Choice(asked.value, basis)
+    tuned = tune(setting, plan, trials := Trials(setting, tell))
+    basis = basis if asked.value else tuned.basis
+    return Choice(tuned.alpha, basis, trials.iterations, tuned.parameters)
 
 
 def require_choosable(setting: Setting) -> None:

@@ -9,11 +9,12 @@ from addopt.arrays import Array
 from addopt.problems.pooled import Pooled
 from addopt.randomness import Stream, generator
 from addopt.running.history import Trace
-from addopt.running.rows import Rows
+from addopt.running.pacing import batches
 from addopt.running.schedules import Schedule
 from addopt.running.setting import Setting
 from addopt.running.verdict import fitted_slope, measured_rate
 from addopt.theory.eigenvalues import ExactRate, exact_rate_of
+from addopt.tuning.ranges import mixing_time
 from addopt.tuning.trials import Trials
 
 
@@ -40,24 +41,20 @@ class ProbedRate:
         start = common + 0.03 * noise / math.sqrt(len(z))
         self._model = replace(setting, start=start, optimum=np.zeros_like(z), schedule=Schedule())
         self._hessian, self._trials = objectives.hessian(z), trials
-        self._length = min(trials.affordable, max(400, 4 * self._mixing_time()))
+        # Instability shows no sooner than the agents can agree.
+        longest = trials.affordable(setting)
+        self._length = min(longest, max(400, 12 * mixing_time(setting, longest)))
 
     def __call__(self, alphas: Array) -> Array:
-        outcomes = self._trials.run(alphas, self._length, 1e-11, self._model, self._hessian)
-        return np.array([_growth(outcome.trace) for outcome in outcomes])
-
-    def _mixing_time(self) -> int:
-        """Count the iterations that agents need to agree at a zero step.
-
-        Instability shows no sooner.
-        """
-
-        def agreed(rows: Rows) -> bool:
-            return bool(rows.consensus_error[-1, 0] < 1e-6)
-
-        limit = self._trials.affordable // 4
-        (outcome,) = self._trials.run(np.zeros(1), limit, 0, self._model, np.zeros_like, agreed)
-        return outcome.iterations
+        return np.array(
+            [
+                _growth(outcome.trace)
+                for batch in batches(self._model, alphas)
+                for outcome in self._trials.run(
+                    self._model, batch, self._length, 1e-11, self._hessian
+                )
+            ]
+        )
 
 
 def _growth(trace: Trace) -> float:

@@ -1,9 +1,8 @@
-"""Trial runs, and the ladder of step sizes that a search climbs."""
+"""Trial runs, and how long they may be."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.problems.estimators import Svrg, samples_per_call
 from addopt.problems.local_objectives import GradientFunction
-from addopt.randomness import Stream, generator
 from addopt.running.metrics import METRICS
 from addopt.running.pacing import batches
 from addopt.running.plan import DEFAULT_ITERATIONS, Plan
@@ -19,15 +17,13 @@ from addopt.running.rows import Rows
 from addopt.running.runner import Outcome, Runner
 from addopt.running.setting import Setting
 from addopt.running.simulation import Simulation
-from addopt.search import widen
 
-# The length of a trial is limited by a count of work, never by the clock, so that the step that
-# is chosen does not depend on the machine or its load.
+# The length of a trial is limited by a count of work, never by the clock, so that the step size
+# that is chosen does not depend on the machine or its load.
 _TRIAL_WORK = 2 * 10**8
 _ITERATION_OVERHEAD = 1000
-_SHORTEST_LIMIT = 300
-_DEAR_ROWS = 40
-_SPARSE_RECORD = 9  # iterations; odd, to keep an oscillation of period two in view
+_ALWAYS_AFFORDABLE = 300  # iterations
+_EPOCHS = 8  # that a trial with SAGA or SVRG may last, however large the data
 
 
 class Trial(NamedTuple):
@@ -41,79 +37,52 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    """Runs step sizes together, and counts the iterations spent."""
+    """This runs the trials of one method, and counts the iterations that they take."""
 
     def __init__(self, setting: Setting, tell: Callable[[Trial], None] | None = None) -> None:
-        self.setting = setting
-        self.affordable = max(_SHORTEST_LIMIT, _TRIAL_WORK // (setting.work + _ITERATION_OVERHEAD))
+        self.stochastic, gradients = _sampling(setting)
+        self.epoch = setting.rows / max(1, gradients)  # in iterations
         self.iterations = 0
         self._tell, self._tried = tell, 0
 
-    @property
-    def stochastic(self) -> bool:
-        return self._sampling[0]
+    def horizon(self, setting: Setting, plan: Plan) -> int:
+        """Return the iterations for which a step size is to be chosen."""
+        limits = [] if plan.most_iterations is None else [plan.most_iterations]
+        if plan.epochs is not None:
+            limits.append(math.ceil(plan.epochs * self.epoch))
+        # A short run of an exact method still gets a step size with which it could go on.
+        return max(min(limits), DEFAULT_ITERATIONS if setting.converges_linearly else 10)
 
-    @property
-    def epoch(self) -> float:
-        """The number of iterations in one epoch."""
-        return self.setting.rows / max(1, self._sampling[1])
+    def affordable(self, setting: Setting) -> int:
+        """Return the length of the longest trial that is worth its cost."""
+        length = max(_ALWAYS_AFFORDABLE, _TRIAL_WORK // (setting.work + _ITERATION_OVERHEAD))
+        if self.stochastic and (setting.converges_linearly or setting.is_large):
+            return max(length // 2, math.ceil(_EPOCHS * self.epoch))
+        return length
 
-    @cached_property
-    def _sampling(self) -> tuple[bool, float]:
-        """Whether the method draws samples, and its gradients per iteration. It may be a user's."""
-        setting = self.setting
-        simulation = Simulation(replace(setting, links=replace(setting.links, awake=1.0)), [0.0])
-        for _ in range(2):  # a table may be filled in the first step
-            before = simulation.oracle.evaluations
-            simulation.step()
-        used: float = setting.communicator.count(simulation.oracle.evaluations - before)
-        if isinstance(setting.estimator, Svrg):  # some of its calls cost far more than others
-            used = samples_per_call(setting.estimator, setting.objectives.size.counts)
-        return simulation.oracle.draws > 0, used * float(np.asarray(setting.links.awake).mean())
+    def race(self, setting: Setting, alphas: Array, length: int, goal: float) -> list[Outcome]:
+        """Run step sizes, and stop all of them soon after the first has an error below `goal`."""
+
+        def any_met(rows: Rows) -> bool:
+            return bool(np.any(rows.error <= goal))
+
+        outcomes: list[Outcome] = []
+        for batch in batches(setting, alphas[::-1]):  # large step sizes end soonest, either way
+            outcomes += self.run(setting, batch, length, goal, enough=any_met)
+            length = min([length] + [o.iterations for o in outcomes if o.error <= goal])
+        return outcomes[::-1]
 
     def run(
         self,
+        setting: Setting,
         alphas: Array,
         length: int,
         tolerance: float,
-        setting: Setting | None = None,
         gradient_function: GradientFunction | None = None,
         enough: Callable[[Rows], bool] | None = None,
     ) -> list[Outcome]:
-        setting = setting or self.setting
-        # Measuring would add a quarter to the cost of such an iteration.
-        every = _SPARSE_RECORD if setting.is_large and self.stochastic else 1
-        plan = Plan(length, tolerance, record_every=every)
-        if setting.optimum is None:  # each row then costs a pass over the data
-            every = length // (_DEAR_ROWS // 4 if setting.is_large else _DEAR_ROWS) | 1
-            plan = Plan(length, tolerance, record_every=every, metrics=[METRICS["objective"]])
-        return [
-            outcome
-            for batch in batches(setting, alphas)
-            for outcome in self._together(setting, batch, plan, gradient_function, enough)
-        ]
-
-    def race(self, alphas: Array, length: int, tolerance: float) -> list[Outcome]:
-        """Run step sizes as `run` does, but stop all of them soon after the first one converges."""
-
-        def any_met(rows: Rows) -> bool:
-            return bool(np.any(rows.error <= tolerance))
-
-        outcomes: list[Outcome] = []
-        for batch in batches(self.setting, alphas[::-1]):  # large steps end soonest, either way
-            outcomes += self.run(batch, length, tolerance, enough=any_met)
-            length = min([length] + [o.iterations for o in outcomes if o.error <= tolerance])
-        return outcomes[::-1]
-
-    def _together(
-        self,
-        setting: Setting,
-        alphas: Array,
-        plan: Plan,
-        gradient_function: GradientFunction | None,
-        enough: Callable[[Rows], bool] | None,
-    ) -> list[Outcome]:
-        runner, length = Runner(setting, alphas, plan, gradient_function), plan.most_iterations or 0
+        """Run step sizes that advance together, until each has ended or the rows are `enough`."""
+        runner = Runner(setting, alphas, self._plan(setting, length, tolerance), gradient_function)
         purpose = "local rate" if gradient_function else "trial run"
 
         def watch(rows: Rows | None) -> bool:
@@ -126,36 +95,22 @@ class Trials:
         self.iterations += sum(outcome.iterations for outcome in outcomes)
         return outcomes
 
-
-def horizon(trials: Trials, plan: Plan) -> int:
-    """Return the iterations for which a step is to be chosen."""
-    steady = trials.setting.converges_linearly and not trials.stochastic
-    if plan.open_ended and steady and plan.epochs is None:
-        return DEFAULT_ITERATIONS  # a rate holds for any length, so the step is the default run's
-    limits = [] if plan.most_iterations is None else [plan.most_iterations]
-    if plan.epochs is not None:
-        limits.append(math.ceil(plan.epochs * trials.epoch))
-    return min(limits)
+    def _plan(self, setting: Setting, length: int, tolerance: float) -> Plan:
+        """Measure seldom where that is dear. An odd stride keeps a period of two in view."""
+        if setting.optimum is None:  # each row costs a pass over the data
+            every = length // (10 if setting.is_large else 40) | 1
+            return Plan(length, tolerance, record_every=every, metrics=[METRICS["objective"]])
+        every = 9 if setting.is_large and self.stochastic else 1
+        return Plan(length, tolerance, record_every=every)
 
 
-def bracket(
-    score: Callable[[Array], Array], setting: Setting, rounds: int | None = None
-) -> tuple[Array, Array]:
-    """Score steps a factor of two apart around 1 / curvature, until the best is not at an end.
-
-    With `rounds`, or where trials are dear, it starts with few steps and adds five per round.
-    """
-    costly = rounds or setting.is_large
-    first = np.geomspace(1 / 8, 2, 5) if costly else np.geomspace(1 / 128, 4, 10)
-    rungs = np.geomspace(2, 32, 5) if costly else np.geomspace(2, 256, 8)
-    return widen(score, first / _largest_curvature(setting), rungs, rounds or (7 if costly else 4))
-
-
-def _largest_curvature(setting: Setting) -> float:
-    """Return the largest eigenvalue of any agent's Hessian at the optimum, roughly."""
-    hessian = setting.objectives.hessian(setting.centre)
-    shape = setting.graph.n, setting.objectives.dimension, 1
-    V = setting.own_rows(generator(0, Stream.PROBE).standard_normal(shape))
-    for _ in range(8):
-        V = hessian(V / np.maximum(np.linalg.norm(V, axis=1, keepdims=True), 1e-300))
-    return float(max(setting.communicator.collect(np.linalg.norm(V, axis=1).max()))) or 1.0
+def _sampling(setting: Setting) -> tuple[bool, float]:
+    """Find out whether the method, which may be a user's, draws samples, and how many per step."""
+    simulation = Simulation(replace(setting, links=replace(setting.links, awake=1.0)), [0.0])
+    for _ in range(2):  # a table may be filled in the first step
+        before = simulation.oracle.evaluations
+        simulation.step()
+    used: float = setting.communicator.count(simulation.oracle.evaluations - before)
+    if isinstance(setting.estimator, Svrg):  # some of its calls cost far more than others
+        used = samples_per_call(setting.estimator, setting.objectives.size.counts)
+    return simulation.oracle.draws > 0, used * float(np.asarray(setting.links.awake).mean())

@@ -90,13 +90,6 @@ def optimum() -> tuple[float, float]:
     return 10 * plain, own
 
 
-def choosing_a_step() -> tuple[float, float]:
-    """4,000 of our iterations on the two classes, and alpha=auto there."""
-    solve = partial(addopt.solve, GRAPH, problem_of(*by_hand.images(12_000, 2)), tolerance=0)
-    run, tuned = side_by_side(lambda: solve(alpha=ALPHA), solve, repeats=1)
-    return 4 * run, tuned - run
-
-
 def network_gradient(rows: int, width: int, count: int) -> tuple[float, float]:
     C, labels = by_hand.images(rows, 10)
     C = C[:, :width].copy()
@@ -130,7 +123,6 @@ CASES: dict[str, Callable[[], tuple[float, float]]] = {
     "small_network": partial(network_gradient, 1440, 64, 200),
     "saga_by_rows": saga_by_rows,
     "optimum": optimum,
-    "auto": choosing_a_step,
 }
 
 

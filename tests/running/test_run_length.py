@@ -135,7 +135,7 @@ def test_the_bars_show_the_search_and_the_forecast(cli, monkeypatch):
     monkeypatch.setattr("addopt.lifecycle.recorder._NEWS_SECONDS", 0)
     cli("algo=ab", "problem.beta=0.05", "iterations=auto", "plot=false", "hydra.run.dir=r")
     purposes = {text.partition(" at alpha")[0] for *_, text in shown}
-    assert {"local rate", "trial run"} < purposes
+    assert "trial run" in purposes
     forecasts = [total for _, total, text in shown if "of about" in text]
     assert forecasts[-2] == pytest.approx(summary_of("r")["iterations"], rel=0.1)
 

@@ -48,6 +48,18 @@ def test_auto_is_as_good_as_a_joint_grid(paper, kind, values):
     assert auto.iterations < addopt.solve(*paper, kind(), **SHORT).iterations
 
 
+@pytest.mark.parametrize("kind", [methods.ABM, methods.ABN])
+@pytest.mark.parametrize("atc", [False, True])
+def test_a_tuned_momentum_is_never_worse_than_none_or_the_default(kind, atc):
+    graph = graphs.exponential(8)
+    problem = datasets.synthetic(8, 20, 6, seed=3).problem(graph, partition="sorted")
+    tuned, *plain = (
+        addopt.solve(graph, problem, kind(m, atc=atc), tolerance=1e-8) for m in ("auto", 0.0, None)
+    )
+    assert tuned.status == "converged"
+    assert tuned.iterations <= min(run.iterations for run in plain)
+
+
 def test_tuning_gains_where_no_optimum_is_known(paper):
     problem = datasets.paper().problem(paper[0], nonconvex=0.1)
     tuned, default = (

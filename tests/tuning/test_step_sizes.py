@@ -8,8 +8,9 @@ import addopt
 from addopt import datasets, graphs, theory
 from addopt.running.history import Trace
 from addopt.running.setting import assemble
+from addopt.tuning.criteria import Iterations
+from addopt.tuning.line_search import line_search
 from addopt.tuning.local_rate import ProbedRate
-from addopt.tuning.trial_scores import forecast as forecast_of
 from addopt.tuning.trials import Trials
 
 
@@ -52,8 +53,42 @@ def test_no_stable_step_is_said():
         addopt.solve(graph, problem, "dextra")
 
 
-def test_auto_takes_the_locally_best_step_when_the_trial_confirms_it(paper):
-    assert addopt.solve(*paper).alpha == pytest.approx(0.342, abs=1e-3)
+def test_auto_is_as_fast_as_the_locally_best_step_size(paper):
+    auto, local = (addopt.solve(*paper, alpha=alpha) for alpha in ("auto", 0.342))
+    assert auto.iterations <= 1.03 * local.iterations
+
+
+@pytest.mark.parametrize("least", [0, 3, 41, 77, 99])
+def test_the_line_search_finds_the_minimum_from_any_start(least):
+    def score(indices):
+        return [abs(i - least) for i in indices]
+
+    for start in range(0, 100, 7):
+        scores = line_search(score, range(100), [start - 2, start, start + 2], finest=1)
+        assert min(scores, key=scores.get) == least
+        assert len(scores) < 25
+
+
+def test_auto_tunes_for_the_accuracy_that_is_asked_for():
+    """The start has little of the flat direction, which matters only for a fine accuracy."""
+    graph, features = graphs.complete(2), np.tile(np.diag([1, 0.1]), (2, 1))
+    problem = addopt.Problem(
+        features, features @ [1, 1e-4], [0, 0, 1, 1], loss="least_squares", beta=0
+    )
+    coarse, fine = (
+        addopt.solve(graph, problem, "centralized", tolerance=t, iterations=5000)
+        for t in (1e-3, 1e-10)
+    )
+    assert coarse.alpha == pytest.approx(1, rel=0.03)  # 1 / l ends in a step or two
+    assert fine.alpha == pytest.approx(2 / 1.01, rel=0.03)  # 2 / (l + s)
+
+
+def test_a_slow_graph_does_not_make_the_search_dear():
+    graph = graphs.ring(32)
+    problem = datasets.bundled("breast_cancer").standardized().problem(graph)
+    run = addopt.solve(graph, problem)
+    assert run.trial_iterations < 15 * run.iterations
+    assert addopt.solve(graph, problem, alpha=run.alpha, iterations=8000).residual < run.residual
 
 
 @pytest.mark.parametrize("method", ["addopt", "push_pull", "push_saga"])
@@ -87,7 +122,7 @@ def test_auto_distrusts_a_falling_residual_while_agents_go_on_disagreeing():
 
     def forecast(consensus_error):
         trace = Trace(k, residual, consensus_error)
-        return forecast_of(
+        return Iterations(1e-10).score(
             SimpleNamespace(error=residual[-1], rate=0.998, iterations=1000, trace=trace)
         )
 

@@ -1,0 +1,53 @@
+"""The values that a search may try, and the scales of a setting that say where to begin."""
+
+import math
+
+import numpy as np
+
+from addopt.methods.parameters import is_whole, search_range
+from addopt.networks.opening import open_network
+from addopt.randomness import Stream, generator
+from addopt.running.setting import Setting
+
+OCTAVE = 32  # rungs of the ladder from one step size to its double
+MIDDLE = 32 * OCTAVE  # the rung of 1 / curvature
+_PARAMETER_VALUES = 29
+
+
+def step_size_ladder(setting: Setting) -> list[float]:
+    """List step sizes in equal ratios, far to both sides of 1 / curvature.
+
+    They are round numbers, so that rounding in the curvature does not move them.
+    """
+    curvatures = np.linalg.norm(setting.objectives.steepest_directions(setting.centre), axis=1)
+    middle = -round(OCTAVE * math.log2(setting.communicator.gather(curvatures).max() or 1))
+    return [_rounded(2 ** ((middle + j) / OCTAVE)) for j in range(-MIDDLE, MIDDLE + 1)]
+
+
+def parameter_values(kind: type, name: str) -> list[float]:
+    """List values over a parameter's range: in equal ratios if its ends are 20 times apart."""
+    low, high = search_range(kind, name)
+    spaced = (np.geomspace if 0 < 20 * low <= high else np.linspace)(low, high, _PARAMETER_VALUES)
+    values = (min(max(_rounded(value), low), high) for value in spaced)
+    return sorted(set(map(round if is_whole(kind, name) else float, values)))
+
+
+def mixing_time(setting: Setting, limit: int) -> int:
+    """Count the iterations in which the method's mixing shrinks a disagreement a hundredfold."""
+    n, communicator = setting.graph.n, setting.communicator
+    if not (mixings := [name for name in setting.method.mixing if name != "collect"]):
+        return 0
+    network = open_network(setting.links, setting.graph, setting.seed, communicator)
+    noise = generator(0, Stream.PROBE).standard_normal((n, 1, 1))
+    V = setting.own_rows(noise - noise.mean())  # push keeps the sum, so this goes to 0
+    for k in range(1, limit):
+        network.begin_round(k)
+        V = getattr(network, mixings[0])(V)
+        total, squares = communicator.total(np.array([V.sum(), np.sum(V * V)]))
+        if squares - total**2 / n <= 1e-4 * n:
+            return k
+    return limit
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
