@@ -42,7 +42,7 @@ class ProbedRate:
         self._model = replace(setting, start=start, optimum=np.zeros_like(z), schedule=Schedule())
         self._hessian, self._trials = objectives.hessian(z), trials
         # Instability shows no sooner than the agents can agree.
-        longest = trials.affordable(setting)
+        longest = trials.longest(setting)
         self._length = min(longest, max(400, 12 * mixing_time(setting, longest)))
 
     def __call__(self, alphas: Array) -> Array:

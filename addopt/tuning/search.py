@@ -60,7 +60,7 @@ class Search:
         self, setting: Setting, trials: Trials, criterion: Criterion, horizon: int
     ) -> None:
         self.criterion = criterion
-        self.longest = min(horizon, trials.affordable(setting))
+        self.longest = trials.longest(setting, horizon)
         self._setting, self._trials, given = setting, trials, setting.step_size.value
         self._ladder = [given] if given else step_size_ladder(setting)
         self._mixing_time = mixing_time(setting, self.longest)
@@ -81,7 +81,9 @@ class Search:
         self, parameters: dict[str, float], names: tuple[str, ...], to_beat: float = math.inf
     ) -> Candidate:
         # Until the agents have heard from each other, a trial says nothing about a step size.
-        length = max(_SHORTEST, self._mixing_time, math.ceil(2 * self._trials.epoch))
+        length = max(min(_SHORTEST, self.longest // _LONGER), self._mixing_time)
+        if self.criterion.is_sharp:  # nor does it before SAGA's table has been renewed
+            length = max(length, math.ceil(2 * self._trials.epoch))
         length, rungs = min(length, self.longest), self._first_rungs()
         # A forecast tells step sizes apart sooner than it does a parameter's values.
         fraction = 1 / 5 if not names else 2 / 5 if self.criterion.is_sharp else 1
@@ -125,11 +127,12 @@ class Search:
         """Settle the step size by trials that go the whole way, and keep it clear of any edge."""
         is_near = self._needed(best) <= 3 * self.longest  # or else a forecast is too rough for more
         finest = _MEDIUM if not is_near else 2 if self._clearance(best) else 1
+        finest = _COARSE if self._trials.stochastic else finest
         if length >= self._whole(best):
             best = self._along_step_size(best.parameters, (), length, finest, known=best.trials)
         else:
             length = math.ceil(min(self.longest, 3 * self._needed(best)))
-            rungs = _around(best.rung, _MEDIUM if is_near else _COARSE)
+            rungs = _around(best.rung, 2 * max(finest, 2))
             best = self._along_step_size(best.parameters, rungs, length, finest, patience=4)
         edges = (r for r, t in best.trials.items() if r > best.rung and t.score > 1.15 * best.score)
         rung = min([best.rung, *(edge - self._clearance(best) for edge in edges)])

@@ -23,7 +23,8 @@ from addopt.running.simulation import Simulation
 _TRIAL_WORK = 2 * 10**8
 _ITERATION_OVERHEAD = 1000
 _ALWAYS_AFFORDABLE = 300  # iterations
-_EPOCHS = 8  # that a trial with SAGA or SVRG may last, however large the data
+_SHORTEST_NOISY = 32  # iterations
+_EPOCHS = 8  # that a trial with random gradients may last, however large the data
 
 
 class Trial(NamedTuple):
@@ -53,12 +54,17 @@ class Trials:
         # A short run of an exact method still gets a step size with which it could go on.
         return max(min(limits), DEFAULT_ITERATIONS if setting.converges_linearly else 10)
 
-    def affordable(self, setting: Setting) -> int:
-        """Return the length of the longest trial that is worth its cost."""
-        length = max(_ALWAYS_AFFORDABLE, _TRIAL_WORK // (setting.work + _ITERATION_OVERHEAD))
-        if self.stochastic and (setting.converges_linearly or setting.is_large):
-            return max(length // 2, math.ceil(_EPOCHS * self.epoch))
-        return length
+    def longest(self, setting: Setting, horizon: float = math.inf) -> int:
+        """Return the length of the longest trial that is worth its cost, for a run that long."""
+        length: float = max(_ALWAYS_AFFORDABLE, _TRIAL_WORK // (setting.work + _ITERATION_OVERHEAD))
+        if self.stochastic:
+            length = max(length, _EPOCHS * self.epoch)
+        if self.stochastic and setting.is_large:
+            # No reduced problem has such noise, so the real trials last only a part of the run.
+            part = horizon / (8 if setting.optimum is None else 4)
+            least = _EPOCHS * self.epoch if setting.converges_linearly else _SHORTEST_NOISY
+            length = min(length, max(part, least))
+        return math.ceil(min(length, horizon))
 
     def race(self, setting: Setting, alphas: Array, length: int, goal: float) -> list[Outcome]:
         """Run step sizes, and stop all of them soon after the first has an error below `goal`."""

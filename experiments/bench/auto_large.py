@@ -17,6 +17,7 @@ from sklearn.datasets import make_classification, make_regression
 import addopt
 from addopt import datasets, graphs, methods
 from addopt.datasets import Dataset
+from addopt.lifecycle.result import as_run
 from experiments.bench.timing import publish, verdict
 from experiments.bench.tuning_cost import FASHION_MNIST
 from experiments.bench.workloads_by_hand import census
@@ -107,7 +108,7 @@ def measure(name: str) -> dict[str, Any]:
         )
         best = min([best] + [run.iterations for run in runs if run.residual <= TOLERANCE])
     ours = auto.iterations if auto.residual <= TOLERANCE else np.nan
-    basis = auto._summary.origin.alpha_basis or ""
+    basis = as_run(auto).summary.origin.alpha_basis or ""
     return {
         "pair": name,
         "tuned_on": "reduced" if "on a reduced" in basis else "real",
@@ -129,7 +130,7 @@ def main() -> None:
         [r["pair"], r["tuned_on"], f"{r['auto_iterations']:,}", f"{r['grid_iterations']:,}"]
         for r in rows
     ]
-    write_table("auto_large", head, cells)
+    write_table("auto_large", head, cells, words=2)
 
 
 if __name__ == "__main__":

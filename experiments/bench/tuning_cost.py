@@ -53,7 +53,7 @@ def in_runs() -> float:
             "algo.batch_size=32", "seed=0", f"hydra.run.dir={folder}/comparison",
         ]  # fmt: skip
         subprocess.run([BIN / "addopt-compare", *keys], check=True)
-        times = [time for run in find_runs([Path(folder)]) if (time := run.summary.time)]
+        times = [time for run in find_runs([Path(folder)])[0] if (time := run.summary.time)]
     tuning = sum(time.tuning_seconds or 0 for time in times)
     running = sum(time.run_seconds or 0 for time in times)
     print(f"Tuning took {tuning:.0f} s, and the runs {running:.0f} s.")
