@@ -9,7 +9,7 @@ RUNS := $(VENV)/.runs
 READY := $(VENV)/.ready
 ARGS ?= algo=addopt alpha=0.3
 
-.PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms reproduce-paper compare bench bench-auto bench-mpi setup conf pins
+.PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms reproduce-paper compare bench bench-auto bench-torch bench-mpi setup conf pins
 
 run: $(RUNS)
 	$(BIN)/addopt-run $(ARGS)
@@ -61,6 +61,9 @@ bench-auto: $(READY)
 	$(BIN)/python -m experiments.bench.auto_step
 	$(BIN)/python -m experiments.bench.auto_parameters
 	$(BIN)/python -m experiments.bench.auto_large
+
+bench-torch: $(READY) $(VENV)/torch
+	PYTHONPATH=$(abspath $(VENV)/torch) $(BIN)/python -m experiments.bench.cnn
 
 # DISROPT is GPL: it gets a folder of its own, which only this benchmark's child process sees.
 bench-mpi: $(READY)

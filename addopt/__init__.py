@@ -15,7 +15,7 @@ from addopt.networks.network import Network
 from addopt.problems.estimators import Minibatch, Saga, Svrg
 from addopt.problems.gradient import Gradient
 from addopt.problems.losses import Loss
-from addopt.problems.models import Mlp
+from addopt.problems.models import Mlp, Torch
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem
 from addopt.running.verdict import Status
@@ -25,6 +25,6 @@ __version__ = "0.3.0"
 __all__ = [
     "Analysis", "Delayed", "Gradient", "Graph", "InputError", "Links", "Loss", "Lossy", "Method",
     "Minibatch", "Mlp", "Network", "Objective", "Problem", "Result", "Saga", "Status", "Svrg",
-    "Switching", "analyze", "check_loss", "check_method", "check_objective", "datasets", "graphs",
-    "load", "methods", "plot", "report", "solve", "solve_many", "table", "theory",
+    "Switching", "Torch", "analyze", "check_loss", "check_method", "check_objective", "datasets",
+    "graphs", "load", "methods", "plot", "report", "solve", "solve_many", "table", "theory",
 ]  # fmt: skip

@@ -71,6 +71,7 @@ def solve(
     epochs: float | None = None,
     record_every: int | str | None = None,
     measure_at: Hashable | None = None,
+    monitor: str | None = None,
     label: str | None = None,
     folder: FilePath | None = None,
     plot: bool = True,
@@ -119,6 +120,9 @@ def solve(
         How often to record a row. The default is 1, or "epoch" with `epochs`.
     measure_at : node, optional
         The agent whose estimate the metrics take in place of the mean.
+    monitor : str, optional
+        With no known optimum, what the run is judged by: "gradient_norm" or "batch_loss". The
+        default is "batch_loss" for a `Torch` model with minibatches, and else "gradient_norm".
     label : str, optional
         The name of the run's curve in figures and reports.
     folder : path, optional
@@ -154,9 +158,10 @@ def solve(
     problem = as_problem(problem, graph)
     steps = _schedule(method, schedule, decay, warmup, plan)
     setting = assemble(
-        graph, problem, method, network, steps, start, seed, estimator, alpha, measure_at=measure_at
-    )
-    origin = _origin(setting, problem, method, start, schedule, alpha, plan, label)
+        graph, problem, method, network, steps, start, seed, estimator, alpha,
+        measure_at=measure_at, monitor=monitor,
+    )  # fmt: skip
+    origin = _origin(setting, problem, method, start, schedule, alpha, plan, label, monitor)
     sizes = sizes_of(setting.graph, problem)
     if folder is None:
         return Experiment(lambda: Inputs(setting, plan, sizes, {}), origin).run()
@@ -184,6 +189,7 @@ def solve_many(
     epochs: float | None = None,
     record_every: int | str | None = None,
     measure_at: Hashable | None = None,
+    monitor: str | None = None,
     label: str | None = None,
 ) -> list[Result]:
     """Run several step sizes at once, which is faster than calling `solve` for each.
@@ -226,6 +232,9 @@ def solve_many(
         How often to record a row. The default is 1, or "epoch" with `epochs`.
     measure_at : node, optional
         The agent whose estimate the metrics take in place of the mean.
+    monitor : str, optional
+        With no known optimum, what the run is judged by: "gradient_norm" or "batch_loss". The
+        default is "batch_loss" for a `Torch` model with minibatches, and else "gradient_norm".
     label : str, optional
         The name of the run's curve in figures and reports.
 
@@ -247,11 +256,12 @@ def solve_many(
     problem = as_problem(problem, graph)
     scheduled = _schedule(method, schedule, decay, warmup, plan)
     setting = assemble(
-        graph, problem, method, network, scheduled, start, seed, estimator, measure_at=measure_at
-    )
+        graph, problem, method, network, scheduled, start, seed, estimator,
+        measure_at=measure_at, monitor=monitor,
+    )  # fmt: skip
     if setting.to_tune:
         raise InputError(f"solve_many tunes nothing. Give {setting.to_tune[0]} a value.")
-    origin = _origin(setting, problem, method, start, schedule, None, plan, label)
+    origin = _origin(setting, problem, method, start, schedule, None, plan, label, monitor)
     inputs = Inputs(setting, plan, sizes_of(setting.graph, problem), {})
     return [
         result
@@ -474,6 +484,7 @@ def _origin(
     alpha: Alpha | None,
     plan: Plan,
     label: str | None,
+    monitor: str | None,
 ) -> Origin:
     agent = setting.measured_agent
     config: dict[str, Any] = choices_of(setting, problem, method, start) | {
@@ -482,6 +493,7 @@ def _origin(
         "decay": asdict(setting.schedule.decay),
         "warmup": setting.schedule.warmup,
         "measure_at": None if agent is None else str(setting.graph.names[agent]),
+        "monitor": monitor,
         "label": label and as_label(label),
         "iterations": "auto" if plan.open_ended else plan.most_iterations,
         "epochs": plan.epochs,

@@ -22,6 +22,7 @@ class Stream(IntEnum):
     DELAYS = 8  # where LINKS is taken by another impairment
     SWITCHES = 9  # likewise
     SLEEP = 10
+    LAYERS = 11  # such as dropout
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -95,7 +95,9 @@ class ProgressPrinter(Observer):
         if summary.optimum is not None:
             say(f"Residual {summary.residual:.3e}")
         else:
-            say(f"Gradient {summary.error:.3e} of its first norm")
+            is_loss = summary.judged_by == "batch_loss"
+            title, first = ("Loss", "value") if is_loss else ("Gradient", "norm")
+            say(f"{title:<8} {summary.error:.3e} of its first {first}")
             say("         No optimum is known, so the solution may be a local one, or a saddle.")
         if summary.metrics:
             say(f"Metrics  {_metrics(summary)}")

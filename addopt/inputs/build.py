@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from addopt.errors import InputError, require_choice
 from addopt.graphs.generators import STAND_INS, generated
 from addopt.inputs.digests import config_digests
 from addopt.inputs.metrics import metrics_of
-from addopt.inputs.problems import chosen_problem, is_module
+from addopt.inputs.problems import chosen_problem, model_of
 from addopt.inputs.run_inputs import Inputs, array_digest, sizes_of
 from addopt.inputs.user_code import instantiate, method_of, schedule_spec
 from addopt.keys.catalogue import NO_DATA
@@ -84,6 +85,7 @@ def build(
         config.alpha,
         communicator,
         config.measure_at,
+        config.monitor,
     )
     sizes = sizes_of(graph, problem)
     return Inputs(setting, plan, sizes, digests, config.plot, config.checkpoint_seconds)
@@ -135,11 +137,7 @@ def _problem(
         data = data.with_unit_rows()
     if keys.intercept is True:
         data = data.with_intercept()
-    if is_module(chosen):
-        from addopt.problems.torch_model import seeded_module
-
-        outputs = targets_of(LOSSES[suitable_loss(data.labels)](), data.labels).shape[1]
-        chosen = seeded_module(chosen, data.features.shape[1], outputs, config.seed)
+    chosen = model_of(chosen, data.features.shape[1], partial(_outputs, data), config.seed)
     problem = data.problem(
         graph,
         **{"loss" if isinstance(chosen, str | Loss) else "model": chosen},
@@ -150,6 +148,10 @@ def _problem(
         seed=seed,
     )
     return problem, digests
+
+
+def _outputs(data: datasets.Dataset) -> int:
+    return int(targets_of(LOSSES[suitable_loss(data.labels)](), data.labels).shape[1])
 
 
 def _keys_of_choice(config: GraphConfig | DatasetConfig) -> dict[str, Any]:

@@ -102,7 +102,7 @@ def _problem_keys(problem: Problem) -> dict[str, Any]:
     terms = terms_of(problem)
     keys = _choice(objectives_of(problem).definition, PROBLEMS)
     if objectives_of(problem).model_name:
-        keys["loss"] = type(problem.loss).__name__
+        keys |= {"loss": type(problem.loss).__name__} | objectives_of(problem).model_keys
     keys |= {"beta": problem.beta, "reduction": problem.reduction}
     keys |= {"nonconvex": terms.nonconvex, "l1": terms.l1, "lower": None, "upper": None}
     for name, bound in zip(("lower", "upper"), terms.bounds or (), strict=False):

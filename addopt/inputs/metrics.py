@@ -15,7 +15,7 @@ MetricSpecs: TypeAlias = MetricSpec | Iterable[MetricSpec]
 
 _TABLE_COLUMNS = ("alpha_used", "folder", "seed")
 # Users' metrics had these names before the built-in ones did.
-_NEWER = {"distance", "agent_test_accuracy", "worst_test_accuracy"}
+_NEWER = {"distance", "agent_test_accuracy", "worst_test_accuracy", "batch_loss"}
 
 
 def listed(specs: MetricSpecs | None) -> list[MetricSpec]:

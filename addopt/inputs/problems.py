@@ -1,18 +1,19 @@
 """The problem.* keys: a loss, a model or an objective, and the terms that any of them may have."""
 
 import sys
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
-from addopt.errors import require_choice
+from addopt.errors import InputError, require_choice
 from addopt.inputs.user_code import as_fields, load_class, load_object, parameters_of
 from addopt.keys.conversion import field_types, typed
 from addopt.keys.schema import ProblemKeys
 from addopt.problems.losses import LOSSES, Loss
-from addopt.problems.models import Mlp
+from addopt.problems.models import Mlp, Torch
 from addopt.problems.objective import Objective
 
-PROBLEMS: dict[str, type] = {**LOSSES, "mlp": Mlp}
+PROBLEMS: dict[str, type] = {**LOSSES, "mlp": Mlp, "torch": Torch}
 _BASES = "addopt.Loss, addopt.Objective or torch.nn.Module"
 
 
@@ -27,6 +28,22 @@ def problem_class(target: str) -> Any:
 def is_module(kind: Any) -> bool:
     torch = sys.modules.get("torch")  # a file that defines one has imported it
     return torch is not None and isinstance(kind, type) and issubclass(kind, torch.nn.Module)
+
+
+def model_of(chosen: Any, features: int, outputs: Callable[[], int], seed: int) -> Any:
+    """Make the PyTorch module that was chosen by its class. Any other choice stays as it is."""
+    kind = chosen
+    if isinstance(chosen, Torch):
+        if not (isinstance(chosen.module, str) and ":" in chosen.module):
+            raise InputError("problem=torch needs problem.module=FILE.py:Class.")
+        if not is_module(kind := load_object("problem.module", chosen.module)):
+            raise InputError(f"problem.module={chosen.module} is no subclass of torch.nn.Module.")
+    if not is_module(kind):
+        return chosen
+    from addopt.problems.torch_network import seeded_module
+
+    module = seeded_module(kind, features, outputs(), seed)
+    return module if kind is chosen else replace(chosen, module=module)
 
 
 def default_keys(kind: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from addopt.keys.schema import Config, DatasetConfig, Decay, GraphConfig, Proble
 from addopt.methods import METHODS
 from addopt.networks.links import Links
 from addopt.problems.estimators import ESTIMATORS
-from addopt.problems.models import Mlp
+from addopt.problems.models import Mlp, Torch
 
 GROUPS = ("algo", "graph", "dataset", "problem", "network", "estimator")
 FROM_PYTHON = "python"  # stands for the name of a graph or a data set that Python handed over
@@ -24,7 +24,7 @@ def all_keys() -> dict[str, Key]:
     keys = dict(declared_keys(Config))
     of_choices: dict[str, dict[str, Any]] = {
         "algo": METHODS,
-        "problem": {"mlp": Mlp},
+        "problem": {"mlp": Mlp, "torch": Torch},
         "estimator": ESTIMATORS,
     }
     for group, classes in of_choices.items():

@@ -1,7 +1,7 @@
 """The declarations of the top-level keys, and of those of graph, dataset and problem.
 
-The other groups' keys are declared on the classes that they choose: methods, estimators, `Links`
-and `Mlp`. After a change here, `make conf` brings the files in conf/ up to date.
+The other groups' keys are declared on the classes that they choose: methods, estimators, `Links`,
+`Mlp` and `Torch`. After a change here, `make conf` brings the files in conf/ up to date.
 """
 
 from collections.abc import Mapping, Sequence
@@ -243,6 +243,11 @@ class Config:
     )
     measure_at: int | str | None = key(
         None, "a node, whose estimate the metrics take in place of the mean", text=True
+    )
+    monitor: str | None = key(
+        None,
+        "with no known optimum, gradient_norm or batch_loss; null takes the problem's own",
+        among=("gradient_norm", "batch_loss"),
     )
     label: str | None = key(None, "the name of this run's curve", text=True, effect=Effect.NOTHING)
     objective_gap: bool = key(

@@ -13,7 +13,7 @@ from addopt.inputs.user_code import instantiate, method_class, method_of
 from addopt.keys.catalogue import completed
 from addopt.keys.conversion import unknown_key
 from addopt.methods import METHODS
-from addopt.methods.base import Method, own_estimator, smooth_twin
+from addopt.methods.base import Method, own_estimator, smooth_twin, tuned_in_comparisons
 from addopt.methods.suitability import suited
 from addopt.networks.links import LINKS, Links
 from addopt.problems.estimators import FULL
@@ -90,7 +90,7 @@ def entrants_of(
         raise unknown_key(f"algo.{key}", known)
     entrants = {}
     for algo in methods:
-        tunable = [key for key in method_class(algo).tunable if tuning]
+        tunable = tuned_in_comparisons(method_class(algo)) if tuning else []
         algo = algo | dict.fromkeys(tunable, "auto") | {k: given[k] for k in given if k in algo}
         entrants[algo["name"]] = algo
         if algo.get("atc") is False and "atc" not in given:

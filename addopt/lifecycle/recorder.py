@@ -32,7 +32,6 @@ def record(
     if saved:
         runner.restore(saved.arrays)
         saved.arrays.clear()
-    signals.deferred = True
     log = None
     if communicator.rank == 0:
         keep = saved.residual_bytes if saved else 0
@@ -56,12 +55,15 @@ def record(
             news_at = now + _NEWS_SECONDS
             observer.advanced(runner.progress())
         stop, is_due = communicator.total(np.array([signals.received, now >= save_at], float))
+        if stop or runner.finished:
+            signals.heeded()
         if is_due and not (stop or runner.finished):
             save()
         return bool(stop)
 
     with closing(log) if log else nullcontext():
-        (outcome,) = runner.run(watch)
+        with signals.deferred_briefly():
+            (outcome,) = runner.run(watch)
         if outcome.status in CAN_GO_ON:
             save()
         if log and outcome.closing:  # after the checkpoint, so that a resumed run drops it

@@ -28,7 +28,7 @@ from addopt.storage.residual_log import read_columns
 if TYPE_CHECKING:
     import pandas as pd
 
-_PACKAGES = ("addopt", "numpy", "scipy", "hydra", "numba", "sklearn", "networkx", "mpi4py")
+_PACKAGES = ("addopt", "numpy", "scipy", "hydra", "numba", "sklearn", "networkx", "mpi4py", "torch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +153,7 @@ def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing)
         iterations=outcome.iterations,
         residual=outcome.last["residual"],
         error=outcome.error,
+        monitor=setting.monitor,
         rate=outcome.rate,
         gradient_evaluations=int(outcome.last["gradient_evaluations"]),
         floats_sent=int(outcome.last["floats_sent"]),
@@ -166,7 +167,7 @@ def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing)
 
 def versions() -> dict[str, str]:
     """List the versions of the packages that are in use."""
-    loaded = {name: sys.modules[name].__version__ for name in _PACKAGES if name in sys.modules}
+    loaded = {name: str(sys.modules[name].__version__) for name in _PACKAGES if name in sys.modules}
     return {"python": platform.python_version()} | loaded
 
 

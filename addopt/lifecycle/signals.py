@@ -1,11 +1,14 @@
 """Stopping a run at a point from which it can go on."""
 
+import _thread
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
+
+_PATIENCE = 4.0  # seconds
 
 
 class Signals:
@@ -19,6 +22,7 @@ class Signals:
         self.received = 0
         self.deferred = False
         self._at = 0.0
+        self._deadline: threading.Timer | None = None
 
     @property
     def exit_code(self) -> int:
@@ -35,6 +39,24 @@ class Signals:
             for number, handler in previous.items():
                 signal.signal(number, handler)
 
+    @contextmanager
+    def deferred_briefly(self) -> Iterator[None]:
+        """Defer a signal for a few seconds. One step or metric of a network can take minutes."""
+        self.deferred, self._deadline = True, threading.Timer(_PATIENCE, self._insist)
+        try:
+            yield
+        finally:
+            self.heeded()
+
+    def heeded(self) -> None:
+        """Say that the run is about to stop by itself, however long its checkpoint takes."""
+        if self._deadline:
+            self._deadline.cancel()
+
+    def _insist(self) -> None:
+        self.deferred = False
+        _thread.interrupt_main(signal.Signals(self.received))
+
     def hand_back(self) -> bool:
         """Let submitit requeue the job, if its signal came. True if it did come, but in vain."""
         if not self.received or self.received != _requeue_signal():
@@ -49,6 +71,8 @@ class Signals:
         self.received, self._at = number, time.monotonic()
         if impatient or not self.deferred:
             raise KeyboardInterrupt
+        if self._deadline and not self._deadline.ident:
+            self._deadline.start()
 
 
 def _requeue_signal() -> int | None:

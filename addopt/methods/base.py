@@ -75,6 +75,7 @@ class Method(ABC):
 
     _decentralized: ClassVar[bool] = True  # if not, it ignores the network and is not ranked
     _suits_changing_graphs: ClassVar[bool] = False  # even though it needs reliable links
+    _tuned_only_on_request: ClassVar[bool] = False  # and so not by a comparison
     _alternative: ClassVar[str] = "addopt"  # to suggest where no step size is stable
 
     def __post_init__(self, *initial_only: Any) -> None:
@@ -162,6 +163,11 @@ def atc_key() -> Any:
 
 def is_decentralized(method: Method | type[Method]) -> bool:
     return method._decentralized
+
+
+def tuned_in_comparisons(kind: type[Method]) -> list[str]:
+    declaring = next(vars(base) for base in kind.__mro__ if "tunable" in vars(base))
+    return [] if declaring.get("_tuned_only_on_request") else list(kind.tunable)
 
 
 def alternative_to(method: Method) -> str:

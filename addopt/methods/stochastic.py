@@ -1,13 +1,14 @@
 """Methods that were published with their own estimate Gs(Z) of G(Z), from minibatches."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from addopt.arrays import Array
 from addopt.declarations import key
 from addopt.methods.addopt import TrackingState
-from addopt.methods.base import UNTRACKED, Method, Step, atc_key, built_in
+from addopt.methods.base import UNTRACKED, Auto, Method, Step, atc_key, built_in
 from addopt.methods.diminishing import PushSumState
 from addopt.networks.network import Network
 from addopt.problems.estimators import Estimator, Minibatch, Saga
@@ -28,15 +29,25 @@ class Stochastic(Method):
         return Minibatch(self.batch_size)
 
 
+class MomentumState(NamedTuple):
+    X: Array
+    y: Array
+    Z: Array
+    B: Array  # the momentum buffer
+
+
 @built_in("sgp")
 @dataclass(frozen=True)
 class SGP(Stochastic):
     """Stochastic gradient push descends along the gradient of a minibatch.
 
-        X' = A X - a Gs(Z);   y' = A y;   Z' = X' / y'
+        D = m B + Gs(Z);   X' = A X - a D;   y' = A y;   Z' = X' / y';   B' = D
 
-    That is the order in Qureshi's code. With `atc`, X' = A (X - a Gs(Z)), which is the order of
-    the method's authors (Assran, Loizou, Ballas, Rabbat).
+    That is the order in Qureshi's code. With `atc`, X' = A (X - a D), which is the order of the
+    method's authors (Assran, Loizou, Ballas, Rabbat). Quasi-global momentum (Lin, Karimireddy,
+    Stich, Jaggi) follows how the estimate has moved, and not the agent's own gradients:
+
+        B' = m B + (1 - m) (Z - Z') / a
 
     Parameters
     ----------
@@ -44,6 +55,10 @@ class SGP(Stochastic):
         The samples that each agent draws per iteration.
     atc : bool, default False
         Whether to adapt and then combine, so that every local update goes inside the mixing.
+    momentum : float or "auto", default 0
+        The momentum m, in [0, 1).
+    quasi_global : bool, default False
+        Whether the momentum is quasi-global, which suits agents with unlike data.
 
     Examples
     --------
@@ -54,23 +69,38 @@ class SGP(Stochastic):
     True
     """
 
+    momentum: float | Auto = key(
+        0.0, "in [0, 1), or auto", within="[0, 1)", among=("auto",), kw_only=True
+    )
+    quasi_global: bool = key(
+        False, "true builds the momentum from the estimate's moves, for unlike data", kw_only=True
+    )
+
     title = "SGP"
     schedule = "sqrt"
     needs_equal_steps = UNTRACKED
+    tunable: ClassVar = {"momentum": (0.0, 0.95)}
+    _tuned_only_on_request = True  # the published method has no momentum
 
-    def start(self, X: Array, network: Network, gradient: Gradient) -> PushSumState:
-        return PushSumState(X, np.ones_like(X[:, :1]), X)
+    def start(self, X: Array, network: Network, gradient: Gradient) -> PushSumState | MomentumState:
+        y = np.ones_like(X[:, :1])
+        return MomentumState(X, y, X, np.zeros_like(X)) if self.momentum else PushSumState(X, y, X)
 
     def step(
-        self, state: PushSumState, a: Step, network: Network, gradient: Gradient
-    ) -> PushSumState:
-        Gs = gradient.estimate(state.Z, self._own_estimator())
+        self, state: Any, a: Step, network: Network, gradient: Gradient
+    ) -> PushSumState | MomentumState:
+        m, Gs = cast(float, self.momentum), gradient.estimate(state.Z, self._own_estimator())
+        D = m * state.B + Gs if m else Gs
         if self.atc:
-            X, y = network.push(state.X - a * Gs, state.y)
+            X, y = network.push(state.X - a * D, state.y)
         else:
             AX, y = network.push(state.X, state.y)
-            X = AX - a * Gs
-        return PushSumState(X, y, X / y)
+            X = AX - a * D
+        Z = X / y
+        if not m:
+            return PushSumState(X, y, Z)
+        B = m * state.B + (1 - m) * (state.Z - Z) / a if self.quasi_global else D
+        return MomentumState(X, y, Z, B)
 
 
 class StochasticTracking(Stochastic):

@@ -163,6 +163,11 @@ def obstacle_to(estimator: Estimator, objectives: LocalObjectives) -> str | None
     """Say why the estimator cannot serve these objectives, if it cannot."""
     if not isinstance(estimator, Minibatch):
         return None
+    if isinstance(estimator, Svrg) and objectives.is_noisy:
+        return (
+            "SVRG takes the same gradients at two points, which dropout and batch statistics do "
+            "not allow. Use estimator=minibatch, or problem.train=false."
+        )
     return objectives.no_samples or (objectives.no_table if isinstance(estimator, Saga) else None)
 
 

@@ -84,9 +84,9 @@ class LinearObjectives(SampledObjectives):
         targets, slope = self.samples.targets, self.loss.slope
         return self._through_scores(lambda scores: slope(scores, targets))
 
-    def hessian(self, z: Array) -> GradientFunction:
+    def hessian(self, z: Array, h: float = 1e-5) -> GradientFunction:
         if self.terms.nonconvex:
-            return super().hessian(z)
+            return super().hessian(z, h)
         if self.compiled and (rule := curvature_rule(self.loss, self._scores(z), self.targets)):
             return partial(self._row_pass.both, *rule, self.ridge)
         scores = self.samples.scores(self._everywhere(z))

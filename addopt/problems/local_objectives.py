@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.errors import InputError
 from addopt.problems.batches import Counter, Sampler
 from addopt.problems.losses import Loss
+from addopt.problems.model_state import ModelState
 from addopt.problems.terms import Terms
 from addopt.randomness import Stream, generator
 
@@ -64,6 +65,21 @@ class LocalObjectives(ABC):
     def model_name(self) -> str | None:
         """The name of a model that is not linear."""
         return None
+
+    @property
+    def model_keys(self) -> dict[str, Any]:
+        """The keys that say how the `definition` is used."""
+        return {}
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether a gradient depends on more than its point and its samples, as with dropout."""
+        return False
+
+    @property
+    def prefers_batch_loss(self) -> bool:
+        """Whether a run with minibatches is by default judged by their loss."""
+        return False
 
     @property
     def is_convex_linear(self) -> bool:
@@ -116,6 +132,16 @@ class LocalObjectives(ABC):
             return self
         return replace(self.block(communicator.block(len(self.counts))), communicator=communicator)
 
+    def for_run(
+        self, seed: int, start: Array, runs: int, logs_losses: bool
+    ) -> tuple[Self, ModelState | None]:
+        """Return the objectives for one run, and what they will remember during it."""
+        return self, None
+
+    def thinned(self, rows: int) -> Self:
+        """Estimate these objectives from so many rows of each agent, if a pass over all is dear."""
+        return self
+
     def sampler(self, size: int, count: Counter) -> Sampler:
         raise InputError(self.no_samples)
 
@@ -152,7 +178,8 @@ class LocalObjectives(ABC):
 
     def value(self, z: Array) -> float:
         """Return these agents' part of f, at one common point."""
-        total = self._own_value(z) + len(self.counts) * self.ridge / 2 * (z @ z)
+        own, z = self._own_value(z), z[: self.dimension]  # a network's buffers may follow
+        total = own + len(self.counts) * self.ridge / 2 * (z @ z)
         return self.scale * float(total + len(self.counts) * self.terms.value(z))
 
     def total_gradient(self, z: Array) -> Array:
@@ -168,9 +195,9 @@ class LocalObjectives(ABC):
         """Return the part of G(Z) that needs no samples."""
         return self.ridge * Z + self.terms.gradient(Z) if self.terms.nonconvex else self.ridge * Z
 
-    def hessian(self, z: Array) -> GradientFunction:
+    def hessian(self, z: Array, h: float = 1e-5) -> GradientFunction:
         """Return the map that multiplies each row by its agent's Hessian at z, roughly."""
-        gradient, at, h = self.gradient(1), self._everywhere(z), 1e-5 * (1 + abs(z).max())
+        gradient, at, h = self.gradient(1), self._everywhere(z), h * (1 + abs(z).max())
         return lambda V: (gradient(at + h * V) - gradient(at - h * V)) / (2 * h)
 
     def steepest_directions(self, z: Array) -> Array:
@@ -200,6 +227,7 @@ class SampledObjectives(LocalObjectives):
     targets: Array
     loss: Loss
     averaged: bool = False  # whether weight_i is 1 / m_i, and not 1
+    given_weights: Array | None = None  # in place of 1 / m_i
 
     @property
     def feature_count(self) -> int:
@@ -219,6 +247,8 @@ class SampledObjectives(LocalObjectives):
 
     @cached_property
     def weights(self) -> Array:
+        if self.given_weights is not None:
+            return self.given_weights
         return 1 / np.maximum(self.counts, 1) if self.averaged else np.ones(len(self.counts))
 
     def block(self, agents: range) -> Self:

@@ -1,21 +1,24 @@
 """The local objectives of a model that is not linear, such as a neural network."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from addopt.arrays import Array, Indices, Mask, Matrix, dense
+from addopt.arrays import Array, Indices, Mask, Matrix, dense, offsets_of
 from addopt.kernels import choice
 from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, SampledObjectives
-from addopt.problems.models import Model
+from addopt.problems.model_state import ModelState
+from addopt.problems.models import Mlp
 from addopt.resources import cores, require_memory
 
 _GROUP_WORK = 4 * 10**6  # multiply-adds for which a group of agents is worth a thread's while
+_PROBED_ROWS = 16  # of each agent, which give the loss before the first minibatch
 _SCORED_FLOATS = 2**21  # features that are scored at once
 
 
@@ -28,24 +31,91 @@ class Stack(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ModelObjectives(SampledObjectives):
-    model: Model
+class NetworkObjectives(SampledObjectives):
+    """The scores come from a neural network.
+
+    Where a metric is taken, the point z may be followed by the network's buffers.
+    """
+
+    state: ModelState | None = None  # of the run that these belong to
 
     no_table = (
         "SAGA keeps one slope per sample, which only a linear model allows; a neural network would "
         "need a whole gradient per sample. Use estimator=svrg or estimator=minibatch."
     )
 
-    @property
-    def definition(self) -> object:
-        return getattr(self.model, "module", self.model)
+    @abstractmethod
+    def batch_of(self, picks: Indices) -> Any:
+        """Prepare each agent's samples number `picks`. Those beyond its last one do not count."""
+
+    @abstractmethod
+    def sums(self, batch: Any, Z: Array, ridge: float = 0.0) -> Array:
+        """Return each agent's weighted sum of its samples' gradients, plus ridge Z."""
 
     @property
     def model_name(self) -> str:
         return type(self.definition).__name__
 
+    @property
+    def first_buffers(self) -> Array:
+        return np.empty(0)
+
+    def for_run(
+        self, seed: int, start: Array, runs: int, logs_losses: bool
+    ) -> tuple[Self, ModelState]:
+        first_losses = None
+        if logs_losses:
+            few, mean = self.thinned(_PROBED_ROWS), self.communicator.gather(start).mean(axis=0)
+            losses = few.loss.value(few._scores(mean), few.targets[:, :, None])
+            first_losses = np.array([losses.sum(), few.rows])
+        agents = self.communicator.agents(len(self.size.counts))
+        state = ModelState(seed, agents, runs, self.first_buffers, first_losses)
+        return replace(self, state=state), state
+
+    def thinned(self, rows: int) -> Self:
+        counts = np.minimum(self.counts, rows)
+        owners = np.repeat(np.arange(len(counts)), counts)
+        ranks = np.arange(counts.sum()) - offsets_of(counts)[owners]
+        kept = self.offsets[owners] + ranks * self.counts[owners] // counts[owners]
+        return replace(
+            self,
+            features=self.features[kept],
+            targets=self.targets[kept],
+            counts=counts,
+            averaged=True,
+            given_weights=self.weights * self.counts / np.maximum(counts, 1),
+        )
+
     def sampler(self, size: int, count: Counter) -> Sampler:
         return ModelSampler(self, size, count)
+
+    def contents(self, every: int = 1) -> Iterator[Matrix]:
+        yield from super().contents(every)
+        yield np.asarray(self.default_start(0))[::every]
+
+    @property
+    def _bulk(self) -> float:
+        return self.features.size / choice.LARGE_DATA
+
+    @property
+    def _all_picks(self) -> Indices:
+        return np.tile(np.arange(max(1, self.counts.max())), (len(self.counts), 1))
+
+    @cached_property
+    def _whole(self) -> Any:
+        return self.batch_of(self._all_picks)
+
+    def _gradient_with_ridge(self, runs: int) -> GradientFunction:
+        return lambda Z: self.sums(self._whole, Z, self.ridge)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MlpObjectives(NetworkObjectives):
+    model: Mlp
+
+    @property
+    def definition(self) -> object:
+        return self.model
 
     @cached_property
     def dimension(self) -> int:
@@ -55,19 +125,10 @@ class ModelObjectives(SampledObjectives):
     def work(self) -> int:
         return self.rows * self.dimension
 
-    @property
-    def _bulk(self) -> float:
-        return self.features.size / choice.LARGE_DATA
-
     def default_start(self, seed: int) -> Array:
         return self.model.start(self.features.shape[1], self.targets.shape[1], seed)
 
-    def contents(self, every: int = 1) -> Iterator[Matrix]:
-        yield from super().contents(every)
-        yield self.default_start(0)[::every]
-
-    def stacked(self, picks: Indices) -> Stack:
-        """Stack each agent's samples number `picks`. Those beyond its last one are padding."""
+    def batch_of(self, picks: Indices) -> Stack:
         real = picks < self.counts[:, None]
         rows = np.where(real, self.offsets[:-1, None] + picks, 0).ravel()
         if not self.rows:  # an MPI rank whose agents hold nothing
@@ -78,36 +139,42 @@ class ModelObjectives(SampledObjectives):
             features, self.targets[rows].reshape(*picks.shape, -1), None if real.all() else real
         )
 
-    def sums(self, stack: Stack, Z: Array, ridge: float = 0.0) -> Array:
-        """Return each agent's weighted sum of its samples' gradients, plus ridge Z."""
-        agents, length = stack.targets.shape[:2]
+    def sums(self, batch: Stack, Z: Array, ridge: float = 0.0) -> Array:
+        agents, length = batch.targets.shape[:2]
         out = np.empty(Z.shape[2:] + Z.shape[:2])
-        size = max(1, _GROUP_WORK // (length * self.dimension)) if self.model.splits else agents
+        size = max(1, _GROUP_WORK // (length * self.dimension))
         groups = [slice(first, first + size) for first in range(0, agents, size)]
         for run, own in enumerate(out):
-            job = partial(self._group, stack, np.ascontiguousarray(Z[:, :, run]), ridge, own)
+            job = partial(self._group, batch, np.ascontiguousarray(Z[:, :, run]), ridge, own)
             if len(groups) == 1:
-                job(groups[0])
+                losses = [job(groups[0])]
             else:
                 with ThreadPoolExecutor(min(len(groups), cores())) as threads:
-                    list(threads.map(job, groups))
+                    losses = list(threads.map(job, groups))
+            if self.state and self.state.logs_losses:
+                self.state.log_losses(run, np.hstack(losses), np.minimum(self.counts, length))
         return np.ascontiguousarray(np.moveaxis(out, 0, 2))
 
-    def _group(self, stack: Stack, Z: Array, ridge: float, out: Array, agents: slice) -> None:
+    def _group(self, stack: Stack, Z: Array, ridge: float, out: Array, agents: slice) -> Array:
+        """Write some agents' gradients to `out`, and return their losses if those are logged."""
         length = (
             stack.targets.shape[1] if stack.real is None else stack.real[agents].sum(axis=1).max()
         )
         own = agents, slice(max(1, length))
-        targets = stack.targets[own]
+        targets, real = stack.targets[own], True if stack.real is None else stack.real[own]
         with np.errstate(all="ignore"):  # a thread does not inherit the runner's
             scores, backward = self.model.forward(Z[agents], stack.features[own], targets.shape[2])
-            flat = (part.reshape(-1, targets.shape[2], 1) for part in (scores, targets))
+            flat = [part.reshape(-1, targets.shape[2], 1) for part in (scores, targets)]
             slopes = self.loss.slope(*flat).reshape(scores.shape) * self.weights[agents, None, None]
             if stack.real is not None:
                 slopes[~stack.real[own]] = 0
             backward(slopes, out[agents])
             if ridge:
                 out[agents] += ridge * Z[agents]
+            if not (self.state and self.state.logs_losses):
+                return np.empty(0)
+            losses = self.loss.value(*flat).reshape(*scores.shape[:2], -1)
+            return losses.sum(axis=2).sum(axis=1, where=real)
 
     @cached_property
     def _whole(self) -> Stack:
@@ -120,10 +187,7 @@ class ModelObjectives(SampledObjectives):
             "The agents' local data, as the dense arrays of equal length that a network needs,",
             "Use fewer features, or give the agents more equal numbers of rows.",
         )
-        return self.stacked(np.tile(np.arange(longest), (agents, 1)))
-
-    def _gradient_with_ridge(self, runs: int) -> GradientFunction:
-        return lambda Z: self.sums(self._whole, Z, self.ridge)
+        return self.batch_of(self._all_picks)
 
     def _scores(self, z: Array) -> Array:
         outputs, length = self.targets.shape[1], max(1, _SCORED_FLOATS // self.features.shape[1])
@@ -133,24 +197,24 @@ class ModelObjectives(SampledObjectives):
 
 
 class ModelSampler(Sampler):
-    def __init__(self, objectives: ModelObjectives, size: int, count: Counter) -> None:
+    def __init__(self, objectives: NetworkObjectives, size: int, count: Counter) -> None:
         super().__init__(objectives.counts, size, count)
         self.objectives = objectives
 
     def draw(self, uniform: Array) -> Batch:
-        return ModelBatch(self, self.objectives.stacked(self.picks(uniform)))
+        return ModelBatch(self, self.objectives.batch_of(self.picks(uniform)))
 
 
 class ModelBatch(Batch):
     """For a model that is not linear, the `slopes` are already each agent's sum of gradients."""
 
-    def __init__(self, sampler: ModelSampler, stack: Stack) -> None:
+    def __init__(self, sampler: ModelSampler, batch: Any) -> None:
         super().__init__(sampler, np.zeros(0, int))
-        self._objectives, self._stack = sampler.objectives, stack
+        self._objectives, self._batch = sampler.objectives, batch
 
     def slopes(self, Z: Array) -> Array:
         self._sampler.count()
-        return self._objectives.sums(self._stack, Z)
+        return self._objectives.sums(self._batch, Z)
 
     def sum(self, slopes: Array) -> Array:
         return slopes

@@ -1,10 +1,9 @@
-"""Models that are not linear: the built-in neural network, and what it shares with others."""
+"""The models that are not linear: the built-in neural network, and a PyTorch module."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,29 +12,8 @@ from addopt.declarations import key, require_valid
 from addopt.randomness import Stream, generator
 
 
-class Model(ABC):
-    """Scores as a function of the features and of a flat vector of parameters.
-
-    Several agents go at once: Z is (agents, parameters), and C is (agents, samples, features).
-    """
-
-    splits: ClassVar[bool] = True  # whether threads may each take some of the agents
-
-    @abstractmethod
-    def size(self, features: int, outputs: int) -> int: ...
-
-    @abstractmethod
-    def start(self, features: int, outputs: int, seed: int) -> Array: ...
-
-    @abstractmethod
-    def forward(
-        self, Z: Array, C: Array, outputs: int
-    ) -> tuple[Array, Callable[[Array, Array], None]]:
-        """Return the scores, and a function that takes slopes by them and writes the gradient."""
-
-
 @dataclass(frozen=True)
-class Mlp(Model):
+class Mlp:
     """A neural network with one hidden layer.
 
         scores = W2 activation(W1 c + b1) + b2
@@ -76,6 +54,10 @@ class Mlp(Model):
     def forward(
         self, Z: Array, C: Array, outputs: int
     ) -> tuple[Array, Callable[[Array, Array], None]]:
+        """Score the rows C, (agents, samples, features), at the points Z, (agents, parameters).
+
+        The function that is returned with the scores takes slopes by them, and writes the gradient.
+        """
         W1, b1, W2, b2 = self._layers(Z, C.shape[2], outputs)
         H = C @ W1.mT
         H += b1
@@ -115,3 +97,53 @@ class Mlp(Model):
         if self.activation == "relu":
             return H > 0
         return 1 - H * H if self.activation == "tanh" else H * (1 - H)
+
+
+@dataclass(frozen=True)
+class Torch:
+    """A PyTorch module as people train it: in single precision and in training mode.
+
+    Dropout is seeded by the run, and each agent has its own BatchNorm statistics. The module is
+    copied, and its parameters are the start. It needs the `torch` extra.
+
+    Parameters
+    ----------
+    module : torch.nn.Module
+        It maps flat rows to scores, before any softmax. Two classes take one score.
+    dtype : str, default "float32"
+        "float32" or "float64", for the module. The methods always work in double precision.
+    train : bool, default True
+        Whether gradients are taken in training mode. Metrics never are.
+
+    Examples
+    --------
+    >>> from torch import nn  # doctest: +SKIP
+    >>> net = nn.Sequential(nn.Linear(3, 8), nn.Dropout(), nn.Linear(8, 1))  # doctest: +SKIP
+    >>> graph = addopt.graphs.ring(10)
+    >>> addopt.datasets.paper().problem(graph, model=addopt.Torch(net)).dimension  # doctest: +SKIP
+    41
+    """
+
+    module: Any = key(
+        None,
+        "a torch.nn.Module as FILE.py:Class, made as Class(features, outputs)",
+        code=True,
+        text=True,
+    )
+    dtype: str = key("float32", "float32 or float64", among=("float32", "float64"))
+    train: bool = key(True, "false switches dropout off, and keeps BatchNorm's statistics fixed")
+
+    is_plain_module: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        require_valid(self, "problem.")
+
+
+@dataclass(frozen=True)
+class PlainModule(Torch):
+    """A module that was given as the model by itself. It is an exact function of z."""
+
+    dtype: str = "float64"
+    train: bool = False
+
+    is_plain_module = True

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, Self, cast
 
@@ -24,8 +24,8 @@ from addopt.problems.composite import minimise_composite
 from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.losses import LOSSES, Logistic, Loss, Softmax, classes_of, suitable_loss
-from addopt.problems.model_objectives import ModelObjectives
-from addopt.problems.models import Mlp, Model
+from addopt.problems.model_objectives import MlpObjectives
+from addopt.problems.models import Mlp, PlainModule, Torch
 from addopt.problems.objective import Objective, UserObjectives, dimension_of
 from addopt.problems.optimum import minimise, pool, require_unique_optimum
 from addopt.problems.pooled import Pooled
@@ -67,7 +67,7 @@ class Problem:
         The weight of the ridge term.
     reduction : str, default "sum"
         "sum" or "mean".
-    model : Mlp or torch.nn.Module, optional
+    model : Mlp, Torch or torch.nn.Module, optional
         What gives the scores. By default they are linear in z.
     nonconvex, l1 : float, default 0
         The weights of the other terms of r.
@@ -130,23 +130,21 @@ class Problem:
         if not isinstance(loss, Loss):
             require_choice("problem", loss, ["auto", *LOSSES, "mlp"])
             loss = LOSSES[suitable_loss(labels) if loss == "auto" else loss]()
-        self.loss, self.notes, model = loss, tuple(notes), _as_model(model)
+        self.loss = loss
 
         targets = targets_of(loss, labels)
         self._label_mapping = _label_mapping(loss, labels)
-        shape = features.shape[1], targets.shape[1]
-        self.dimension = model.size(*shape) if model else shape[0] * shape[1]
+        kind, self.dimension, remarks = _kind_of(model, features.shape[1], targets.shape[1])
+        self.notes = (*notes, *remarks)
         common = self._regularised(beta, reduction, nonconvex, l1, lower, upper)
         counts, agents = np.bincount(owners, minlength=self.n), communicator.agents(self.n)
         classifies, targets = _are_classes(targets), targets[rows.held]
-        if beta == 0 and not (model or nonconvex) and common["terms"].smooth:
+        if beta == 0 and model is None and not nonconvex and common["terms"].smooth:
             require_unique_optimum(features, targets, loss, communicator)
         if np.any(owners[1:] < owners[:-1]):
             self._order = np.argsort(owners, kind="stable")
             features, targets = features[self._order], targets[self._order]
-        self._objectives = objectives = (
-            partial(ModelObjectives, model=model) if model else LinearObjectives
-        )(
+        self._objectives = objectives = kind(
             features=features,
             targets=targets,
             counts=counts[agents.start : agents.stop],
@@ -258,14 +256,30 @@ def terms_of(problem: Problem) -> Terms:
     return problem._terms
 
 
-def _as_model(model: Any) -> Model | None:
-    if model is None or isinstance(model, Model):
-        return model
-    if not hasattr(model, "named_parameters"):
-        raise InputError(f"model must be an Mlp or a PyTorch module; got {type(model).__name__}.")
-    from addopt.problems.torch_model import TorchModel
+def _kind_of(
+    model: Any, features: int, outputs: int
+) -> tuple[Callable[..., SampledObjectives], int, list[str]]:
+    """Return the class of a model's objectives, the length of z, and any remarks for the user."""
+    if model is None:
+        return LinearObjectives, features * outputs, []
+    if isinstance(model, Mlp):
+        return partial(MlpObjectives, model=model), model.size(features, outputs), []
+    if hasattr(model, "named_parameters"):
+        model = PlainModule(model)
+    if not isinstance(model, Torch):
+        raise InputError(
+            f"model must be an Mlp, a Torch or a PyTorch module; got {type(model).__name__}."
+        )
+    from addopt.problems.torch_network import TorchNetwork
+    from addopt.problems.torch_objectives import TorchObjectives
 
-    return TorchModel(model)
+    network, remarks = TorchNetwork(model, features, outputs), []
+    if model.is_plain_module and (layers := network.switched_off):
+        remarks.append(
+            f"{network.name} is in evaluation mode, which switches off the training of {layers}; "
+            "problem=torch, or addopt.Torch in Python, keeps it on"
+        )
+    return partial(TorchObjectives, model=model, network=network), len(network.start), remarks
 
 
 def held_out_of(problem: Problem) -> SampledObjectives | None:

@@ -220,7 +220,7 @@ def _spaced_rows(last: int, count: int) -> Indices:
 
 
 def errors(run: Run, columns: dict[str, Array]) -> Array:
-    """Return what the run is judged by: its residual, or else its relative gradient norm."""
+    """Return what the run is judged by: its residual, or else its monitor over the first value."""
     if run.summary.optimum is not None:
         return columns["residual"]
-    return columns["gradient_norm"] / (columns["gradient_norm"][0] or 1)
+    return (monitored := columns[run.summary.judged_by]) / (monitored[0] or 1)

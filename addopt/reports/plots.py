@@ -42,7 +42,7 @@ def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
     """Plot what the run is judged by, and beside it a panel for each of its metrics."""
     run, origin = stored_run(folder, summary), summary.origin
     metrics = [name for name in quantities([run]) if name != "residual"]
-    against, judged = main_axis([run]), "gradient norm" if summary.optimum is None else "residual"
+    against, judged = main_axis([run]), summary.judged_by.replace("_", " ")
     table = thinned(run) if metrics or against != "iteration" else None
     x = np.interp(trace.iteration, table["iteration"], table[against]) if table else trace.iteration
     with _panels([folder.plot], 1 + len(metrics), (5.5, 3.6)) as (figure, (first, *others)):

@@ -75,10 +75,9 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
             break
     entries.sort(key=lambda entry: (entry.costs["iteration"].median, entry.error.median))
     styled_apart([entry.curve for entry in entries])  # so the leaders have colours of their own
-    unknown = any(run.summary.iterations and run.summary.optimum is None for run in runs)
-    return Ranking(
-        float(accuracy), asked, "relative gradient norm" if unknown else "residual", entries
-    )
+    names = {run.summary.judged_by for run in runs if run.summary.iterations} - {"residual"}
+    name = "relative " + " or ".join(sorted(names)).replace("_", " ") if names else "residual"
+    return Ranking(float(accuracy), asked, name, entries)
 
 
 def _entry(group: Curve, accuracy: float) -> Entry:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from addopt.arrays import Array, Indices
+from addopt.errors import InputError
 from addopt.kernels import choice
 from addopt.running.setting import Setting
 
@@ -15,7 +16,7 @@ class Unit(NamedTuple):
     """The errors at the start of a run, by which the later ones are divided."""
 
     distance: float = 1.0
-    gradient_norm: float = 1.0
+    monitored: float = 1.0  # where no optimum is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Block:
     floats_sent: Indices
     seconds: Array
     unit: Unit
+    buffers: Array | None = None  # a network's, like Z
+    losses: Array | None = None  # (iterations, 2, runs): the minibatches' sum and count
 
     @cached_property
     def mean(self) -> Array:
@@ -42,19 +45,39 @@ class Block:
     @cached_property
     def point(self) -> Array:
         """The estimate at which metrics are taken: the mean, or that of the measured agent."""
+        return self.mean if self.setting.measured_agent is None else self._measured(self.Z)
+
+    @cached_property
+    def point_and_buffers(self) -> Array:
+        """The `point`, followed by a network's buffers, which are averaged or picked like it."""
+        if self.buffers is None:
+            return self.point
+        return np.concatenate([self.point, self._measured(self.buffers)], axis=1)
+
+    def _measured(self, rows: Array) -> Array:
         agent, communicator = self.setting.measured_agent, self.setting.communicator
         if agent is None:
-            return self.mean
+            return communicator.total(rows.sum(axis=1)) / self.setting.graph.n
         held = communicator.agents(self.setting.graph.n)
-        own = self.Z[:, agent - held.start] if agent in held else np.zeros_like(self.Z[:, 0])
+        own = rows[:, agent - held.start] if agent in held else np.zeros_like(rows[:, 0])
         return communicator.total(own)
+
+    @cached_property
+    def batch_loss(self) -> Array:
+        """The mean loss of the samples that the agents have used since the last row."""
+        assert self.losses is not None
+        sums, counts = self.setting.communicator.total(self.losses).swapaxes(0, 1)
+        if self.setting.monitor == "batch_loss" and np.any(sums < 0):
+            raise InputError("This loss can be negative, so set monitor=gradient_norm.")
+        return sums / counts
 
     @cached_property
     def agent_test_accuracies(self) -> Array:
         """The accuracy of each agent's own model on all held-out rows, with the agents first."""
         held_out, communicator = self.setting.held_out, self.setting.communicator
         assert held_out
-        models = communicator.gather(self.Z.swapaxes(0, 1))
+        own = self.Z if self.buffers is None else np.concatenate([self.Z, self.buffers], axis=2)
+        models = communicator.gather(own.swapaxes(0, 1))
         correct = np.apply_along_axis(held_out.correct_count, 2, models)
         return communicator.total(correct) / held_out.size.rows
 
@@ -79,7 +102,7 @@ class Block:
         """
         objectives = self.setting.objectives
         gradients = self.setting.communicator.total(
-            np.apply_along_axis(objectives.total_gradient, 1, self.point)
+            np.apply_along_axis(objectives.total_gradient, 1, self.point_and_buffers)
         )
         if not objectives.terms.smooth:
             whole = objectives.terms.times(objectives.scale * self.setting.graph.n)
@@ -88,15 +111,15 @@ class Block:
 
     @cached_property
     def error(self) -> Array:
-        """What tolerance, rate and status rest on: the residual, or else the gradient norm."""
+        """What tolerance, rate and status rest on: the residual, or else the monitor."""
         if self.setting.optimum is None:
-            return self.gradient_norm / self.unit.gradient_norm
+            return getattr(self, self.setting.monitor) / self.unit.monitored
         return self.distance / self.unit.distance
 
     def as_unit(self) -> Unit:
         """Take this block as the start of a run. An error that is zero there is left undivided."""
         if self.setting.optimum is None:
-            return Unit(gradient_norm=float(self.gradient_norm[0, 0]) or 1.0)
+            return Unit(monitored=float(getattr(self, self.setting.monitor)[0, 0]) or 1.0)
         return Unit(distance=float(self.distance[0, 0]) or 1.0)
 
     @cached_property

@@ -28,9 +28,10 @@ class Metric:
     obstacle: Callable[[Setting], str | None] = lambda setting: None  # why it cannot be measured
 
 
-def _at_point(block: Block, function: Callable[[Array], float]) -> Array:
+def _at_point(block: Block, function: Callable[[Array], float], buffers: bool = True) -> Array:
     """Return the sum over all processes of `function` at the measured point."""
-    return block.setting.communicator.total(np.apply_along_axis(function, 1, block.point))
+    point = block.point_and_buffers if buffers else block.point
+    return block.setting.communicator.total(np.apply_along_axis(function, 1, point))
 
 
 def _objective(block: Block) -> Array:
@@ -78,6 +79,10 @@ def _needs_optimum(setting: Setting) -> str | None:
     return "no optimum is known. Use objective" if setting.optimum is None else None
 
 
+def _needs_network(setting: Setting) -> str | None:
+    return None if setting.objectives.model_name else "it needs a neural network. Use objective"
+
+
 def _needs_classes(setting: Setting) -> str | None:
     if setting.objectives.classifies:
         return None
@@ -106,6 +111,7 @@ METRICS = {
         Metric("objective", "Objective", _objective),
         Metric("objective_gap", "Objective gap", _objective_gap, True, _needs_optimum),
         Metric("gradient_norm", "Gradient norm", lambda block: block.gradient_norm, True),
+        Metric("batch_loss", "Batch loss", lambda block: block.batch_loss, obstacle=_needs_network),
         Metric("train_accuracy", "Training accuracy", _train_accuracy, obstacle=_needs_classes),
         Metric("test_accuracy", "Test accuracy", _test_accuracy, obstacle=_needs_held_out_classes),
         Metric("test_loss", "Test loss", _test_loss, obstacle=_needs_held_out),
@@ -128,6 +134,12 @@ METRICS = {
 }
 
 
+def sampled_objective(setting: Setting, rows: int) -> Metric:
+    """Estimate the objective from about so many rows in all."""
+    few = setting.objectives.thinned(-(-rows // setting.graph.n))
+    return Metric("objective", "Objective", lambda block: _at_point(block, few.value))
+
+
 def metric_named(name: str) -> Metric:
     """Look up a stored column, to draw it. A user's own has only its name."""
     known = {metric.name: metric for metric in ALWAYS} | METRICS
@@ -147,6 +159,7 @@ def user_metric(name: str, function: Callable[[Array], Any]) -> Metric:
         return float(value)
 
     def measure(block: Block) -> Array:
-        return _at_point(block, checked if block.setting.communicator.rank == 0 else lambda z: 0.0)
+        is_first = block.setting.communicator.rank == 0
+        return _at_point(block, checked if is_first else lambda z: 0.0, buffers=False)
 
     return Metric(name, name, measure)

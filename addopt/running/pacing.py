@@ -1,6 +1,7 @@
 """Taking steps, and keeping the estimates of those iterations that are to be measured."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,10 @@ _BLOCK_FLOATS = 2**17  # so that a block stays in cache
 _BLOCK_WORK = 2**23  # so that a signal is soon heeded
 _MOST_ROWS = 64
 _MOST_STEPS = 1024
+
+
+# The counters of an iteration and, for a neural network, its buffers and losses.
+Moment: TypeAlias = tuple[tuple[int, int, int, float], tuple[Array, Array] | None]
 
 
 class Pacer:
@@ -30,22 +35,22 @@ class Pacer:
         self._rows = max(1, min(_MOST_ROWS, fitting, self._steps))
         self._buffer = np.empty((self._rows * (self._rows > 1), *simulation.estimate.shape))
         self._unit = Unit()
-        self._unit = self._block(setting.start[None, :, :, None], [self._counters()]).as_unit()
+        self._unit = self._block(setting.start[None, :, :, None], [self._moment()]).as_unit()
 
     @property
     def at_limit(self) -> bool:
         return self._simulation.k >= self._last_iteration or self._evaluations() >= self._budget
 
     def present(self) -> Block:
-        return self._block(self._simulation.estimate[None], [self._counters()])
+        return self._block(self._simulation.estimate[None], [self._moment()])
 
     def advance(self, pause: float = math.inf) -> Block | None:
         """Go on for a while, at most to iteration `pause`. None if no row fell due."""
         simulation, cadence, rows = self._simulation, self._cadence, self._setting.rows
         end = min(simulation.k + self._steps, self._last_iteration, pause)
-        counters: list[tuple[int, int, int, float]] = []
+        moments: list[Moment] = []
         before = after = self._evaluations()
-        while simulation.k < end and after < self._budget and len(counters) < self._rows:
+        while simulation.k < end and after < self._budget and len(moments) < self._rows:
             simulation.step()
             if self._counts_epochs:
                 before, after = after, self._evaluations()
@@ -55,12 +60,12 @@ class Pacer:
                 due = simulation.k % cadence == 0
             if due:
                 if self._rows > 1:
-                    self._buffer[len(counters)] = simulation.estimate
-                counters.append(self._counters())
-        if not counters:
+                    self._buffer[len(moments)] = simulation.estimate
+                moments.append(self._moment(is_row=True))
+        if not moments:
             return None
-        Z = self._buffer[: len(counters)] if self._rows > 1 else simulation.estimate[None]
-        return self._block(Z, counters)
+        Z = self._buffer[: len(moments)] if self._rows > 1 else simulation.estimate[None]
+        return self._block(Z, moments)
 
     def _evaluations(self) -> int:
         """Count the gradients of all processes.
@@ -71,15 +76,22 @@ class Pacer:
             return 0
         return self._setting.communicator.count(self._simulation.oracle.evaluations)
 
-    def _counters(self) -> tuple[int, int, int, float]:
-        now = self._simulation
-        return now.k, now.oracle.evaluations, now.network.floats_sent, now.seconds
+    def _moment(self, is_row: bool = False) -> Moment:
+        now, model = self._simulation, self._simulation.model
+        counters = now.k, now.oracle.evaluations, now.network.floats_sent, now.seconds
+        return counters, (model.buffers.copy(), model.losses(is_row)) if model else None
 
-    def _block(self, Z: Array, counters: list[tuple[int, int, int, float]]) -> Block:
+    def _block(self, Z: Array, moments: list[Moment]) -> Block:
+        counters, of_model = zip(*moments, strict=True)
         table = np.array(counters, dtype=float)
         evaluations, floats = self._setting.communicator.total(table[:, 1:3]).astype(int).T
-        k = table[:, 0].astype(int)
-        return Block(self._setting, Z, k, evaluations, floats, table[:, 3], self._unit)
+        k, buffers, losses = table[:, 0].astype(int), None, None
+        if self._simulation.model:
+            buffers, losses = map(np.array, zip(*of_model, strict=True))
+            buffers = buffers[..., : Z.shape[3]] if buffers.size else None
+        return Block(
+            self._setting, Z, k, evaluations, floats, table[:, 3], self._unit, buffers, losses
+        )
 
 
 def batches(setting: Setting, alphas: Array) -> list[Array]:

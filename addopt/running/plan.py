@@ -53,5 +53,5 @@ class Plan:
             if obstacle := metric.obstacle(setting):
                 raise InputError(f"metrics={metric.name} cannot be measured: {obstacle}.")
         # Whatever the run is judged by is written down.
-        judged = [METRICS["gradient_norm"]] if setting.optimum is None else []
+        judged = [METRICS[setting.monitor]] if setting.optimum is None else []
         return list({m.name: m for m in (*ALWAYS, *self.metrics, *judged)}.values())

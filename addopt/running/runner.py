@@ -12,6 +12,7 @@ from addopt.problems.local_objectives import GradientFunction
 from addopt.resources import serial_blas
 from addopt.running.block import Block
 from addopt.running.history import History, Trace
+from addopt.running.metrics import METRICS
 from addopt.running.pacing import Pacer
 from addopt.running.plan import Plan
 from addopt.running.rows import Rows
@@ -61,7 +62,8 @@ class Runner:
     ) -> None:
         self._setting, self._alphas, self._plan = setting, alphas, plan
         self._metrics = plan.columns(setting)
-        self._simulation = Simulation(setting, alphas, gradient_function)
+        logs_losses = METRICS["batch_loss"] in self._metrics
+        self._simulation = Simulation(setting, alphas, gradient_function, logs_losses)
         self._pacer, self._history = Pacer(self._simulation, plan), History(len(alphas))
         self._live = np.ones(len(alphas), dtype=bool)
         self._ended: dict[int, Outcome] = {}

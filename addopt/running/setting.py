@@ -12,13 +12,14 @@ from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.errors import InputError, require_choice, require_whole, some_of
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
+from addopt.keys.catalogue import require_key
 from addopt.methods import Method
 from addopt.methods.base import is_decentralized, own_estimator
 from addopt.methods.parameters import as_method, auto_parameters, with_parameters
 from addopt.methods.suitability import suited
 from addopt.networks.links import Links
 from addopt.networks.opening import copies_per_edge
-from addopt.problems.estimators import ESTIMATORS, Estimator, samples_per_call
+from addopt.problems.estimators import ESTIMATORS, FULL, Estimator, samples_per_call
 from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.objective import Objective
@@ -47,6 +48,7 @@ class Setting:
     step_size: StepSize
     to_tune: tuple[str, ...] = ()  # parameters of which `method` holds only a first guess
     measured_agent: int | None = None  # whose estimate the metrics take in place of the mean
+    monitor: str = "residual"  # the column by which the run is judged
 
     @property
     def communicator(self) -> Communicator:
@@ -59,7 +61,7 @@ class Setting:
 
     @property
     def exact(self) -> bool:
-        return self.method.exact and self.estimator.exact
+        return self.method.exact and self.estimator.exact and not self.objectives.is_noisy
 
     @property
     def converges_linearly(self) -> bool:
@@ -73,7 +75,7 @@ class Setting:
 
     @property
     def error_name(self) -> str:
-        return "gradient norm" if self.optimum is None else "residual"
+        return self.monitor.replace("_", " ")
 
     @property
     def centre(self) -> Array:
@@ -139,6 +141,7 @@ def assemble(
     alpha: Alpha = "auto",
     communicator: Communicator = SINGLE_PROCESS,
     measure_at: Hashable | None = None,
+    monitor: str | None = None,
 ) -> Setting:
     """Check that the parts fit together, and keep the data of this process's agents."""
     graph, links = as_graph(graph), network or Links()
@@ -190,7 +193,24 @@ def assemble(
         step_size=step_size,
         to_tune=to_tune,
         measured_agent=None if measure_at is None else _agent_of(graph, measure_at),
+        monitor=_monitor(monitor, problem, own_estimator(method) or estimator),
     )
+
+
+def _monitor(asked: str | None, problem: Problem, estimator: Estimator) -> str:
+    require_key("monitor", asked)
+    objectives = objectives_of(problem)
+    if asked and problem.optimum is not None:
+        raise InputError(
+            f"monitor={asked} is for problems with no known optimum. This one is judged by its "
+            "residual, so drop monitor."
+        )
+    if asked == "batch_loss" and not objectives.model_name:
+        raise InputError("monitor=batch_loss needs a neural network: problem=mlp or problem=torch.")
+    if problem.optimum is not None:
+        return "residual"
+    by_loss = objectives.prefers_batch_loss and estimator != FULL
+    return asked or ("batch_loss" if by_loss else "gradient_norm")
 
 
 def _agent_of(graph: Graph, node: Hashable) -> int:

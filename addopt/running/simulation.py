@@ -23,6 +23,7 @@ class Simulation:
         setting: Setting,
         alphas: Sequence[float] | Array,
         gradient_function: GradientFunction | None = None,
+        logs_losses: bool = False,
     ) -> None:
         self.setting, self.runs, self.k = setting, len(alphas), 0
         self.seconds = 0.0  # spent in steps
@@ -32,9 +33,12 @@ class Simulation:
         )
         if (steps := setting.agent_steps) is not None and steps.min() < steps.max():
             self._alpha = steps[self.network.agents, None, None] * (self._alpha / steps.max())
-        gradient_function = gradient_function or setting.objectives.gradient(self.runs)
+        objectives, self.model = setting.objectives.for_run(
+            setting.seed, setting.start, self.runs, logs_losses
+        )
+        gradient_function = gradient_function or objectives.gradient(self.runs)
         self.oracle = Oracle(
-            setting.objectives,
+            objectives,
             gradient_function,
             self.network.agents,
             setting.graph.n,
@@ -44,6 +48,8 @@ class Simulation:
         X = np.repeat(setting.start[:, :, None], self.runs, axis=2)
         self.network.begin_round(0)
         self.state = setting.method.start(X, self.network, self.gradient)
+        if self.model:  # so that the first row is the same for every method
+            self.model.forget_losses()
         names = getattr(self.state, "_fields", ())
         self._estimate = "Z" if "Z" in names else "X"
         if self._estimate not in names or np.shape(self.estimate) != X.shape:
@@ -65,6 +71,8 @@ class Simulation:
             epochs = self.setting.communicator.count(self.oracle.evaluations) / self.setting.rows
         a = schedule.step_size(self._alpha, self.k, epochs)
         self.oracle.awake = awake = self.network.awake
+        if self.model:
+            self.model.awake = awake
         state = self.setting.method.step(self.state, a, self.network, self.gradient)
         self.state = state if awake is None else self._of_the_awake(state, awake)
         self.seconds += time.perf_counter() - began
@@ -90,12 +98,15 @@ class Simulation:
             **{f"state.{name}": np.asarray(part) for name, part in self.state._asdict().items()},
             **{f"links.{name}": held for name, held in self.network.memory.items()},
             **{f"gradient.{name}": held for name, held in self.oracle.memory.items()},
+            **(self.model.snapshot() if self.model else {}),
         }
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         counters = saved["counters"].tolist()
         self.k, self.oracle.evaluations, self.oracle.draws, self.network.floats_sent = counters
         self.seconds = float(saved["seconds"])
+        if self.model:
+            self.model.restore(saved)
         self.state = self.state._make(saved[f"state.{name}"][()] for name in self.state._fields)
         self.network.memory, self.oracle.memory = (
             {key.removeprefix(seam): saved[key] for key in saved if key.startswith(seam)}

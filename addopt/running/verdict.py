@@ -72,7 +72,7 @@ def judge(
         return Verdict(Status.CONVERGED, message, rate)
     rising = is_rising(trace)
     # A gradient norm may rise for a long time while the objective falls, as when a saddle is left.
-    if rising and last > (1e3 if setting.optimum is None else 2):
+    if rising and last > (1e3 if setting.monitor == "gradient_norm" else 2):
         return Verdict(Status.DIVERGED, f"The {name} grows steadily. {smaller}", rate)
     if direction == 0 and _falls_through_noise(trace):
         direction = -1

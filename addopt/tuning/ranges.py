@@ -19,7 +19,8 @@ def step_size_ladder(setting: Setting) -> list[float]:
 
     They are round numbers, so that rounding in the curvature does not move them.
     """
-    curvatures = np.linalg.norm(setting.objectives.steepest_directions(setting.centre), axis=1)
+    objectives = setting.objectives.thinned(8) if setting.is_large else setting.objectives
+    curvatures = np.linalg.norm(objectives.steepest_directions(setting.centre), axis=1)
     middle = -round(OCTAVE * math.log2(setting.communicator.gather(curvatures).max() or 1))
     return [_rounded(2 ** ((middle + j) / OCTAVE)) for j in range(-MIDDLE, MIDDLE + 1)]
 

@@ -10,7 +10,7 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.problems.estimators import Svrg, samples_per_call
 from addopt.problems.local_objectives import GradientFunction
-from addopt.running.metrics import METRICS
+from addopt.running.metrics import METRICS, sampled_objective
 from addopt.running.pacing import batches
 from addopt.running.plan import DEFAULT_ITERATIONS, Plan
 from addopt.running.rows import Rows
@@ -24,6 +24,7 @@ _TRIAL_WORK = 2 * 10**8
 _ITERATION_OVERHEAD = 1000
 _ALWAYS_AFFORDABLE = 300  # iterations
 _SHORTEST_NOISY = 32  # iterations
+_JUDGED_ROWS = 1000  # on which a network's mean model is scored at the end of a trial
 _EPOCHS = 8  # that a trial with random gradients may last, however large the data
 
 
@@ -61,7 +62,7 @@ class Trials:
             length = max(length, _EPOCHS * self.epoch)
         if self.stochastic and setting.is_large:
             # No reduced problem has such noise, so the real trials last only a part of the run.
-            part = horizon / (8 if setting.optimum is None else 4)
+            part = horizon / (10 if setting.optimum is None else 4)
             least = _EPOCHS * self.epoch if setting.converges_linearly else _SHORTEST_NOISY
             length = min(length, max(part, least))
         return math.ceil(min(length, horizon))
@@ -88,7 +89,10 @@ class Trials:
         enough: Callable[[Rows], bool] | None = None,
     ) -> list[Outcome]:
         """Run step sizes that advance together, until each has ended or the rows are `enough`."""
-        runner = Runner(setting, alphas, self._plan(setting, length, tolerance), gradient_function)
+        plan = self._plan(setting, length, tolerance)
+        if self._trains_network(setting):  # so that no row costs a pass over the data
+            setting = replace(setting, monitor="batch_loss")
+        runner = Runner(setting, alphas, plan, gradient_function)
         purpose = "local rate" if gradient_function else "trial run"
 
         def watch(rows: Rows | None) -> bool:
@@ -103,11 +107,19 @@ class Trials:
 
     def _plan(self, setting: Setting, length: int, tolerance: float) -> Plan:
         """Measure seldom where that is dear. An odd stride keeps a period of two in view."""
+        if self._trains_network(setting):
+            # The batch loss itself would reward agents for fitting only their own data.
+            judged = sampled_objective(setting, _JUDGED_ROWS)
+            return Plan(length, tolerance, record_every=max(1, length), metrics=[judged])
         if setting.optimum is None:  # each row costs a pass over the data
             every = length // (10 if setting.is_large else 40) | 1
             return Plan(length, tolerance, record_every=every, metrics=[METRICS["objective"]])
         every = 9 if setting.is_large and self.stochastic else 1
         return Plan(length, tolerance, record_every=every)
+
+    def _trains_network(self, setting: Setting) -> bool:
+        is_dear = setting.is_large and self.stochastic and not setting.converges_linearly
+        return setting.monitor == "batch_loss" or bool(setting.objectives.model_name and is_dear)
 
 
 def _sampling(setting: Setting) -> tuple[bool, float]:
@@ -115,8 +127,10 @@ def _sampling(setting: Setting) -> tuple[bool, float]:
     simulation = Simulation(replace(setting, links=replace(setting.links, awake=1.0)), [0.0])
     for _ in range(2):  # a table may be filled in the first step
         before = simulation.oracle.evaluations
-        simulation.step()
+        with np.errstate(all="ignore"):  # a method may divide by its step size
+            simulation.step()
     used: float = setting.communicator.count(simulation.oracle.evaluations - before)
     if isinstance(setting.estimator, Svrg):  # some of its calls cost far more than others
         used = samples_per_call(setting.estimator, setting.objectives.size.counts)
-    return simulation.oracle.draws > 0, used * float(np.asarray(setting.links.awake).mean())
+    is_random = simulation.oracle.draws > 0 or setting.objectives.is_noisy
+    return is_random, used * float(np.asarray(setting.links.awake).mean())

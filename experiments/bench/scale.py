@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments import BIN
-from experiments.bench.timing import publish, verdict
+from experiments.bench.timing import publish, publish_targets
 
 AGENTS = "graph=random dataset=synthetic alpha=0.01 iterations=50 graph.n="
 LONG = "alpha=0.00001 plot=false iterations="
@@ -27,9 +27,9 @@ CASES = {
 }
 
 
-def measure(overrides: str) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
+def measure(overrides: str, folder: str | None = None) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as scratch:
+        began, folder = time.perf_counter(), folder or scratch
         words = [str(BIN / "addopt-run"), *overrides.split(), f"hydra.run.dir={folder}"]
         with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
             usage = os.wait4(process.pid, 0)[2]
@@ -64,13 +64,7 @@ def main() -> None:
             3,
         ),
     ]
-    publish(
-        "scale_targets",
-        [
-            {"check": name, "measured": value, "at_most": most, "verdict": verdict(value <= most)}
-            for name, value, most in checks
-        ],
-    )
+    publish_targets("scale_targets", checks)
 
 
 if __name__ == "__main__":

@@ -36,3 +36,12 @@ def publish(name: str, rows: list[dict[str, Any]]) -> None:
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
         f"; {path}\n"
     )
+
+
+def publish_targets(name: str, checks: list[tuple[str, float, float]]) -> None:
+    """Report each check's measured value beside the most that it may be."""
+    rows = [
+        {"check": check, "measured": value, "at_most": most, "verdict": verdict(value <= most)}
+        for check, value, most in checks
+    ]
+    publish(name, rows)

@@ -19,7 +19,7 @@ from addopt.running.plan import Plan
 from addopt.running.setting import assemble
 from addopt.tuning.choice import choose
 from experiments import BIN
-from experiments.bench.timing import publish, side_by_side, verdict
+from experiments.bench.timing import publish_targets, side_by_side
 from experiments.bench.workloads import ALPHA, GRAPH, problem_of
 from experiments.bench.workloads_by_hand import images
 
@@ -69,12 +69,8 @@ CASES: dict[str, tuple[Callable[[], float], float]] = {
 
 
 def main() -> None:
-    rows = []
-    for name in sys.argv[1:] or CASES:
-        measure, most = CASES[name]
-        cost = measure()
-        rows.append({"case": name, "cost": cost, "at_most": most, "verdict": verdict(cost <= most)})
-    publish("tuning_cost", rows)
+    names = sys.argv[1:] or CASES
+    publish_targets("tuning_cost", [(name, CASES[name][0](), CASES[name][1]) for name in names])
 
 
 if __name__ == "__main__":
