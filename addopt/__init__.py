@@ -10,6 +10,7 @@ from addopt.errors import InputError
 from addopt.graphs import Graph
 from addopt.lifecycle.result import Result
 from addopt.methods import Method
+from addopt.networks.compressors import Compressor
 from addopt.networks.links import Delayed, Links, Lossy, Switching
 from addopt.networks.network import Network
 from addopt.problems.estimators import Minibatch, Saga, Svrg
@@ -23,8 +24,9 @@ from addopt.tuning.analysis import Analysis
 
 __version__ = "0.3.0"
 __all__ = [
-    "Analysis", "Delayed", "Gradient", "Graph", "InputError", "Links", "Loss", "Lossy", "Method",
-    "Minibatch", "Mlp", "Network", "Objective", "Problem", "Result", "Saga", "Status", "Svrg",
-    "Switching", "Torch", "analyze", "check_loss", "check_method", "check_objective", "datasets",
-    "graphs", "load", "methods", "plot", "report", "solve", "solve_many", "table", "theory",
+    "Analysis", "Compressor", "Delayed", "Gradient", "Graph", "InputError", "Links", "Loss",
+    "Lossy", "Method", "Minibatch", "Mlp", "Network", "Objective", "Problem", "Result", "Saga",
+    "Status", "Svrg", "Switching", "Torch", "analyze", "check_loss", "check_method",
+    "check_objective", "datasets", "graphs", "load", "methods", "plot", "report", "solve",
+    "solve_many", "table", "theory",
 ]  # fmt: skip

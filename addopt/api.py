@@ -19,6 +19,7 @@ from addopt.inputs.metrics import MetricSpecs, listed, metrics_of
 from addopt.inputs.run_inputs import Inputs, sizes_of
 from addopt.inputs.user_code import schedule_spec
 from addopt.keys.catalogue import require_key
+from addopt.keys.schema import Hardware
 from addopt.lifecycle.experiment import Experiment, results_in_memory
 from addopt.lifecycle.result import Result, as_run, stored_result
 from addopt.lifecycle.resuming import has_more_to_do, require_not_past, require_same_run
@@ -72,6 +73,7 @@ def solve(
     record_every: int | str | None = None,
     measure_at: Hashable | None = None,
     monitor: str | None = None,
+    clock: Mapping[str, Any] | None = None,
     label: str | None = None,
     folder: FilePath | None = None,
     plot: bool = True,
@@ -103,7 +105,7 @@ def solve(
     warmup : int, default 0
         The step size also has the factor min(1, k / warmup).
     network : Links, optional
-        Losses, delays and other impairments. By default every packet arrives at once.
+        Impairments or compression. By default every packet arrives whole, and at once.
     start : str, path or array, default "zeros"
         "zeros", "random", or a file or an array with one point or a row per agent.
     seed : int, default 0
@@ -123,6 +125,10 @@ def solve(
     monitor : str, optional
         With no known optimum, what the run is judged by: "gradient_norm" or "batch_loss". The
         default is "batch_loss" for a `Torch` model with minibatches, and else "gradient_norm".
+    clock : dict, optional
+        `gradient`, the seconds per sample gradient, which may be one for each agent; `latency`,
+        the seconds per exchange; and `bandwidth`, in bits per second. The run then records
+        "simulated_seconds".
     label : str, optional
         The name of the run's curve in figures and reports.
     folder : path, optional
@@ -159,7 +165,7 @@ def solve(
     steps = _schedule(method, schedule, decay, warmup, plan)
     setting = assemble(
         graph, problem, method, network, steps, start, seed, estimator, alpha,
-        measure_at=measure_at, monitor=monitor,
+        measure_at=measure_at, monitor=monitor, clock=clock,
     )  # fmt: skip
     origin = _origin(setting, problem, method, start, schedule, alpha, plan, label, monitor)
     sizes = sizes_of(setting.graph, problem)
@@ -190,6 +196,7 @@ def solve_many(
     record_every: int | str | None = None,
     measure_at: Hashable | None = None,
     monitor: str | None = None,
+    clock: Mapping[str, Any] | None = None,
     label: str | None = None,
 ) -> list[Result]:
     """Run several step sizes at once, which is faster than calling `solve` for each.
@@ -217,7 +224,7 @@ def solve_many(
     warmup : int, default 0
         The step size also has the factor min(1, k / warmup).
     network : Links, optional
-        Losses, delays and other impairments. By default every packet arrives at once.
+        Impairments or compression. By default every packet arrives whole, and at once.
     start : str, path or array, default "zeros"
         "zeros", "random", or a file or an array with one point or a row per agent.
     seed : int, default 0
@@ -235,6 +242,10 @@ def solve_many(
     monitor : str, optional
         With no known optimum, what the run is judged by: "gradient_norm" or "batch_loss". The
         default is "batch_loss" for a `Torch` model with minibatches, and else "gradient_norm".
+    clock : dict, optional
+        `gradient`, the seconds per sample gradient, which may be one for each agent; `latency`,
+        the seconds per exchange; and `bandwidth`, in bits per second. The run then records
+        "simulated_seconds".
     label : str, optional
         The name of the run's curve in figures and reports.
 
@@ -257,7 +268,7 @@ def solve_many(
     scheduled = _schedule(method, schedule, decay, warmup, plan)
     setting = assemble(
         graph, problem, method, network, scheduled, start, seed, estimator,
-        measure_at=measure_at, monitor=monitor,
+        measure_at=measure_at, monitor=monitor, clock=clock,
     )  # fmt: skip
     if setting.to_tune:
         raise InputError(f"solve_many tunes nothing. Give {setting.to_tune[0]} a value.")
@@ -307,7 +318,7 @@ def analyze(
     warmup : int, default 0
         The step size also has the factor min(1, k / warmup).
     network : Links, optional
-        Losses, delays and other impairments. By default every packet arrives at once.
+        Impairments or compression. By default every packet arrives whole, and at once.
     seed : int, default 0
         Seeds the start, the minibatches and the links.
     estimator : str or Minibatch, default "full"
@@ -491,6 +502,7 @@ def _origin(
         "alpha": alpha_of(setting, alpha),
         "schedule": schedule and setting.schedule.name,
         "decay": asdict(setting.schedule.decay),
+        "clock": asdict(setting.hardware or Hardware()),
         "warmup": setting.schedule.warmup,
         "measure_at": None if agent is None else str(setting.graph.names[agent]),
         "monitor": monitor,

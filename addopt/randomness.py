@@ -23,6 +23,7 @@ class Stream(IntEnum):
     SWITCHES = 9  # likewise
     SLEEP = 10
     LAYERS = 11  # such as dropout
+    COMPRESSION = 12
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -32,6 +32,10 @@ decay:
   at: []  # or after each of these
   power: 1.0  # schedule=power is alpha ((1 + offset) / (k + offset))^power
   offset: 0.0  # delays that decay
+clock:
+  gradient: 0.0  # seconds per sample gradient; or a list or file of one per agent
+  latency: 0.0  # seconds per exchange
+  bandwidth: null  # bits per second that an agent can send; null is no limit
 
 hydra:
   output_subdir: null

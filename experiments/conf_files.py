@@ -10,12 +10,13 @@ from pathlib import Path
 from addopt.declarations import Key
 from addopt.inputs.groups import CONF
 from addopt.keys.catalogue import GROUPS, keys_of_choice
+from addopt.keys.schema import SECTIONS
 
 
 def updated(path: Path) -> str:
     text = path.read_text(encoding="utf-8")
     group = "" if path.parent == CONF else path.parent.name
-    text = re.sub(r"(?m)^decay:\n(  .*\n)*", "", text)
+    text = re.sub(rf"(?m)^({'|'.join(SECTIONS)}):\n(  .*\n)*", "", text)
     line = re.compile(r"^(?!name:|defaults:|hydra:)(\w+): *(.*?)(?: +#.*)?\n", re.MULTILINE)
     values = dict(line.findall(text))
 
@@ -28,8 +29,8 @@ def updated(path: Path) -> str:
     rest, keys = line.sub("", text), lines(keys_of_choice(group, path.stem))
     if group:
         return rest + keys
-    decay = lines(keys_of_choice("decay", ""), "  ")
-    return rest.replace("\nhydra:", f"{keys}decay:\n{decay}\nhydra:")
+    sections = "".join(f"{name}:\n{lines(keys_of_choice(name, ''), '  ')}" for name in SECTIONS)
+    return rest.replace("\nhydra:", f"{keys}{sections}\nhydra:")
 
 
 def _spelled(value: object) -> str:

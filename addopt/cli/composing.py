@@ -22,6 +22,7 @@ from addopt.errors import InputError
 from addopt.inputs.changes import as_label, with_absolute_paths
 from addopt.keys.catalogue import GROUPS, all_keys
 from addopt.keys.conversion import convert
+from addopt.networks.links import idle_keys
 from addopt.running.plan import DEFAULT_ITERATIONS
 from addopt.storage.folder import stamp
 
@@ -133,6 +134,8 @@ def as_run_config(
         group, name, *_ = key.split(".")
         if choices[group] == choice:
             values[group].pop(name, None)
+    if any(each.key == "network.compress" and each.swept for each in line.assignments):
+        values["network"] |= idle_keys(values["network"]["compress"])
     keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
     by_default = values.get("iterations") == DEFAULT_ITERATIONS and "iterations" not in keys
     if by_default and values.get("epochs"):  # that default is for runs without epochs

@@ -13,6 +13,7 @@ from addopt.errors import InputError
 from addopt.inputs.commands import spelled
 from addopt.inputs.groups import CONF
 from addopt.keys.catalogue import GROUPS, key_named
+from addopt.keys.schema import SECTIONS
 from addopt.storage.files import versioned
 
 STUDY_KEYS = ("curves", "figures")
@@ -63,7 +64,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 def _content(path: Path) -> dict[str, Any]:
     """Read the keys of a run, without those of a study."""
-    headings = (*GROUPS, "decay", "hydra")  # with no keys below it, such a line says nothing
+    headings = (*GROUPS, *SECTIONS, "hydra")  # with no keys below it, such a line says nothing
     return {
         key: value
         for key, value in read_yaml(path).items()

@@ -11,7 +11,7 @@ from addopt.errors import InputError
 from addopt.inputs.groups import choices, keys
 from addopt.keys.catalogue import GROUPS, all_keys
 from addopt.keys.conversion import field_types, unknown_key
-from addopt.keys.schema import Config
+from addopt.keys.schema import SECTIONS, Config
 
 
 @contextmanager
@@ -43,8 +43,8 @@ def _reworded(error: Exception) -> str:
 
 def _about_key(key: str) -> str:
     group = key.partition(".")[0]
-    if group == "decay":
-        return str(unknown_key(key, [name for name in all_keys() if name.startswith("decay.")]))
+    if group in SECTIONS:
+        return str(unknown_key(key, [name for name in all_keys() if name.startswith(f"{group}.")]))
     if group not in GROUPS:
         return str(unknown_key(key, [*field_types(Config), "resume", "replay", "experiment"]))
     if owners := [choice for choice in choices(group) if key in keys(group, choice)]:

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from addopt.reports.ranking import COSTS, Entry, Ranking
+from addopt.reports.ranking import Entry, Ranking
 from addopt.reports.ranking_tables import caption, cost_text, error_text, parameters_text, verdicts
 
 _WIDTH = 100
@@ -18,7 +18,7 @@ def left_out_lines(reasons: dict[str, str]) -> list[str]:
 def leaderboard(ranking: Ranking) -> list[str]:
     head = [
         "Method",
-        *(f"{title}     " for title in COSTS.values()),
+        *(f"{title}     " for title in ranking.costs.values()),
         "Seeds",
         "Last error",
         "Tuned",
@@ -39,11 +39,11 @@ def leaderboard(ranking: Ranking) -> list[str]:
 def _cells(ranking: Ranking, entry: Entry) -> list[str]:
     def cost(name: str) -> str:
         place = ranking.place(entry, name)
-        text = cost_text(entry.costs[name].median) if entry.is_ranked else "-"
+        text = cost_text(entry.costs[name].median, name) if entry.is_ranked else "-"
         return f"{text} {f'({place})' if place else '':>4}"
 
     seeds, error = f"{entry.reached} of {entry.seeds}", error_text(entry.error.median)
-    return [entry.curve.label, *map(cost, COSTS), seeds, error, parameters_text(entry)]
+    return [entry.curve.label, *map(cost, ranking.costs), seeds, error, parameters_text(entry)]
 
 
 def _wrapped(title: str, text: str) -> str:

@@ -11,7 +11,7 @@ from addopt.cli.console import Bar, progress_bar, say, short, warn
 from addopt.inputs.run_inputs import Inputs
 from addopt.inputs.user_code import parameters_of
 from addopt.lifecycle.observer import Observer, Stage
-from addopt.networks.links import network_text
+from addopt.networks.links import GAMMA, network_text
 from addopt.problems.estimators import FULL
 from addopt.reports.setting_text import parts_of
 from addopt.running.plan import AUTO_LIMIT, DEFAULT_ITERATIONS, Plan
@@ -53,6 +53,7 @@ class ProgressPrinter(Observer):
         parameters = parameters_of(setting.method)
         parts += ["adapt, then combine"] * (parameters.get("atc") is True)
         parts += [f"{name} = {value}" for name, value in parameters.items() if name != "atc"]
+        parts += [f"{GAMMA} = {setting.links.gamma}"] * (GAMMA in choice.tuned)
         parts += [f"{setting.schedule.name} schedule"] * setting.schedule.decays
         parts += [f"warm-up of {setting.schedule.warmup:,}"] * (setting.schedule.warmup > 0)
         parts += [str(setting.estimator)] * (setting.estimator != FULL)

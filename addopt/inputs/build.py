@@ -19,11 +19,11 @@ from addopt.inputs.digests import config_digests
 from addopt.inputs.metrics import metrics_of
 from addopt.inputs.problems import chosen_problem, model_of
 from addopt.inputs.run_inputs import Inputs, array_digest, sizes_of
-from addopt.inputs.user_code import instantiate, method_of, schedule_spec
+from addopt.inputs.user_code import instantiate, links_of, method_of, schedule_spec
 from addopt.keys.catalogue import NO_DATA
 from addopt.keys.conversion import typed
 from addopt.keys.schema import Config, DatasetConfig, GraphConfig, ProblemKeys
-from addopt.networks.links import LINKS, Links, with_loss_rates
+from addopt.networks.links import with_loss_rates
 from addopt.problems.checks import targets_of
 from addopt.problems.estimators import ESTIMATORS, Estimator
 from addopt.problems.losses import LOSSES, Loss, suitable_loss
@@ -63,7 +63,7 @@ def build(
         config.warmup,
         bool(config.epochs),
     )
-    links = instantiate("network", config.network, LINKS, Links)
+    links = links_of(config.network)
     estimator = instantiate("estimator", config.estimator, ESTIMATORS, Estimator)
     chosen, shared_keys = chosen_problem(config.problem)
     graph = graph_of(config)
@@ -86,6 +86,7 @@ def build(
         communicator,
         config.measure_at,
         config.monitor,
+        asdict(config.clock),
     )
     sizes = sizes_of(graph, problem)
     return Inputs(setting, plan, sizes, digests, config.plot, config.checkpoint_seconds)

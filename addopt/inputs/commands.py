@@ -8,6 +8,7 @@ from addopt.declarations import Effect
 from addopt.inputs import groups
 from addopt.inputs.changes import flattened
 from addopt.keys.catalogue import GROUPS, NO_DATA, keys_with
+from addopt.running.setting import key_of
 from addopt.running.step_size import Rule
 from addopt.storage.records import Origin
 
@@ -22,7 +23,9 @@ def command_of(origin: Origin) -> str | None:
     config = dict(origin.config)
     if origin.alpha and config.get("alpha") in list(Rule):
         config["alpha"] = origin.alpha
-    config["algo"] = config["algo"] | origin.tuned
+    for parameter, value in origin.tuned.items():
+        group, _, name = key_of(parameter).partition(".")
+        config[group] = config[group] | {name: value}
     chosen, defaults = groups.top_level()
     if config.get("epochs"):  # then no limit on the iterations is the default
         defaults["iterations"] = None

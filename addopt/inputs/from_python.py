@@ -19,7 +19,7 @@ from addopt.inputs.user_code import parameters_of
 from addopt.keys.catalogue import FROM_PYTHON, NO_DATA
 from addopt.methods import METHODS, Method
 from addopt.methods.parameters import as_method
-from addopt.networks.links import LINKS, keys_of
+from addopt.networks.links import GAMMA, LINKS, keys_of
 from addopt.problems.estimators import ESTIMATORS
 from addopt.problems.problem import Problem, objectives_of, terms_of
 from addopt.running.initial_values import Start
@@ -60,7 +60,8 @@ def choices_of(
         },
         "dataset": data | {"fingerprint": _short(sample)},
         "problem": _problem_keys(problem),
-        "network": _choice(setting.links, LINKS, keys_of),
+        "network": _choice(setting.links, LINKS, keys_of)
+        | ({"gamma": "auto"} if GAMMA in setting.to_tune else {}),
         "estimator": _choice(setting.estimator, ESTIMATORS),
         "start": start if named_start else f"array {_short(array_digest([setting.start]))}",
         "seed": setting.seed,
@@ -87,6 +88,8 @@ def digests_of(setting: Setting, problem: Problem, metrics: MetricSpecs) -> dict
         digests["problem"] = _code_digest(own)
     objects = {"method": setting.method, "objective": own, "loss": problem.loss}
     objects["schedule"] = setting.schedule.function
+    if not isinstance(setting.links.compress, str):
+        objects["compressor"] = setting.links.compress
 
     for name, thing in objects.items():
         if thing is not None and not type(thing).__module__.startswith("addopt."):

@@ -15,7 +15,14 @@ MetricSpecs: TypeAlias = MetricSpec | Iterable[MetricSpec]
 
 _TABLE_COLUMNS = ("alpha_used", "folder", "seed")
 # Users' metrics had these names before the built-in ones did.
-_NEWER = {"distance", "agent_test_accuracy", "worst_test_accuracy", "batch_loss"}
+_NEWER = {
+    "distance",
+    "agent_test_accuracy",
+    "worst_test_accuracy",
+    "batch_loss",
+    "bits_sent",
+    "simulated_seconds",
+}
 
 
 def listed(specs: MetricSpecs | None) -> list[MetricSpec]:

@@ -17,6 +17,8 @@ from addopt.errors import InputError, require_choice
 from addopt.keys.conversion import field_types, typed
 from addopt.methods import METHODS, Method
 from addopt.methods.parameters import first_guess, set_to_auto
+from addopt.networks.compressors import Compressor
+from addopt.networks.links import LINKS, Links, compressor_of
 
 Kind = TypeVar("Kind")
 RESERVED = ("name", "target")
@@ -26,6 +28,17 @@ def instantiate(
     group: str, values: dict[str, Any], built_in: dict[str, type[Kind]], base: type[Kind]
 ) -> Kind:
     return typed(_class_of(group, values, built_in, base), as_fields(values), f"{group}.")
+
+
+def links_of(values: dict[str, Any]) -> Links:
+    links = instantiate("network", values, LINKS, Links)
+    if ":" not in (target := str(links.compress)):
+        return links
+    kind = load_class("network.compress", target, Compressor)  # type: ignore[type-abstract]
+    try:
+        return dataclasses.replace(links, compress=compressor_of(links, kind))
+    except TypeError as error:
+        raise InputError(f"network.compress: {error}.") from None
 
 
 def method_class(values: dict[str, Any]) -> type[Method]:

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from addopt.declarations import Effect, Key, declared_keys
-from addopt.keys.schema import Config, DatasetConfig, Decay, GraphConfig, ProblemKeys
+from addopt.keys.schema import SECTIONS, Config, DatasetConfig, GraphConfig, ProblemKeys
 from addopt.methods import METHODS
 from addopt.networks.links import Links
 from addopt.problems.estimators import ESTIMATORS
@@ -37,7 +37,7 @@ def all_keys() -> dict[str, Key]:
         "dataset": DatasetConfig,
         "problem": ProblemKeys,
         "network": Links,
-        "decay": Decay,
+        **SECTIONS,
     }
     for group, kind in common.items():
         keys |= {f"{group}.{name}": key for name, key in declared_keys(kind).items()}
@@ -88,8 +88,8 @@ def completed(config: dict[str, Any]) -> dict[str, Any]:
         return config
     config = _filled(config, keys_of_choice("", ""))
     config.setdefault("estimator", {"name": "full"})
-    config.setdefault("decay", {})
-    for group in (*GROUPS, "decay"):
+    config |= {section: {} for section in SECTIONS if section not in config}
+    for group in (*GROUPS, *SECTIONS):
         values = config.get(group)
         if isinstance(values, dict) and values.get("name") not in (FROM_PYTHON, NO_DATA):
             config[group] = _filled(values, keys_of_choice(group, str(values.get("name"))))

@@ -185,6 +185,31 @@ class Decay:
 
 
 @dataclass(frozen=True)
+class Hardware:
+    """What computing and sending take, from which a run's simulated time follows."""
+
+    is_group: ClassVar = True
+
+    gradient: float | Sequence[float] | str = key(
+        0.0,
+        "seconds per sample gradient; or a list or file of one per agent",
+        within="[0, inf)",
+        file="clock",
+        effect=Effect.COLUMNS,
+    )
+    latency: float = key(0.0, "seconds per exchange", within="[0, inf)", effect=Effect.COLUMNS)
+    bandwidth: float | None = key(
+        None,
+        "bits per second that an agent can send; null is no limit",
+        within="(0, inf)",
+        effect=Effect.COLUMNS,
+    )
+
+
+SECTIONS: dict[str, type] = {"decay": Decay, "clock": Hardware}  # groups of keys with no choice
+
+
+@dataclass(frozen=True)
 class Config:
     """The keys of algo, problem, network and estimator are the fields of the class named."""
 
@@ -195,6 +220,7 @@ class Config:
     network: dict[str, Any]
     estimator: dict[str, Any] = field(default_factory=lambda: {"name": "full"})
     decay: Decay = field(default_factory=Decay)
+    clock: Hardware = field(default_factory=Hardware)
     alpha: float | str = key(
         "auto",
         "a positive number, auto, certified, theory, or a file with one per agent",

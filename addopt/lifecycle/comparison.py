@@ -9,13 +9,13 @@ from addopt.errors import InputError
 from addopt.inputs.build import build, checked
 from addopt.inputs.digests import input_files
 from addopt.inputs.run_inputs import Inputs, array_digest, file_digest, graph_digest
-from addopt.inputs.user_code import instantiate, method_class, method_of
+from addopt.inputs.user_code import links_of, method_class, method_of
 from addopt.keys.catalogue import completed
 from addopt.keys.conversion import unknown_key
 from addopt.methods import METHODS
 from addopt.methods.base import Method, own_estimator, smooth_twin, tuned_in_comparisons
 from addopt.methods.suitability import suited
-from addopt.networks.links import LINKS, Links
+from addopt.networks.links import draws_at_random
 from addopt.problems.estimators import FULL
 from addopt.readers.paths import is_file
 from addopt.running.setting import Setting
@@ -104,7 +104,7 @@ def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
     config = checked(values)
     methods = {name: method_of(algo) for name, algo in comparison.entrants.items()}
     inputs = build(replace(config, alpha="auto"), home)  # the reference suits every setting
-    setting, links = inputs.setting, instantiate("network", config.network, LINKS, Links)
+    setting, links = inputs.setting, links_of(config.network)
     links = links.fitted_to(setting.graph)
     inputs.plan.columns(setting)
     steps = step_size_of(config.alpha, setting.graph).per_agent
@@ -131,7 +131,7 @@ def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
         build(replace(config, alpha="auto", seed=seed), home) for seed in comparison.seeds[1:]
     )
     if not (
-        links.reliable
+        not draws_at_random(links)
         and setting.estimator == FULL
         and all(_drawn(other.setting) == _drawn(setting) for other in others)
     ):

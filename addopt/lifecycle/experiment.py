@@ -16,6 +16,7 @@ from addopt.lifecycle.recorder import record
 from addopt.lifecycle.result import Result, result_of, summary_of, versions
 from addopt.lifecycle.resuming import changed_inputs, checkpoint_of, continued
 from addopt.lifecycle.signals import Signals
+from addopt.networks.links import GAMMA
 from addopt.running.rows import Rows
 from addopt.running.runner import Outcome, Runner
 from addopt.running.verdict import CAN_GO_ON, Status
@@ -140,6 +141,8 @@ class Experiment:
             "schedule": config.get("schedule") or setting.schedule.name,
             "record_every": inputs.plan.cadence,
         }
+        if GAMMA in origin.tuned:
+            resolved["network"] = config["network"] | {"gamma": origin.tuned[GAMMA]}
         folder.write_config(config | resolved)
         self.observer.chose(choice, setting)
 

@@ -42,7 +42,8 @@ class Result:
     status : Status
         How the run ended. `message` says why, and what to try.
     iterations, gradient_evaluations, floats_sent : int
-        What the run cost. Gradients are counted by the sample, and floats over all edges.
+        What the run cost. Gradients are counted by the sample, and floats over all edges. A
+        compressed packet counts as the floats that have as many bits.
     residual : float
         The last distance from the optimum, relative to the start. NaN if no optimum is known.
     rate : float or None
@@ -87,6 +88,11 @@ class Result:
     def trial_iterations(self) -> int:
         """What tuning cost, summed over all that it tried."""
         return self._summary.origin.trial_iterations
+
+    @property
+    def tuned(self) -> dict[str, float]:
+        """The values that were found for the parameters that were "auto"."""
+        return dict(self._summary.origin.tuned)
 
     @cached_property
     def residuals(self) -> pd.DataFrame:
@@ -153,7 +159,7 @@ def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing)
         iterations=outcome.iterations,
         residual=outcome.last["residual"],
         error=outcome.error,
-        monitor=setting.monitor,
+        error_column=setting.monitor,
         rate=outcome.rate,
         gradient_evaluations=int(outcome.last["gradient_evaluations"]),
         floats_sent=int(outcome.last["floats_sent"]),

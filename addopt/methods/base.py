@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 from addopt.arrays import Array
 from addopt.declarations import key, require_valid
+from addopt.errors import require_whole
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing
 from addopt.networks.network import Network
@@ -46,6 +47,9 @@ class Method(ABC):
         Whether it calls `gradient.prox`, and so can take an L1 term or bounds.
     tunable : dict
         The range (low, high) in which each parameter is searched when it is set to "auto".
+    exchanges : int, optional
+        For the clock: the exchanges per iteration that must wait for one another. If the class
+        does not declare it, every call of the network counts.
 
     Examples
     --------
@@ -70,6 +74,8 @@ class Method(ABC):
     needs_equal_steps: ClassVar[str | None] = None
     proximal: ClassVar[bool] = False
     tunable: ClassVar[Mapping[str, tuple[float, float]]] = {}
+
+    exchanges: ClassVar[int]
 
     title: ClassVar[str]  # what papers call a built-in method
 
@@ -163,6 +169,16 @@ def atc_key() -> Any:
 
 def is_decentralized(method: Method | type[Method]) -> bool:
     return method._decentralized
+
+
+def exchanges_of(method: Method, calls: int) -> int:
+    """Count the exchanges that wait for one another, in an iteration with so many network calls."""
+    if type(method) in BUILT_IN.values():  # unless it adapts first, its packets can go together
+        return min(calls, 2 if getattr(method, "atc", False) else 1)
+    require_whole(
+        f"{type(method).__name__}.exchanges", count := getattr(method, "exchanges", calls), 0
+    )
+    return count
 
 
 def tuned_in_comparisons(kind: type[Method]) -> list[str]:

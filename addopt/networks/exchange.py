@@ -23,7 +23,7 @@ class Exchange:
         self.agents, self._communicator = communicator.agents(graph.n), communicator
         self._outgoing: dict[int, Indices] = {}  # by rank, the rows here that it hears
         self._incoming: dict[int, slice] = {}  # by rank, the rows of a table that it fills
-        self._columns = np.arange(self.agents.start, self.agents.stop)  # the agents of a table
+        self.agents_in_table = np.arange(self.agents.start, self.agents.stop)
         if communicator.size > 1:
             self._find_neighbours(graph)
 
@@ -31,16 +31,30 @@ class Exchange:
         """Return each array with this process's rows, and below them the rows that it hears."""
         return packet if self._communicator.size == 1 else _split(self._table(packet), packet)
 
+    def messages(self, parts: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+        """Do as `tables`, for arrays of any types. They travel as their bytes."""
+        if self._communicator.size == 1:
+            return parts
+        raw = [np.ascontiguousarray(part).reshape(len(part), -1).view(np.uint8) for part in parts]
+        tables = zip(_split(self._table(raw, np.uint8), raw), parts, strict=True)
+        return tuple(t.view(part.dtype).reshape(len(t), *part.shape[1:]) for t, part in tables)
+
     def rows_of(self, agents: Indices) -> Indices:
         """Find these agents in the `tables`."""
-        order = np.argsort(self._columns)
-        return order[np.searchsorted(self._columns[order], agents)]
+        order = np.argsort(self.agents_in_table)
+        return order[np.searchsorted(self.agents_in_table[order], agents)]
+
+    def mixer(self, matrix: sparse.csr_array) -> Product:
+        """Map `tables` to this process's rows of the matrix times their packet."""
+        if self._communicator.size == 1:
+            return Mixer(matrix)
+        return Mixer(matrix[self.agents.start : self.agents.stop][:, self.agents_in_table])
 
     def product(self, matrix: sparse.csr_array) -> Product:
         """Map this process's rows of a packet to its rows of the matrix times that packet."""
+        mixer = self.mixer(matrix)
         if self._communicator.size == 1:
-            return Mixer(matrix)
-        mixer = Mixer(matrix[self.agents.start : self.agents.stop][:, self._columns])
+            return mixer
         return lambda packet: _split(mixer([self._table(packet)[:, :, None]])[0], packet)
 
     def _find_neighbours(self, graph: Graph) -> None:
@@ -56,11 +70,11 @@ class Exchange:
         cuts = len(self.agents) + np.searchsorted(heard, bounds)
         for rank in np.unique(origin[arriving]).tolist():
             self._incoming[rank] = slice(cuts[rank], cuts[rank + 1])
-        self._columns = np.concatenate([self._columns, heard])
+        self.agents_in_table = np.concatenate([self.agents_in_table, heard])
 
-    def _table(self, packet: Sequence[Array]) -> Array:
+    def _table(self, packet: Sequence[np.ndarray], dtype: type = float) -> np.ndarray:
         held = len(self.agents)
-        table = np.empty((len(self._columns), sum(array[0].size for array in packet)))
+        table = np.empty((len(self.agents_in_table), sum(array[0].size for array in packet)), dtype)
         np.concatenate([array.reshape(held, -1) for array in packet], axis=1, out=table[:held])
         self._communicator.swap(
             {rank: table[rows] for rank, rows in self._outgoing.items()},
@@ -69,7 +83,7 @@ class Exchange:
         return table
 
 
-def _split(table: Array, packet: Sequence[Array]) -> list[Array]:
+def _split(table: np.ndarray, packet: Sequence[np.ndarray]) -> list[np.ndarray]:
     arrays, at = [], 0
     for array in packet:
         part = np.ascontiguousarray(table[:, at : at + array[0].size])

@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from os import PathLike, fspath
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
 from addopt.declarations import declared_keys, key, require_valid
-from addopt.errors import InputError, counted, require_number
+from addopt.errors import InputError, counted, require_choice, require_number
 from addopt.graphs.files import read_link_values
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
+from addopt.networks.compressors import COMPRESSORS, Compressor
 from addopt.readers.paths import is_file
 
 Kind = TypeVar("Kind", bound="Links")
+GAMMA, GAMMA_RANGE = "network.gamma", (0.01, 1.0)  # its name among the tuned parameters
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Links:
-    """The impairments of a network, which combine freely. By default there are none.
+    """The impairments of a network, which combine freely, or its compression. By default, neither.
 
     Parameters
     ----------
@@ -39,6 +41,16 @@ class Links:
         The chance that an agent works in an iteration, or one for each agent.
     rounds : int, default 1
         The rounds of mixing per call.
+    compress : str or Compressor, optional
+        "top", "random", "quantize", or your own. It needs a fixed graph with no impairments.
+    keep : float, default 0.1
+        The entries that "top" and "random" keep: a count, or a fraction below 1.
+    bits : int, default 8
+        The bits per entry for "quantize".
+    gamma : float or "auto", default 1
+        The consensus step size of compressed mixing, in (0, 1].
+    float_bits : int, default 64
+        The bits that a float counts as. The arithmetic is always in double precision.
 
     Examples
     --------
@@ -75,6 +87,19 @@ class Links:
         file="awake",
     )
     rounds: int = key(1, "of mixing per call", within="[1, inf)")
+    compress: str | Compressor | None = key(
+        None, "top, random, quantize or FILE.py:Class", code=True
+    )
+    keep: int | float = key(
+        0.1,
+        "the entries that top and random keep: a count, or a fraction below 1",
+        within="(0, inf)",
+    )
+    bits: int = key(8, "per entry, for quantize", within="[2, inf)")
+    gamma: float | Literal["auto"] = key(
+        1.0, "the consensus step size of compression, or auto", within="(0, 1]", among=("auto",)
+    )
+    float_bits: int = key(64, "the bits that a float counts as", within="[1, inf)")
 
     def __post_init__(self) -> None:
         if isinstance(self.loss, PathLike):
@@ -91,6 +116,25 @@ class Links:
             most = 0 if isinstance(self.loss, str) else np.max(self.loss, initial=0)
             shortest = max(1, math.floor(1e9 * most / (1 - most)) / 1e9)
             require_number("network.burst", self.burst, f"[{shortest}, inf)")
+        self._check_compression()
+
+    def _check_compression(self) -> None:
+        if not (isinstance(self.compress, Compressor | None) or ":" in str(self.compress)):
+            require_choice("network.compress", self.compress, [*COMPRESSORS, "FILE.py:Class"])
+        require_number("network.bits", self.bits, "[2, 32]")
+        if self.keep > 1 and self.keep % 1:
+            raise InputError(
+                f"network.keep must be a whole number, or a fraction below 1; got {self.keep}."
+            )
+        for name, default in idle_keys(self.compress).items():
+            if getattr(self, name) != default:
+                users = " or ".join(c for c in COMPRESSORS if name not in idle_keys(c))
+                raise InputError(f"network.{name} has no effect without network.compress={users}.")
+        if self.compress and not self.reliable:
+            raise InputError(
+                "network.compress needs every receiver to keep the same copy as its sender, which "
+                "loss, delay, switching and sleep would break. Drop one or the other."
+            )
 
     def __repr__(self) -> str:
         shown = {
@@ -125,7 +169,14 @@ class Links:
         elif self.sleeps:
             parts.append(f"an agent is awake with probability {self.awake:g}")
         rounds = [f"{self.rounds} rounds of mixing per call"] * (self.rounds > 1)
-        return "; ".join([*(parts or ["ideal: every packet arrives at once"]), *rounds])
+        if self.compress:
+            unused = (
+                idle_keys(self.compress) if str(self.compress) in COMPRESSORS else {"keep", "bits"}
+            )
+            keys = [f"{k} = {getattr(self, k)}" for k in _COMPRESSION_KEYS if k not in unused]
+            parts.append(f"compressed by {_compressor_name(self)}, with {' and '.join(keys)}")
+        floats = [f"a float counts as {self.float_bits} bits"] * (self.float_bits != 64)
+        return "; ".join([*(parts or ["ideal: every packet arrives at once"]), *rounds, *floats])
 
     @property
     def sleeps(self) -> bool:
@@ -145,6 +196,11 @@ class Links:
         Links
             A copy that is ready for that graph.
         """
+        if self.compress and graph.phases:
+            raise InputError(
+                "network.compress needs every receiver to keep the same copy as its sender, but on "
+                "graphs that take turns a receiver misses packets. Use one fixed graph."
+            )
         links = with_loss_rates(self, graph)
         if not isinstance(self.awake, str | tuple):
             return links
@@ -161,7 +217,7 @@ class Lossy(Links):
     ----------
     loss : float, default 0.1
         The chance that a packet is lost.
-    burst, max_delay, fixed, uptime, awake, rounds
+    burst, max_delay, fixed, uptime, awake, rounds, compress, keep, bits, gamma, float_bits
         As in `Links`, by keyword.
 
     Examples
@@ -183,7 +239,7 @@ class Delayed(Links):
         Each packet is late by 0 to this many rounds, uniformly.
     fixed : bool, default False
         Whether each is late by exactly `max_delay`.
-    burst, uptime, awake, rounds, loss
+    burst, uptime, awake, rounds, loss, compress, keep, bits, gamma, float_bits
         As in `Links`, by keyword.
 
     Examples
@@ -204,7 +260,7 @@ class Switching(Links):
     ----------
     uptime : float, default 0.5
         The chance that an edge is up in a round.
-    burst, max_delay, fixed, awake, rounds, loss
+    burst, max_delay, fixed, awake, rounds, loss, compress, keep, bits, gamma, float_bits
         As in `Links`, by keyword.
 
     Examples
@@ -222,6 +278,47 @@ LINKS: dict[str, type[Links]] = {
     "delayed": Delayed,
     "switching": Switching,
 }
+_COMPRESSION_KEYS = ("keep", "bits", "gamma")
+
+
+def idle_keys(compress: Any) -> dict[str, Any]:
+    """List, with their defaults, the keys that this value of `compress` surely has no use for."""
+    if compress is None:
+        used = set()
+    elif isinstance(compress, str) and compress in COMPRESSORS:
+        used = {"gamma", *_fields_of(COMPRESSORS[compress])}
+    else:
+        return {}
+    return {k: declared_keys(Links)[k].default for k in _COMPRESSION_KEYS if k not in used}
+
+
+def compressor_of(links: Links, kind: type[Compressor] | None = None) -> Compressor:
+    """Return the compressor, or make it from the keys. `kind` is a user's class."""
+    if isinstance(links.compress, Compressor):
+        return links.compress
+    if not (kind := kind or COMPRESSORS.get(str(links.compress))):
+        raise InputError(f"From Python, give compress an object, and not {links.compress!r}.")
+    return kind(**{k: getattr(links, k) for k in ("keep", "bits") if k in _fields_of(kind)})
+
+
+def _fields_of(kind: type) -> list[str]:
+    return [spec.name for spec in fields(kind)] if is_dataclass(kind) else []
+
+
+def _compressor_name(links: Links) -> str:
+    is_object = isinstance(links.compress, Compressor)
+    return type(links.compress).__name__ if is_object else str(links.compress).rpartition(":")[2]
+
+
+def mixes_linearly(links: Links) -> bool:
+    """Say whether each call is a product with a fixed matrix, as the theory assumes."""
+    return links.reliable and not links.compress
+
+
+def draws_at_random(links: Links) -> bool:
+    return not links.reliable or links.compress not in (None, "top")
+
+
 _IDEAL = Links()
 
 
@@ -244,6 +341,8 @@ def keys_of(links: Links) -> dict[str, Any]:
     name = next(name for name, kind in reversed(LINKS.items()) if isinstance(links, kind))
     listed = {*_own(links), *(k for k, v in declared_keys(Links).items() if v.applies_to(name))}
     values = {spec.name: getattr(links, spec.name) for spec in fields(Links)}
+    if isinstance(links.compress, Compressor):
+        values["compress"] = f"{type(links.compress).__module__}:{_compressor_name(links)}"
     return {k: v for k, v in values.items() if k in listed or v != getattr(_IDEAL, k)}
 
 

@@ -2,6 +2,7 @@
 
 from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.graphs.graph import Graph
+from addopt.networks.compressed import CompressedNetwork
 from addopt.networks.links import Links
 from addopt.networks.network import Transport
 
@@ -9,8 +10,10 @@ from addopt.networks.network import Transport
 def open_network(
     links: Links, graph: Graph, seed: int, communicator: Communicator = SINGLE_PROCESS
 ) -> Transport:
+    if links.compress:
+        return CompressedNetwork(graph, links, seed, communicator)
     if links.reliable:
-        return Transport(graph, links.rounds, communicator)
+        return Transport(graph, links.rounds, communicator, links.float_bits)
     from addopt.networks.unreliable import UnreliableNetwork  # most runs do without it
 
     return UnreliableNetwork(graph, links, seed, communicator)

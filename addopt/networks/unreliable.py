@@ -14,7 +14,7 @@ from addopt.graphs.weights import Mixing, layers, weights
 from addopt.kernels.choice import DENSE_AGENTS
 from addopt.networks.link_events import LinkSampler
 from addopt.networks.links import Links
-from addopt.networks.network import Transport
+from addopt.networks.network import Transport, UsedEdges
 
 
 class _Links(NamedTuple):
@@ -24,7 +24,7 @@ class _Links(NamedTuple):
     own: Array
     total: Array | None  # of an agent's weights, if edges that are down have changed it
     sent: Mask  # whether the edge carries a packet
-    packets: int
+    used: UsedEdges
 
 
 class _Round(NamedTuple):
@@ -42,7 +42,7 @@ class UnreliableNetwork(Transport):
     """
 
     def __init__(self, graph: Graph, links: Links, seed: int, communicator: Communicator) -> None:
-        super().__init__(graph, links.rounds, communicator)
+        super().__init__(graph, links.rounds, communicator, links.float_bits)
         self._sampler, self._slots = LinkSampler(graph, links, seed), links.max_delay + 1
         self._post, offsets = self._exchange(graph), offsets_of(graph.in_degree)
         self._edges = slice(offsets[self.agents.start], offsets[self.agents.stop])
@@ -74,23 +74,22 @@ class UnreliableNetwork(Transport):
             due = due + (delay[self._edges] + (number + 1)) % self._slots * len(due)
         return _Round(number + 1, up, None if arrives is None else arrives[self._edges], due)
 
-    def _send(self, mixing: Mixing, packet: Sequence[Array]) -> Any:
+    def _deliver(
+        self, mixing: Mixing, packet: Sequence[Array], step: int
+    ) -> tuple[Sequence[Array], UsedEdges]:
         if mixing not in ("push", "pull"):
             raise InputError(f"network.{mixing} is right only on network=ideal; use push or pull.")
         if not self._now:  # no later packet would carry on what a method's start left in flight
-            return super()._send(mixing, packet)
-        first, deliver = self._arrays_sent, self._push if mixing == "push" else self._pull
-        self._arrays_sent += len(packet)
-        for now in self._now:
-            links = self._links(mixing, now)
-            if mixing == "push" and links.total is not None:
-                packet = [X / links.total[:, :, None] for X in packet]
-            tables, packet = self._post.tables(packet), []
-            for j, table in enumerate(tables, first):
-                mixed = deliver(f"{mixing}-{j}", table.reshape(len(table), -1), links, now)
-                packet.append(mixed.reshape(-1, *table.shape[1:]))
-                self.floats_sent += links.packets * table.shape[1]
-        return packet[0] if len(packet) == 1 else packet
+            return super()._deliver(mixing, packet, step)
+        self._arrays_sent += len(packet) * (step == 0)  # the rounds of a call share their keys
+        now, deliver = self._now[step], self._push if mixing == "push" else self._pull
+        links, mixed = self._links(mixing, now), []
+        if mixing == "push" and links.total is not None:
+            packet = [X / links.total[:, :, None] for X in packet]
+        for j, table in enumerate(self._post.tables(packet), self._arrays_sent - len(packet)):
+            rows = deliver(f"{mixing}-{j}", table.reshape(len(table), -1), links, now)
+            mixed.append(rows.reshape(-1, *table.shape[1:]))
+        return mixed, links.used
 
     def _links(self, mixing: Mixing, now: _Round) -> _Links:
         """Weigh the links.
@@ -105,11 +104,11 @@ class UnreliableNetwork(Transport):
             spread = np.bincount(ends, edge, graph.n)
             own = np.where(own + spread > 0, own, 1)  # with a zero diagonal, and cut off
             total = (own + spread)[self._here, None]
-        sent = edge[self._edges] > 0
-        if self._all_awake is not None:
-            sent &= self._all_awake[graph.senders[self._edges]]
-        packets = int(np.count_nonzero(sent))
-        links = _Links(edge[self._edges, None], own[self._here, None], total, sent, packets)
+        sent = edge > 0 if self._all_awake is None else (edge > 0) & self._all_awake[graph.senders]
+        used = UsedEdges(int(np.count_nonzero(sent[self._edges])), graph.senders[sent])
+        links = _Links(
+            edge[self._edges, None], own[self._here, None], total, sent[self._edges], used
+        )
         if now.up is None and self.awake is None:
             self._steady[key] = links
         return links

@@ -24,6 +24,7 @@ class Oracle:
         seed: int,
     ) -> None:
         self.evaluations = 0  # of one sample's gradient
+        self.evaluations_by_agent: Array | None = None  # only if a clock puts an array here
         self.draws = 0  # random numbers that each agent has used
         self.memory: dict[str, np.ndarray] = {}  # the estimators'; checkpoints store it
         self.awake: Mask | None = None  # a sleeping agent's work is thrown away, and not counted
@@ -64,6 +65,8 @@ class Oracle:
 
     def _count(self, each: Indices, total: int) -> None:
         self.evaluations += total if self.awake is None else int(each[self.awake].sum())
+        if self.evaluations_by_agent is not None:
+            self.evaluations_by_agent += each if self.awake is None else each * self.awake
 
 
 class Gradient:

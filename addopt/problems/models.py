@@ -37,6 +37,8 @@ class Mlp:
     hidden: int = key(32, "units in the hidden layer", within="[1, inf)")
     activation: str = key("tanh", "tanh, relu or sigmoid", among=("tanh", "relu", "sigmoid"))
 
+    splits: ClassVar[bool] = True  # threads may each take some of the agents
+
     def __post_init__(self) -> None:
         require_valid(self, "problem.")
 

@@ -18,7 +18,15 @@ from addopt.running.metrics import ALWAYS, metric_named
 from addopt.running.verdict import Status
 from addopt.storage.records import Summary
 
-AXES = ("iteration", "gradient_evaluations", "floats_sent", "epoch", "seconds")
+AXES = (
+    "iteration",
+    "gradient_evaluations",
+    "floats_sent",
+    "bits_sent",
+    "epoch",
+    "seconds",
+    "simulated_seconds",
+)
 _POINTS, _MOST_POINTS = 1500, 5000
 
 
@@ -198,8 +206,8 @@ def thinned(run: Run) -> dict[str, Array]:
 
 
 def columns(run: Run) -> dict[str, Array]:
-    """Read a run's columns, with the epoch whether or not it was recorded."""
-    table = {name: column.astype(float) for name, column in run.columns().items()}
+    """Read a run's columns, with the epoch and the bits whether or not they were recorded."""
+    table = {name: column.astype(float) for name, column in with_bits(run).items()}
     if sizes := run.summary.origin.read:
         table["epoch"] = table["gradient_evaluations"] / sizes.rows
     if run.summary.optimum is None:
@@ -207,10 +215,17 @@ def columns(run: Run) -> dict[str, Array]:
     return table
 
 
+def with_bits(run: Run) -> dict[str, np.ndarray]:
+    """Read a run's columns. If it recorded no bits, they follow from its floats."""
+    table = dict(run.columns())
+    table.setdefault("bits_sent", table["floats_sent"] * run.keys.get("network.float_bits", 64))
+    return table
+
+
 def columns_of(summary: Summary) -> list[str]:
     """Name the `columns` of a run without reading them."""
     always = [m.name for m in ALWAYS if m.name != "residual" or summary.optimum is not None]
-    return list(dict.fromkeys([*always, *summary.metrics, "epoch"]))
+    return list(dict.fromkeys([*always, *summary.metrics, "epoch", "bits_sent"]))
 
 
 def _spaced_rows(last: int, count: int) -> Indices:

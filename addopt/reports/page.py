@@ -14,7 +14,7 @@ from addopt.graphs.generators import STAND_IN_GRAPH
 from addopt.inputs.commands import command_of
 from addopt.networks.links import network_text
 from addopt.reports.plot_data import plot_data
-from addopt.reports.ranking import COSTS, Entry, Ranking
+from addopt.reports.ranking import Entry, Ranking
 from addopt.reports.ranking_tables import (
     caption,
     cost_text,
@@ -117,20 +117,20 @@ def _ranking(ranking: Ranking) -> str:
         if not entry.is_ranked:
             return '<td class="number">&ndash;</td>'
         best = " best" * (ranking.place(entry, name) == 1)
-        seed_range = range_text(entry.costs[name])
+        seed_range = range_text(entry.costs[name], name)
         below = f"<small>{seed_range}</small>" if seed_range else ""
-        return f'<td class="number{best}">{cost_text(entry.costs[name].median)}{below}</td>'
+        return f'<td class="number{best}">{cost_text(entry.costs[name].median, name)}{below}</td>'
 
     rows = [
-        f'<tr><td class="number">{ranking.place(entry, "iteration") or ""}</td>'
+        f'<tr><td class="number">{ranking.place(entry, ranking.main_cost) or ""}</td>'
         f'<th scope="row">{escape(entry.curve.label)}</th>'
-        + "".join(cost(entry, name) for name in COSTS)
+        + "".join(cost(entry, name) for name in ranking.costs)
         + f'<td class="number">{entry.reached} of {entry.seeds}</td>'
         f'<td class="number">{error_text(entry.error.median)}</td>'
         f"<td>{escape(parameters_text(entry))}</td></tr>"
         for entry in ranking.entries
     ]
-    numbers = [*COSTS.values(), "Seeds that reached it", f"Last {ranking.error_name}"]
+    numbers = [*ranking.costs.values(), "Seeds that reached it", f"Last {ranking.error_name}"]
     head = "".join(f'<th class="number">{title}</th>' for title in numbers)
     return (
         f'<thead><tr><th class="number">Rank</th><th>Method</th>{head}<th>Parameters</th></tr>'
@@ -148,7 +148,7 @@ def _remarks(runs: Sequence[Run], ranking: Ranking, given: Sequence[str]) -> lis
     if any(run.summary.iterations is not None and run.summary.optimum is None for run in runs):
         remarks.append(
             "Runs with no residual have no known optimum. Their status and rate rest on the "
-            "gradient norm, and their solutions may be local."
+            "gradient norm or the batch loss, and their solutions may be local."
         )
     read = [sizes for run in runs if (sizes := run.summary.origin.read)]
     if any(_has_stand_in([*r.graph_notes, *r.dataset_notes]) for r in read):

@@ -8,7 +8,15 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.plot_styles import COLOURS, SVG_DASHES
-from addopt.reports.curves import AXES, Band, Curve, is_logarithmic, main_axis, quantities
+from addopt.reports.curves import (
+    AXES,
+    Band,
+    Curve,
+    is_logarithmic,
+    main_axis,
+    quantities,
+    recorded_metrics,
+)
 from addopt.running.metrics import metric_named
 
 _MOST_BYTES = 4_000_000  # the plotting library takes another 5 MB
@@ -22,7 +30,9 @@ def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
     """
     runs = [run for curve in curves for run in curve.runs]
     names = [*quantities(runs), "consensus_error"]
-    bands = [{(x, y): b for x in AXES for y in names if (b := c.band(x, y))} for c in curves]
+    optional = {"bits_sent", "simulated_seconds"} - set(recorded_metrics(runs))
+    axes = [x for x in AXES if x not in optional]
+    bands = [{(x, y): b for x in axes for y in names if (b := c.band(x, y))} for c in curves]
     scales = {
         y: is_logarithmic(
             y, [b.middle for own in bands for (_, name), b in own.items() if name == y]
@@ -37,7 +47,7 @@ def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
                 "title": metric_named(x).title,
                 "recorded": any(key[0] == x for own in bands for key in own),
             }
-            for x in AXES
+            for x in axes
         ],
         "y": [{"name": y, "title": metric_named(y).title, "log": scales[y]} for y in names],
     }

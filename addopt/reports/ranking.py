@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from addopt.reports.curves import Curve, errors, over_seeds, styled_apart
+from addopt.reports.curves import Curve, errors, over_seeds, recorded_metrics, styled_apart
 from addopt.reports.runs import Run
 from addopt.running.plan import FINEST_ACCURACY
 from addopt.running.verdict import Status
 
 COSTS = {"iteration": "Iterations", "gradient_evaluations": "Gradients", "floats_sent": "Floats"}
+TIME = "simulated_seconds"
 
 
 class SeedRange(NamedTuple):
@@ -47,7 +48,12 @@ class Ranking:
     accuracy: float
     asked: float  # the accuracy that the runs aimed at
     error_name: str
-    entries: list[Entry]  # by iterations; those that fell short follow, by their last error
+    entries: list[Entry]  # by the main cost; those that fell short follow, by their last error
+    costs: dict[str, str]  # their titles, with the main one first
+
+    @property
+    def main_cost(self) -> str:
+        return next(iter(self.costs))
 
     def place(self, entry: Entry, cost: str) -> int | None:
         """Return an entry's rank.
@@ -68,31 +74,41 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
     runs = [run for group in groups for run in (*group.runs, *group.others)]
     tolerances = [run.summary.origin.config.get("tolerance") for run in runs]
     asked = max([FINEST_ACCURACY, *(t for t in tolerances if isinstance(t, int | float) and t < 1)])
+    costs = _costs([run for group in groups for run in group.runs])
     for accuracy in [asked, *(a for a in 10.0 ** np.arange(-9, 0) if a > asked)]:
-        entries = [_entry(group, accuracy) for group in groups]
+        entries = [_entry(group, accuracy, list(costs)) for group in groups]
         rivals = [entry for entry in entries if not entry.curve.is_reference] or entries
         if any(entry.is_ranked for entry in rivals):
             break
-    entries.sort(key=lambda entry: (entry.costs["iteration"].median, entry.error.median))
+    entries.sort(key=lambda entry: (entry.costs[next(iter(costs))].median, entry.error.median))
     styled_apart([entry.curve for entry in entries])  # so the leaders have colours of their own
     names = {run.summary.judged_by for run in runs if run.summary.iterations} - {"residual"}
     name = "relative " + " or ".join(sorted(names)).replace("_", " ") if names else "residual"
-    return Ranking(float(accuracy), asked, name, entries)
+    return Ranking(float(accuracy), asked, name, entries, costs)
 
 
-def _entry(group: Curve, accuracy: float) -> Entry:
+def _costs(runs: Sequence[Run]) -> dict[str, str]:
+    """Rank by time if every run had a clock, and count the bits if any run recorded them."""
+    costs = dict(COSTS)
+    if "bits_sent" in recorded_metrics(runs):
+        costs["bits_sent"] = "Bits"
+    timed = runs and all(TIME in run.summary.metrics for run in runs)
+    return {TIME: "Simulated seconds"} | costs if timed else costs
+
+
+def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
     runs = [*group.runs, *group.others]
-    costs = [dict.fromkeys(COSTS, math.inf) for _ in runs]
+    costs = [dict.fromkeys(counted, math.inf) for _ in runs]
     for run, table, cost in zip(group.runs, group.tables, costs, strict=False):
         if (met := errors(run, table) <= accuracy).any():
-            cost |= {name: float(table[name][np.argmax(met)]) for name in COSTS}
+            cost |= {name: float(table[name][np.argmax(met)]) for name in counted}
     chosen = [{"alpha": o.alpha} | o.tuned for r in runs if (o := r.summary.origin).alpha]
     names = dict.fromkeys(name for values in chosen for name in values)
     return Entry(
         curve=group,
         seeds=len(runs),
         reached=sum(math.isfinite(cost["iteration"]) for cost in costs),
-        costs={name: SeedRange.of(cost[name] for cost in costs) for name in COSTS},
+        costs={name: SeedRange.of(cost[name] for cost in costs) for name in counted},
         error=SeedRange.of(math.inf if r.summary.error is None else r.summary.error for r in runs),
         parameters={name: SeedRange.of(v[name] for v in chosen if name in v) for name in names},
         remark=_remark(runs),

@@ -1,11 +1,10 @@
 """A ranking in words, and as rows for a reader or for a program."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from addopt.errors import some_of
-from addopt.reports.ranking import COSTS, Entry, Ranking, SeedRange
+from addopt.reports.ranking import TIME, Entry, Ranking, SeedRange
 
 
 def caption(ranking: Ranking) -> str:
@@ -24,11 +23,7 @@ def notes(ranking: Ranking) -> list[str]:
 
 def verdicts(ranking: Ranking) -> list[str]:
     """Say who won by each cost."""
-    nouns = {
-        "iteration": "iterations",
-        "gradient_evaluations": "gradients",
-        "floats_sent": "floats",
-    }
+    nouns = {cost: title.lower() for cost, title in ranking.costs.items() if cost != TIME}
     won: dict[str, list[str]] = {}
     for cost, noun in nouns.items():
         if labels := [entry.curve.label for entry in ranking.winners(cost)]:
@@ -36,21 +31,34 @@ def verdicts(ranking: Ranking) -> list[str]:
             won.setdefault(f"{named} need{'s' * (len(labels) == 1)}", []).append(noun)
     if not any(entry.is_ranked for entry in ranking.entries):
         return [f"No method reached a {ranking.error_name} of {ranking.accuracy:g}."]
-    return [f"{who} the fewest {_listed(what)}." for who, what in won.items()]
+    return [
+        *_fastest(ranking),
+        *(f"{who} the fewest {_listed(what)}." for who, what in won.items()),
+    ]
 
 
-def cost_text(value: float) -> str:
+def _fastest(ranking: Ranking) -> list[str]:
+    if TIME not in ranking.costs or not (winners := ranking.winners(TIME)):
+        return []
+    named, verb = some_of([e.curve.label for e in winners], 3), "is" if len(winners) == 1 else "are"
+    seconds = cost_text(winners[0].costs[TIME].median, TIME)
+    return [f"{named} {verb} the fastest on this clock, at {seconds} s."]
+
+
+def cost_text(value: float, cost: str) -> str:
     if not math.isfinite(value):
         return "not reached"
-    for size, suffix in ((1e9, "G"), (1e6, "M")):
+    if cost == TIME and value < 100:
+        return f"{value:.3g}"
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M")):
         if value >= size:
             return f"{value / size:.3g} {suffix}"
     return f"{value:,.0f}"
 
 
-def range_text(seed_range: SeedRange, text: Callable[[float], str] = cost_text) -> str:
+def range_text(seed_range: SeedRange, cost: str) -> str:
     """Spell the range over the seeds, or nothing if they agree."""
-    low, high = text(seed_range.low), text(seed_range.high)
+    low, high = cost_text(seed_range.low, cost), cost_text(seed_range.high, cost)
     return "" if low == high else f"{low} to {high}"
 
 
@@ -69,10 +77,11 @@ def records(ranking: Ranking) -> list[dict[str, Any]]:
     for entry in ranking.entries:
         row: dict[str, Any] = {"method": entry.curve.label, "accuracy": ranking.accuracy}
         row |= {"seeds": entry.seeds, "reached": entry.reached}
-        for cost, title in COSTS.items():
-            row[f"rank_by_{title.lower()}"] = ranking.place(entry, cost)
+        for cost, title in ranking.costs.items():
+            name = title.lower().replace(" ", "_")
+            row[f"rank_by_{name}"] = ranking.place(entry, cost)
             for end, value in zip(("_min", "", "_max"), entry.costs[cost], strict=True):
-                row[title.lower() + end] = _finite(value)
+                row[name + end] = _finite(value)
         row["last_error"] = _finite(entry.error.median)
         row |= {k: entry.parameters[k].median if k in entry.parameters else None for k in names}
         rows.append(row | {"remark": entry.remark, "accuracy_of": ranking.error_name})
@@ -83,7 +92,10 @@ def for_print(ranking: Ranking) -> list[dict[str, Any]]:
     """Make the rows of ranking.tex."""
     return [
         {"Method": entry.curve.label}
-        | {title: cost_text(entry.costs[cost].median) for cost, title in COSTS.items()}
+        | {
+            title: cost_text(entry.costs[cost].median, cost)
+            for cost, title in ranking.costs.items()
+        }
         | {"Parameters": parameters_text(entry)}
         for entry in ranking.entries
     ]

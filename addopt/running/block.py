@@ -30,8 +30,9 @@ class Block:
     Z: Array  # (iterations, agents, p, runs)
     iteration: Indices
     gradient_evaluations: Indices
-    floats_sent: Indices
+    bits_sent: Indices
     seconds: Array
+    simulated_seconds: Array
     unit: Unit
     buffers: Array | None = None  # a network's, like Z
     losses: Array | None = None  # (iterations, 2, runs): the minibatches' sum and count

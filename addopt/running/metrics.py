@@ -47,6 +47,11 @@ def _distance(block: Block) -> Array:
     return block.distance / block.setting.graph.n**0.5
 
 
+def _floats_sent(block: Block) -> np.ndarray:
+    """Count the floats that have as many bits as were sent, rounded up."""
+    return -(-block.bits_sent // block.setting.links.float_bits)
+
+
 def _train_accuracy(block: Block) -> Array:
     return _at_point(block, block.setting.objectives.correct_count) / block.setting.rows
 
@@ -79,6 +84,12 @@ def _needs_optimum(setting: Setting) -> str | None:
     return "no optimum is known. Use objective" if setting.optimum is None else None
 
 
+def _needs_clock(setting: Setting) -> str | None:
+    if setting.hardware:
+        return None
+    return "no clock is set. Give clock.gradient, clock.latency or clock.bandwidth"
+
+
 def _needs_network(setting: Setting) -> str | None:
     return None if setting.objectives.model_name else "it needs a neural network. Use objective"
 
@@ -103,7 +114,7 @@ ALWAYS = (
         "Gradient evaluations (of one sample)",
         lambda block: block.gradient_evaluations,
     ),
-    Metric("floats_sent", "Floats sent", lambda block: block.floats_sent),
+    Metric("floats_sent", "Floats sent", _floats_sent),
 )
 METRICS = {
     metric.name: metric
@@ -130,6 +141,13 @@ METRICS = {
         ),
         Metric("epoch", "Epochs", lambda block: block.gradient_evaluations / block.setting.rows),
         Metric("seconds", "Seconds", lambda block: block.seconds),
+        Metric("bits_sent", "Bits sent", lambda block: block.bits_sent),
+        Metric(
+            "simulated_seconds",
+            "Simulated seconds",
+            lambda block: block.simulated_seconds,
+            obstacle=_needs_clock,
+        ),
     )
 }
 

@@ -18,7 +18,7 @@ _MOST_STEPS = 1024
 
 
 # The counters of an iteration and, for a neural network, its buffers and losses.
-Moment: TypeAlias = tuple[tuple[int, int, int, float], tuple[Array, Array] | None]
+Moment: TypeAlias = tuple[tuple[float, ...], tuple[Array, Array] | None]
 
 
 class Pacer:
@@ -78,19 +78,29 @@ class Pacer:
 
     def _moment(self, is_row: bool = False) -> Moment:
         now, model = self._simulation, self._simulation.model
-        counters = now.k, now.oracle.evaluations, now.network.floats_sent, now.seconds
+        simulated = now.clock.seconds if now.clock else 0
+        counters = now.k, now.oracle.evaluations, now.network.bits_sent, now.seconds, simulated
         return counters, (model.buffers.copy(), model.losses(is_row)) if model else None
 
     def _block(self, Z: Array, moments: list[Moment]) -> Block:
         counters, of_model = zip(*moments, strict=True)
         table = np.array(counters, dtype=float)
-        evaluations, floats = self._setting.communicator.total(table[:, 1:3]).astype(int).T
+        evaluations, bits = self._setting.communicator.total(table[:, 1:3]).astype(int).T
         k, buffers, losses = table[:, 0].astype(int), None, None
         if self._simulation.model:
             buffers, losses = map(np.array, zip(*of_model, strict=True))
             buffers = buffers[..., : Z.shape[3]] if buffers.size else None
         return Block(
-            self._setting, Z, k, evaluations, floats, table[:, 3], self._unit, buffers, losses
+            self._setting,
+            Z,
+            k,
+            evaluations,
+            bits,
+            table[:, 3],
+            table[:, 4],
+            self._unit,
+            buffers,
+            losses,
         )
 
 

@@ -46,12 +46,23 @@ class Plan:
     def column_names(self, setting: Setting) -> list[str]:
         """Name what a figure could draw of such a run."""
         names = [metric.name for metric in self.columns(setting)]
-        return [n for n in (*names, "epoch") if n != "residual" or setting.optimum is not None]
+        return [
+            n
+            for n in dict.fromkeys([*names, "epoch", "bits_sent"])
+            if n != "residual" or setting.optimum is not None
+        ]
 
     def columns(self, setting: Setting) -> list[Metric]:
         for metric in self.metrics:
             if obstacle := metric.obstacle(setting):
                 raise InputError(f"metrics={metric.name} cannot be measured: {obstacle}.")
-        # Whatever the run is judged by is written down.
-        judged = [METRICS[setting.monitor]] if setting.optimum is None else []
-        return list({m.name: m for m in (*ALWAYS, *self.metrics, *judged)}.values())
+        needed = {
+            setting.monitor: setting.optimum is None,
+            "bits_sent": setting.links.compress,
+            "simulated_seconds": setting.hardware,
+        }
+        columns = {metric.name: metric for metric in (*ALWAYS, *self.metrics)}
+        for name in (name for name, is_needed in needed.items() if is_needed):
+            if columns.setdefault(name, METRICS[name]) is not METRICS[name]:
+                raise InputError(f"This run records its own {name}. Rename your metric.")
+        return list(columns.values())

@@ -13,11 +13,12 @@ from addopt.errors import InputError, require_choice, require_whole, some_of
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.keys.catalogue import require_key
+from addopt.keys.schema import Hardware
 from addopt.methods import Method
 from addopt.methods.base import is_decentralized, own_estimator
 from addopt.methods.parameters import as_method, auto_parameters, with_parameters
 from addopt.methods.suitability import suited
-from addopt.networks.links import Links
+from addopt.networks.links import GAMMA, Links
 from addopt.networks.opening import copies_per_edge
 from addopt.problems.estimators import ESTIMATORS, FULL, Estimator, samples_per_call
 from addopt.problems.linear_objectives import LinearObjectives
@@ -26,6 +27,7 @@ from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of
 from addopt.problems.reduced import reduce, reduced_work
 from addopt.resources import require_memory, serial_blas
+from addopt.running.clock import hardware_of
 from addopt.running.initial_values import Start, start_rows
 from addopt.running.schedules import Schedule, schedule_of
 from addopt.running.step_size import Alpha, StepSize, step_size_of
@@ -46,9 +48,10 @@ class Setting:
     rows: int  # samples, over all agents
     work: int  # the rough size of one iteration, the same on every process
     step_size: StepSize
-    to_tune: tuple[str, ...] = ()  # parameters of which `method` holds only a first guess
+    to_tune: tuple[str, ...] = ()  # of which `method` or `links` holds only a first guess
     measured_agent: int | None = None  # whose estimate the metrics take in place of the mean
     monitor: str = "residual"  # the column by which the run is judged
+    hardware: Hardware | None = None  # if a clock is set
 
     @property
     def communicator(self) -> Communicator:
@@ -107,7 +110,7 @@ class Setting:
     @property
     def is_worth_reducing(self) -> bool:
         """Whether a reduced problem can stand for this one, at a tenth of the work or less."""
-        f = self.convex_objectives
+        f = None if self.links.compress else self.convex_objectives  # Q depends on the coordinates
         return bool(f and f.size.counts.all() and self.work >= 10 * (reduced_work(f) + 1000))
 
     def reduced(self) -> Setting:
@@ -123,9 +126,15 @@ class Setting:
             work=reduced_work(objectives),
         )
 
+    def value_of(self, parameter: str) -> Any:
+        return self.links.gamma if parameter == GAMMA else getattr(self.method, parameter)
+
     def tuned(self, parameters: Mapping[str, float]) -> Setting:
-        method = with_parameters(self.method, parameters)
-        return replace(self, method=method, to_tune=()) if parameters else self
+        if not parameters:
+            return self
+        method = with_parameters(self.method, {k: v for k, v in parameters.items() if k != GAMMA})
+        links = replace(self.links, gamma=parameters.get(GAMMA, self.links.gamma))
+        return replace(self, method=method, links=links, to_tune=())
 
 
 @serial_blas()
@@ -142,6 +151,7 @@ def assemble(
     communicator: Communicator = SINGLE_PROCESS,
     measure_at: Hashable | None = None,
     monitor: str | None = None,
+    clock: Mapping[str, Any] | None = None,
 ) -> Setting:
     """Check that the parts fit together, and keep the data of this process's agents."""
     graph, links = as_graph(graph), network or Links()
@@ -168,6 +178,8 @@ def assemble(
     objectives, held_out = objectives_of(problem), held_out_of(problem)
     step_size, to_tune = step_size_of(alpha, graph), auto_parameters(method)
     method = suited(method, graph, links, objectives, estimator, step_size.per_agent)
+    if links.gamma == "auto" and is_decentralized(method):
+        links, to_tune = replace(links, gamma=1.0), (*to_tune, GAMMA)
     if (
         isinstance(start, str)
         and start == "zeros"
@@ -194,7 +206,13 @@ def assemble(
         to_tune=to_tune,
         measured_agent=None if measure_at is None else _agent_of(graph, measure_at),
         monitor=_monitor(monitor, problem, own_estimator(method) or estimator),
+        hardware=hardware_of(clock, graph),
     )
+
+
+def key_of(parameter: str) -> str:
+    """Name the config key of a parameter that is tuned."""
+    return parameter if parameter == GAMMA else f"algo.{parameter}"
 
 
 def _monitor(asked: str | None, problem: Problem, estimator: Estimator) -> str:

@@ -12,6 +12,7 @@ from addopt.methods.base import Step
 from addopt.networks.opening import open_network
 from addopt.problems.gradient import Gradient, Oracle
 from addopt.problems.local_objectives import GradientFunction
+from addopt.running.clock import Clock
 from addopt.running.setting import Setting
 
 
@@ -50,6 +51,9 @@ class Simulation:
         self.state = setting.method.start(X, self.network, self.gradient)
         if self.model:  # so that the first row is the same for every method
             self.model.forget_losses()
+        self.clock = setting.hardware and Clock(
+            setting.hardware, self.network, self.oracle, setting.communicator
+        )
         names = getattr(self.state, "_fields", ())
         self._estimate = "Z" if "Z" in names else "X"
         if self._estimate not in names or np.shape(self.estimate) != X.shape:
@@ -75,6 +79,8 @@ class Simulation:
             self.model.awake = awake
         state = self.setting.method.step(self.state, a, self.network, self.gradient)
         self.state = state if awake is None else self._of_the_awake(state, awake)
+        if self.clock:
+            self.clock.advance(self.setting.method, self.setting.links.rounds)
         self.seconds += time.perf_counter() - began
 
     def _of_the_awake(self, state: Any, awake: Mask) -> Any:
@@ -94,7 +100,9 @@ class Simulation:
         counters = self.k, self.oracle.evaluations, self.oracle.draws, self.network.floats_sent
         return {
             "counters": np.array(counters),
+            "bits_sent": np.array(self.network.bits_sent),
             "seconds": np.array(self.seconds),
+            **({"simulated_seconds": np.array(self.clock.seconds)} if self.clock else {}),
             **{f"state.{name}": np.asarray(part) for name, part in self.state._asdict().items()},
             **{f"links.{name}": held for name, held in self.network.memory.items()},
             **{f"gradient.{name}": held for name, held in self.oracle.memory.items()},
@@ -105,6 +113,10 @@ class Simulation:
         counters = saved["counters"].tolist()
         self.k, self.oracle.evaluations, self.oracle.draws, self.network.floats_sent = counters
         self.seconds = float(saved["seconds"])
+        if "bits_sent" in saved:  # earlier releases counted only whole floats
+            self.network.bits_sent = int(saved["bits_sent"])
+        if self.clock:
+            self.clock.seconds = float(saved["simulated_seconds"])
         if self.model:
             self.model.restore(saved)
         self.state = self.state._make(saved[f"state.{name}"][()] for name in self.state._fields)

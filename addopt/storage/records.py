@@ -85,7 +85,7 @@ class Summary:
     iterations: int | None = None
     residual: float | None = None
     error: float | None = None  # what the run was judged by
-    monitor: str | None = None  # the column of which that is a fraction; older runs have None
+    error_column: str | None = None  # of which that is a fraction; older runs have None
     rate: float | None = None
     gradient_evaluations: int | None = None
     floats_sent: int | None = None
@@ -98,7 +98,7 @@ class Summary:
     @property
     def judged_by(self) -> str:
         """The name of the column that the `error` comes from."""
-        return self.monitor or ("gradient_norm" if self.optimum is None else "residual")
+        return self.error_column or ("gradient_norm" if self.optimum is None else "residual")
 
     def to_json(self) -> dict[str, Any]:
         """Flatten the summary, so that the origin and the metrics stand beside the rest."""

@@ -12,7 +12,7 @@ from addopt.running.metrics import ALWAYS
 from addopt.running.rows import Rows
 from addopt.storage.files import writing
 
-_COUNTS = ("iteration", "gradient_evaluations", "floats_sent")
+_COUNTS = ("iteration", "gradient_evaluations", "floats_sent", "bits_sent")
 
 
 class ResidualLog:
@@ -61,7 +61,13 @@ def read_columns(path: Path) -> dict[str, np.ndarray]:
             names, first = (file.readline().strip().split(",") for _ in range(2))
         if names[: len(ALWAYS)] != [metric.name for metric in ALWAYS] or len(first) != len(names):
             raise ValueError("its header or its first row is damaged")
-        types = [(name, np.int64 if name in _COUNTS else float) for name in names]
+        # A user's metric may be named bits_sent, and is then written as a float.
+        counts = [
+            name
+            for name, cell in zip(names, first, strict=True)
+            if name in _COUNTS and "." not in cell
+        ]
+        types = [(name, np.int64 if name in counts else float) for name in names]
         blank: Any = {j: lambda cell: np.nan for j, cell in enumerate(first) if not cell}
         table = np.loadtxt(
             path, types, delimiter=",", converters=blank, skiprows=1, ndmin=1, encoding="utf-8"

@@ -6,6 +6,7 @@ from addopt.arrays import Array
 from addopt.graphs.spectrum import stationary
 from addopt.graphs.weights import weight_matrix
 from addopt.methods.base import two_step_form
+from addopt.networks.links import mixes_linearly
 from addopt.running.setting import Setting
 
 
@@ -45,7 +46,7 @@ def exact_rate_of(setting: Setting, largest: float) -> ExactRate | None:
     if not (
         form_of
         and setting.convex_objectives
-        and setting.links.reliable
+        and mixes_linearly(setting.links)
         and not setting.graph.phases
         and setting.agent_steps is None
         and setting.unknowns <= largest

@@ -143,6 +143,7 @@ def guarantee_of(setting: Setting, thorough: bool = True) -> Guarantee:
     _require_certifiable(setting.graph, setting.method)
     obstacles = {
         "a reliable network, with no loss, delay, switching or sleep": not setting.links.reliable,
+        "mixing that is linear, so it does not cover compression": setting.links.compress,
         "full gradients": setting.estimator != FULL,
         "a constant step size": setting.schedule.decays or setting.schedule.warmup,
         "a smooth, convex loss of a linear model": not (objectives := setting.convex_objectives),

@@ -62,6 +62,6 @@ class _RecordingNetwork(Transport):
         super().__init__(graph, rounds, Communicator())
         self.used: set[Mixing] = set()
 
-    def _send(self, mixing: Mixing, packet: Sequence[Array]) -> Any:
+    def _send(self, mixing: Mixing, packet: Sequence[Array], bits: int | None) -> Any:
         self.used.add(mixing)
-        return super()._send(mixing, packet)
+        return super()._send(mixing, packet, bits)

@@ -135,10 +135,14 @@ def _from_trials(setting: Setting, plan: Plan, trials: Trials) -> Analysis:
     scores, quantity = np.array(list(map(criterion.score, outcomes))), criterion.quantity
     if not winner.is_stable:
         return Analysis("trial runs", no_stable_step(setting), quantity, steps, scores)
+    reason = (
+        "A local rate does not cover compression, which is not linear."
+        if setting.links.compress
+        else "A local rate needs an exact, deterministic method with a constant step size, and a "
+        "smooth, convex loss of a linear model."
+    )
     message = (
-        "A local rate needs an exact, deterministic method with a constant step size, and a "
-        "smooth, convex loss of a linear model. So there is no stable interval here. This step "
-        "size did best in trial runs."
+        f"{reason} So there is no stable interval here. This step size did best in trial runs."
     )
     best = float(steps[np.argmin(scores)])
     return Analysis("trial runs", message, quantity, steps, scores, alpha_best=best)

@@ -10,7 +10,7 @@ from addopt.errors import InputError
 from addopt.methods import METHODS
 from addopt.methods.base import alternative_to
 from addopt.running.plan import Plan
-from addopt.running.setting import Setting
+from addopt.running.setting import Setting, key_of
 from addopt.tuning.criteria import Criterion, criterion_for
 from addopt.tuning.search import Candidate, Search
 from addopt.tuning.trials import Trials
@@ -71,7 +71,7 @@ def _score(
 
 
 def _refusal(setting: Setting) -> str:
-    names = " and ".join(f"algo.{name}=auto" for name in setting.to_tune) or "alpha=auto"
+    names = " and ".join(f"{key_of(name)}=auto" for name in setting.to_tune) or "alpha=auto"
     alpha = setting.step_size.value
     return f"{names}: " + (
         f"No value is stable at alpha={alpha:g}." if alpha else no_stable_step(setting)
@@ -85,6 +85,8 @@ def no_stable_step(setting: Setting) -> str:
     ]
     if not setting.links.reliable:
         changes.append("more reliable links")
+    if setting.links.compress:
+        changes += ["a smaller network.gamma", "milder compression"]
     changes += ["a better connected graph", "dataset.standardize=true"]
     kind, other = type(method), alternative_to(method)
     maybe_inexact = kind not in METHODS.values() and setting.converges_linearly

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 from addopt.errors import InputError
 from addopt.methods.base import has_papers_theorem
+from addopt.networks.links import mixes_linearly
 from addopt.problems.estimators import FULL
 from addopt.resources import serial_blas
 from addopt.running.plan import Plan
-from addopt.running.setting import Setting
+from addopt.running.setting import Setting, key_of
 from addopt.running.step_size import Rule
 from addopt.running.verdict import format_rate
 from addopt.theory.certificate import Certificate
@@ -47,18 +48,19 @@ def require_choosable(setting: Setting) -> None:
     rule = setting.step_size.rule
     if rule in (Rule.THEORY, Rule.CERTIFIED) and setting.to_tune:
         raise InputError(
-            f"alpha={rule} makes no trial runs, so it cannot tune algo.{setting.to_tune[0]}. "
+            f"alpha={rule} makes no trial runs, so it cannot tune {key_of(setting.to_tune[0])}. "
             "Give that a value, or use alpha=auto."
         )
     if rule is Rule.THEORY and not (
         has_papers_theorem(setting.method)
-        and setting.links.reliable
+        and mixes_linearly(setting.links)
         and setting.links.rounds == 1
         and setting.estimator == FULL
     ):
         raise InputError(
             "alpha=theory rests on the paper's theorem, which covers only algo=addopt on "
-            "network=ideal with full gradients and one round of mixing. Use alpha=auto."
+            "network=ideal with full gradients, no compression and one round of mixing. Use "
+            "alpha=auto."
         )
 
 

@@ -14,6 +14,8 @@ from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
 from addopt.running.verdict import BLOW_UP, trend
 
+_TRUSTED = 0.4  # of the way to the goal, from which a forecast rests on the rate of late alone
+_DEAR_WORK = 10_000
 _SETTLED = 1e-5  # a gradient norm below which objectives differ by little more than rounding
 
 
@@ -23,6 +25,11 @@ class Criterion(ABC):
     quantity: ClassVar[str]  # what the scores are
     judged_by: ClassVar[str] = "gradient norm"  # where no optimum is known
     is_sharp: ClassVar[bool] = False  # whether a few percent of the step size matter
+
+    @property
+    def part(self) -> float:
+        """The part of the way to the goal that the last trials go."""
+        return 1
 
     @abstractmethod
     def score(self, outcome: Outcome) -> float: ...
@@ -55,6 +62,7 @@ class Iterations(Criterion):
     accuracy: float
     stochastic: bool = False
     is_reduced: bool = False
+    is_dear: bool = False  # whether each step size costs as much as a run of its own
 
     quantity = "iterations"
     is_sharp = True
@@ -62,6 +70,10 @@ class Iterations(Criterion):
     @property
     def goal(self) -> float:
         return max(self.accuracy, FINEST_ACCURACY)
+
+    @property
+    def part(self) -> float:
+        return _TRUSTED if self.is_dear else 1
 
     def iterations_needed(self, score: float) -> float:
         return score
@@ -79,7 +91,7 @@ class Iterations(Criterion):
         # larger one has left behind. So it counts more the further the trial has come.
         on_average = self._left(error[-1], error[-1] ** (1 / k[-1]))
         of_late = max(on_average, self._left(error[-1], outcome.rate or 1))
-        trust = min(1, 2.5 * math.log(error[-1]) / math.log(self.goal)) ** 2
+        trust = min(1, math.log(error[-1]) / math.log(self.goal) / _TRUSTED) ** 2
         # An unstable mode shows in the disagreement long before it outweighs the slowest one. But
         # on a slow graph even a stable run's disagreement grows at first, so that is not final.
         _, earlier, _, late = (q.max(initial=1e-300) for q in np.array_split(disagreement, 4))
@@ -91,7 +103,8 @@ class Iterations(Criterion):
         if self.stochastic:  # rare draws cause bursts well before the edge: a factor of 1.4 or 1.6
             return 16 if best <= longest else 22
         # A trial of the very run that is asked for needs no margin.
-        return 0 if best <= longest and self.goal == self.accuracy and not self.is_reduced else 3
+        is_whole = best <= longest and self.goal == self.accuracy and not self.is_dear
+        return 0 if is_whole and not self.is_reduced else 3
 
     def _left(self, error: float, rate: float) -> float:
         if error <= self.goal:
@@ -136,7 +149,7 @@ class FinalObjective(Criterion):
 def criterion_for(
     setting: Setting, plan: Plan, stochastic: bool = False, is_reduced: bool = False
 ) -> Criterion:
-    linear = (
-        Iterations(plan.tolerance, stochastic, is_reduced) if setting.converges_linearly else None
-    )
+    is_dear = setting.work > _DEAR_WORK and not (stochastic or is_reduced)
+    fastest = Iterations(plan.tolerance, stochastic, is_reduced, is_dear)
+    linear = fastest if setting.converges_linearly else None
     return FinalObjective(linear) if setting.optimum is None else linear or FinalError()

@@ -78,6 +78,7 @@ def local_rate(setting: Setting, trials: Trials, largest: int) -> ExactRate | Pr
         or not setting.convex_objectives
         or not setting.converges_linearly
         or trials.stochastic
+        or setting.links.compress
     ):
         return None
     return exact_rate_of(setting, largest) or ProbedRate(setting, trials)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from addopt.methods.parameters import is_whole, search_range
+from addopt.networks.links import GAMMA, GAMMA_RANGE
 from addopt.networks.opening import open_network
 from addopt.randomness import Stream, generator
 from addopt.running.setting import Setting
@@ -25,12 +26,13 @@ def step_size_ladder(setting: Setting) -> list[float]:
     return [_rounded(2 ** ((middle + j) / OCTAVE)) for j in range(-MIDDLE, MIDDLE + 1)]
 
 
-def parameter_values(kind: type, name: str) -> list[float]:
+def parameter_values(setting: Setting, name: str) -> list[float]:
     """List values over a parameter's range: in equal ratios if its ends are 20 times apart."""
-    low, high = search_range(kind, name)
+    kind, is_gamma = type(setting.method), name == GAMMA
+    low, high = GAMMA_RANGE if is_gamma else search_range(kind, name)
     spaced = (np.geomspace if 0 < 20 * low <= high else np.linspace)(low, high, _PARAMETER_VALUES)
     values = (min(max(_rounded(value), low), high) for value in spaced)
-    return sorted(set(map(round if is_whole(kind, name) else float, values)))
+    return sorted(set(map(round if not is_gamma and is_whole(kind, name) else float, values)))
 
 
 def mixing_time(setting: Setting, limit: int) -> int:

@@ -22,6 +22,7 @@ from addopt.tuning.ranges import MIDDLE, OCTAVE, mixing_time, parameter_values, 
 from addopt.tuning.trials import Trials
 
 _SHORTEST = 64  # iterations, from which a forecast can be made
+_SHORTEST_PART = 300  # iterations, to which a trial of the whole way may be cut
 _LONGER = 4  # from pass to pass
 _COARSE, _MEDIUM = 8, 4  # rungs between step sizes that are 19% and 9% apart
 _CLOSE, _LOST = 1.2, 1.5  # times the best score: what may yet win, and what is not followed up
@@ -68,8 +69,8 @@ class Search:
     def best(self) -> Candidate:
         """Search, and keep the default or neutral values unless the tuned ones do better."""
         method, names = self._setting.method, self._setting.to_tune
-        default = {name: getattr(method, name) for name in names}
-        neutral = default | neutral_values(type(method), names)
+        default = {name: self._setting.value_of(name) for name in names}
+        neutral = default | neutral_values(type(method), set(names) & set(method.tunable))
         best = self._in_passes(default, names)
         for plain in [default] + [neutral] * (neutral != default):
             if plain != best.parameters:
@@ -128,14 +129,18 @@ class Search:
         is_near = self._needed(best) <= 3 * self.longest  # or else a forecast is too rough for more
         finest = _MEDIUM if not is_near else 2 if self._clearance(best) else 1
         finest = _COARSE if self._trials.stochastic else finest
-        if length >= self._whole(best):
+        if best.outcome.iterations >= self._whole(best):
             best = self._along_step_size(best.parameters, (), length, finest, known=best.trials)
         else:
-            length = math.ceil(min(self.longest, 3 * self._needed(best)))
+            slack = 3 if self.criterion.part == 1 else self.criterion.part
+            length = math.ceil(min(self.longest, max(_SHORTEST_PART, slack * self._needed(best))))
             rungs = _around(best.rung, 2 * max(finest, 2))
             best = self._along_step_size(best.parameters, rungs, length, finest, patience=4)
         edges = (r for r, t in best.trials.items() if r > best.rung and t.score > 1.15 * best.score)
         rung = min([best.rung, *(edge - self._clearance(best) for edge in edges)])
+        is_open = self.criterion.is_sharp and len(self._ladder) > 1
+        if self.longest < min(2 * self._mixing_time, self._needed(best)) and is_open:
+            rung -= OCTAVE  # on so slow a graph, no trial lasts until an instability shows
         if rung in best.trials:
             return best._replace(rung=rung)
         return Candidate(best.parameters, self._raced(best.parameters, [rung], length), rung)
@@ -163,7 +168,7 @@ class Search:
     def _along_parameter(
         self, name: str, start: Candidate, length: int, is_last: bool
     ) -> Candidate:
-        values = parameter_values(type(self._setting.method), name)
+        values = parameter_values(self._setting, name)
         origin = int(np.argmin(abs(np.array(values) - start.parameters[name])))
         found, stride = {origin: start}, max(1, len(values) // 7)
 
@@ -212,7 +217,8 @@ class Search:
 
     def _whole(self, candidate: Candidate) -> float:
         """Return the length of a trial that goes the whole way, or as far as can be afforded."""
-        return min(self.longest, self._needed(candidate))
+        needed = self._needed(candidate)
+        return min(self.longest, needed, max(_SHORTEST_PART, self.criterion.part * needed))
 
 
 def _score(candidate: Candidate) -> float:

@@ -23,7 +23,7 @@ from experiments.bench.tuning_cost import FASHION_MNIST
 from experiments.bench.workloads_by_hand import census
 from experiments.manual import write_table
 
-BUDGET, TOLERANCE = 5000, 1e-8
+TOLERANCE = 1e-8
 STEPS = 2 ** (np.arange(-8, 13) / 12)  # times the tuned one, 6% apart
 MOMENTA = np.linspace(0, 0.9, 10)
 
@@ -33,6 +33,7 @@ class Pair(NamedTuple):
     data: Callable[[], Dataset]
     options: dict[str, Any]
     method: Any
+    iterations: int = 5000
 
 
 def _images(*classes: int) -> Dataset:
@@ -73,7 +74,11 @@ PAIRS = {
         methods.Frost(atc=True),
     ),
     "Unscaled columns, 20,000 x 100, sorted; ring 6; Push-Pull": Pair(
-        partial(graphs.ring, 6), _uneven_columns, {"beta": 2000, "partition": "sorted"}, "push_pull"
+        partial(graphs.ring, 6),
+        _uneven_columns,
+        {"beta": 2000, "partition": "sorted"},
+        "push_pull",
+        50_000,
     ),
     "Low-rank regression, 20,000 x 200; grid 16; EXTRA": Pair(
         partial(graphs.grid, 16),
@@ -97,7 +102,9 @@ def measure(name: str) -> dict[str, Any]:
     pair = PAIRS[name]
     graph = pair.graph()
     problem = pair.data().problem(graph, reduction="mean", **pair.options)
-    auto = addopt.solve(graph, problem, pair.method, iterations=BUDGET, tolerance=TOLERANCE)
+    auto = addopt.solve(
+        graph, problem, pair.method, iterations=pair.iterations, tolerance=TOLERANCE
+    )
     rivals, best = [auto.method], auto.iterations * 1.1
     if hasattr(auto.method, "momentum"):
         rivals = [replace(auto.method, momentum=m) for m in MOMENTA.tolist()]  # type: ignore[type-var]

@@ -14,7 +14,7 @@ from experiments.bench.tuning_cost import FASHION_MNIST
 
 ITERATIONS, REPEATS = 300, 3
 KEYS = (
-    "problem=torch problem.module=examples/cnn.py:Cnn problem.reduction=mean problem.beta=0 "
+    "problem=torch problem.module=addopt.problems.cnn:Cnn problem.reduction=mean problem.beta=0 "
     "graph=exponential graph.n=24 algo=push_pull algo.atc=true alpha=0.05 estimator=minibatch "
     "estimator.batch_size=8 record_every=50 metrics=test_accuracy,seconds dataset=file "
     "dataset.partition=random dataset.scale=255"

@@ -15,7 +15,7 @@ import torch
 from torch.nn.functional import cross_entropy
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from examples.cnn import Cnn
+from addopt.problems.cnn import Cnn
 
 AGENTS, BATCH_SIZE, ALPHA, RECORD_EVERY = 24, 8, 0.05, 50
 

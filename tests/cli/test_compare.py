@@ -31,13 +31,43 @@ def test_a_users_method_joins_all_that_suit_the_setting(cli):
     assert "Left out frost" in Path("c/report.html").read_text()
     table = pd.read_csv("c/ranking.csv").set_index("method")
     assert {"MultiMix", "Push-Pull", "Push-Pull (ATC)", "Centralized"} <= set(table.index)
-    assert len(table) == len(plan["entrants"])
+    assert len(table) == len(plan["entrants"]) - len(plan["identical"])
     assert table.iterations.dropna().is_monotonic_increasing
     assert pd.isna(table.rank_by_floats["Centralized"])
     assert table.floats[table.rank_by_floats == 1].iloc[0] == table.floats.drop("Centralized").min()
     ends = [residuals_of(f"c/runs/push_pull-atc/{seed}").iloc[-1] for seed in (0, 1)]
     assert table.floats["Push-Pull (ATC)"] == sum(end.floats_sent for end in ends) / 2
     assert summary_of("c/runs/MultiMix/1")["config"]["algo"]["rounds"] == 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "repeated"),
+    [
+        ("start=zeros", {"sgp"}),
+        ("network.compress=top", {"sgp"}),
+        ("start=random", {"sgp", "push_diging"}),
+        ("graph=random", {"sgp", "push_diging"}),
+        ("network.compress=quantize", {"sgp", "push_diging"}),
+        ("start=random problem.l1=0.1", {"sonata"}),
+    ],
+)
+def test_a_run_is_made_once_unless_a_seed_or_a_term_can_change_it(cli, here, keys, repeated):
+    words = ["algo=sgp,push_diging,sonata", "algo.atc=false", "seed=0,1", "alpha=0.1"]
+    done = cli(*words, *keys.split(), "iterations=5", "hydra.run.dir=c", command="compare")
+    assert {path.parent.name for path in here.glob("c/runs/*/1")} == repeated
+    assert ("same as push_diging" in done.out) == ("l1" not in keys)
+
+
+def test_a_clock_decides_the_ranking(cli):
+    words = ["algo=push_pull,dextra", "algo.atc=true", "algo.theta=0.5", "graph=complete", "seed=0"]
+    for name in ("gradient", "latency"):
+        done = cli(*words, f"clock.{name}=0.01", f"hydra.run.dir={name}", command="compare")
+        table = pd.read_csv(f"{name}/ranking.csv").set_index("method")
+        each = [0.1, 0.1] if name == "gradient" else [0.02, 0.01]
+        each = pd.Series(each, ["Push-Pull (ATC)", "DEXTRA"])[table.index]
+        assert table.simulated_seconds.tolist() == pytest.approx(list(each * table.iterations))
+        assert table.simulated_seconds.is_monotonic_increasing
+        assert f"{table.index[0]} is the fastest" in done.out
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])

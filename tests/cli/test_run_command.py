@@ -54,7 +54,7 @@ def test_the_main_job(shell, here, paper):
 @pytest.mark.parametrize("group", ["algo", "graph", "dataset", "problem", "network", "estimator"])
 def test_every_choice_runs(cli, group):
     for file in (ROOT / "conf" / group).glob("*.yaml"):
-        if file.stem not in ("file", "sequence", "openml"):
+        if file.stem not in ("file", "sequence", "openml", "torch"):
             needs = {"algo": ["graph.undirected=true"], "problem": ["dataset=synthetic"]}.get(
                 group, []
             )

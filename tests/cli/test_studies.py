@@ -183,7 +183,9 @@ def test_a_comparison_ranks_each_value_of_a_swept_key(cli):
     assert stamps("c") == before
 
 
-@pytest.mark.parametrize("name", ["heterogeneity", "linear_speedup", "scaling", "trees"])
+@pytest.mark.parametrize(
+    "name", ["compression", "heterogeneity", "linear_speedup", "scaling", "trees"]
+)
 def test_the_shipped_studies_draw_their_figures(cli, name):
     file = yaml.safe_load((ROOT / f"conf/experiment/{name}.yaml").read_text())
     short = ["epochs=1"] if "epochs" in file else ["iterations=3"]

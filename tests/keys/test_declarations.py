@@ -8,11 +8,10 @@ from conftest import ROOT
 
 from addopt.inputs import groups
 from addopt.keys.catalogue import GROUPS, all_keys, completed, keys_of_choice, may_change_on_resume
-from addopt.keys.schema import Config, DatasetConfig, GraphConfig
+from addopt.keys.schema import SECTIONS, Config, DatasetConfig, GraphConfig
 from addopt.methods import METHODS
 from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
-from addopt.running.schedules import Decay
 from experiments.conf_files import conf_files, updated
 
 CLASSES = {"algo": METHODS, "network": LINKS, "estimator": ESTIMATORS}
@@ -36,10 +35,11 @@ def test_a_choices_file_has_its_keys_at_their_defaults(group):
 
 
 def test_every_field_is_a_declared_key():
-    kinds = [("", Config), ("decay.", Decay), ("graph.", GraphConfig), ("dataset.", DatasetConfig)]
+    kinds = [("", Config), ("graph.", GraphConfig), ("dataset.", DatasetConfig)]
+    kinds += [(f"{name}.", kind) for name, kind in SECTIONS.items()]
     kinds += [(f"{group}.", kind) for group in CLASSES for kind in CLASSES[group].values()]
     fields = {prefix + f.name for prefix, kind in kinds for f in dataclasses.fields(kind)}
-    assert fields - set(all_keys()) == {*GROUPS, "decay", "graph.name", "dataset.name"}
+    assert fields - set(all_keys()) == {*GROUPS, *SECTIONS, "graph.name", "dataset.name"}
 
 
 def test_the_manual_names_every_key_and_no_other():

@@ -31,6 +31,11 @@ VECTORS = [
     (methods.ABM(0.3, atc=True), [0.6941250000, 0.2126250000, 0.5845277778]),
     (methods.ABN(0.3, atc=True), [0.6842887917, 0.5371110417, 0.5057018611]),
     # With one sample an agent, a minibatch is the whole gradient.
+    (methods.SGP(atc=True, momentum=0.5), [1.0491623842, 0.0472137425, 0.6064818504]),
+    (
+        methods.SGP(atc=True, momentum=0.5, quasi_global=True),
+        [0.8745995042, 0.0940933270, 0.5001492324],
+    ),
     (methods.SAddOpt(), [0.2874871683, 0.7140936503, 0.4182958480]),
     (methods.PushSaga(), [0.2874871683, 0.7140936503, 0.4182958480]),
     (methods.SAddOpt(atc=True), [0.4306950670, 0.4299562838, 0.4141144421]),

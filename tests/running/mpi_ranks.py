@@ -8,6 +8,7 @@ from addopt import Delayed, Links, Lossy, Mlp, Switching, datasets, graphs
 from addopt.communicator import SINGLE_PROCESS
 from addopt.methods import METHODS
 from addopt.networks.exchange import Exchange
+from addopt.networks.opening import open_network
 from addopt.problems.distributed_rows import DistributedRows
 from addopt.running.mpi import MpiCommunicator
 from addopt.running.plan import Plan
@@ -20,6 +21,7 @@ TREE = np.eye(9)[np.arange(9) // 2]
 
 
 def compare(graph, problem, method, iterations, **options):
+    options["clock"] = {"gradient": np.arange(graph.n), "latency": 0.1, "bandwidth": 99.0}
     whole, part = (
         assemble(graph, problem, method, start="random", communicator=each, **options)
         for each in (SINGLE_PROCESS, communicator)
@@ -32,6 +34,7 @@ def compare(graph, problem, method, iterations, **options):
     (local,), (spread,) = (Runner(s, [0.01], Plan(iterations, 0)).run() for s in (whole, part))
     np.testing.assert_allclose(spread.estimates, local.estimates[agents], rtol=0, atol=1e-10)
     np.testing.assert_allclose(spread.trace, local.trace, rtol=1e-10)
+    assert spread.last["simulated_seconds"] == local.last["simulated_seconds"]
     assert spread.last["floats_sent"] == local.last["floats_sent"]
     assert spread.last["gradient_evaluations"] == local.last["gradient_evaluations"]
 
@@ -51,6 +54,27 @@ for graph in (graphs.random(9), graphs.one_peer(9), graphs.from_weights(TREE.T, 
     for links in (Links(rounds=2), Lossy(), Delayed(), Switching(), everything):
         compare(graph, problem, "ab", 30, network=links, alpha=np.linspace(1, 2, 9))
         compare(graph, problem, "push_pull", 30, network=links, estimator="saga")
+
+for graph in (graphs.random(9), graphs.from_weights(TREE.T, TREE)):
+    problem = datasets.synthetic(9, 5, 12).problem(graph)
+    for compress in ("top", "random", "quantize"):
+        compare(graph, problem, "ab", 30, network=Links(compress=compress, gamma=0.2, rounds=2))
+problem, links = datasets.synthetic(9, 5, 12).problem(graphs.ring(9)), Links(compress="quantize")
+for method in ("addopt", "weight_balancing"):
+    compare(graphs.ring(9), problem, method, 30, network=links)
+
+# On a ring, a message of 300 numbers crosses to the next rank in so many bytes.
+crossed, swap = [], communicator.swap
+communicator.swap = lambda out, into: (
+    crossed.extend(a.nbytes for a in out.values()),
+    swap(out, into),
+)
+for compress in (None, "top", "random", "quantize"):
+    network = open_network(Links(compress=compress), graphs.ring(8), 0, communicator)
+    network.begin_round(1)
+    network.push(np.ones((len(network.agents), 300, 1)))
+assert crossed == [300 * 8, 30 * (8 + 2), 30 * 8, 300 + 8] * (communicator.size > 1)
+communicator.swap = swap
 
 
 def spread(data, graph, **options):
@@ -93,7 +117,7 @@ compare(wide, datasets.synthetic(8, 300, 220).problem(wide, partition="dirichlet
 network = Exchange(graphs.ring(40), communicator)
 crossing = (
     [len(rows) for rows in network._outgoing.values()],
-    len(network._columns) - len(network.agents),
+    len(network.agents_in_table) - len(network.agents),
 )
 assert crossing == (([1], 1) if communicator.size > 1 else ([], 0))
 communicator.barrier()

@@ -172,7 +172,7 @@ class TestWithNoKnownOptimum:
     @pytest.fixture
     def experiment(self, paper):
         def make(plan, alpha=0.3):
-            setting = replace(assemble(*paper, alpha=alpha), optimum=None)
+            setting = replace(assemble(*paper, alpha=alpha), optimum=None, monitor="gradient_norm")
             config = {"algo": {"name": "addopt"}, "graph": {"name": "g"}, "dataset": {"name": "d"}}
             inputs = Inputs(setting, plan, sizes_of(*paper), {}, plot=True)
             return Experiment(lambda: inputs, Origin("addopt", config))

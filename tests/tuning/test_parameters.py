@@ -231,3 +231,13 @@ def test_a_bad_file_of_steps_is_refused(here, text, words):
 def test_other_ways_to_write_a_number_per_agent(here, text):
     (here / "steps.txt").write_text(text)
     assert per_agent("alpha", "steps.txt", graphs.ring(3), "[0, 1]").tolist() == [0.1, 0.2, 0.3]
+
+
+def test_a_search_ends_once_its_winner_has_gone_the_whole_way():
+    graph = graphs.exponential(9)
+    problem = datasets.synthetic(9, 20, 5, seed=21).problem(graph, partition="sorted")
+    short, long = (
+        addopt.solve(graph, problem, methods.ABM("auto"), iterations=k, tolerance=1e-10)
+        for k in (1000, 100_000)
+    )
+    assert long.trial_iterations == short.trial_iterations

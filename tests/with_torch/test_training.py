@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from conftest import BIN, ROOT, residuals_of, summary_of
+from conftest import BIN, residuals_of, summary_of
 from torch import nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
@@ -201,7 +201,7 @@ def test_two_ranks_give_what_one_process_gives(cli, shell):
 
 
 def test_the_example_trains_with_a_tuned_step_size(cli):
-    words = ["problem=torch", f"problem.module={ROOT}/examples/cnn.py:Cnn", "dataset=digits"]
+    words = ["problem=torch", "problem.module=addopt.problems.cnn:Cnn", "dataset=digits"]
     words += ["algo=sgp", "algo.batch_size=8", "iterations=40", "problem.reduction=mean"]
     done = cli(*words, "problem.beta=0", "graph.n=4", "graph=ring", "hydra.run.dir=r")
     assert done.code == 0, done.err

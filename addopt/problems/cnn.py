@@ -1,7 +1,4 @@
-"""A small convolutional network for square, grey images. It needs the torch extra.
-
-addopt-run problem=torch problem.module=examples/cnn.py:Cnn dataset=digits algo=sgp
-"""
+"""The small convolutional network of the shipped study, for square, grey images."""
 
 from math import isqrt
 

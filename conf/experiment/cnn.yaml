@@ -1,0 +1,27 @@
+# A small CNN on Fashion-MNIST (Xiao, Rasul, Vollgraf), where each agent holds few of the classes.
+# It needs the torch extra. The files are sought as in fashion_mnist.yaml.
+graph: exponential
+graph.n: 16
+dataset: file
+dataset.path: ${oc.env:FASHION_MNIST,/usr/share/datasets/fashion-mnist}/train-images-idx3-ubyte.gz
+dataset.test_path: ${oc.env:FASHION_MNIST,/usr/share/datasets/fashion-mnist}/t10k-images-idx3-ubyte.gz
+dataset.scale: 255
+dataset.partition: shards
+dataset.shards: 2
+problem: torch
+problem.module: addopt.problems.cnn:Cnn
+problem.reduction: mean
+problem.beta: 0
+schedule: constant
+algo.atc: true
+algo.batch_size: 16
+epochs: 6
+record_every: 100
+metrics: [test_accuracy]
+curves:
+  SGP: {algo: sgp}
+  SGP, momentum: {algo: sgp, algo.momentum: 0.9}
+  SGP, quasi-global: {algo: sgp, algo.momentum: 0.9, algo.quasi_global: true}
+  Push-Pull: {algo: push_pull, estimator: minibatch, estimator.batch_size: 16}
+figures:
+  cnn: {x: epoch, y: [test_accuracy, batch_loss]}
