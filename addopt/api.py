@@ -274,9 +274,12 @@ def solve_many(
         raise InputError(f"solve_many tunes nothing. Give {setting.to_tune[0]} a value.")
     origin = _origin(setting, problem, method, start, schedule, None, plan, label, monitor)
     inputs = Inputs(setting, plan, sizes_of(setting.graph, problem), {})
+    every = np.array(steps, dtype=float)
+    # Runs that advance together share one count of gradients, which local solves would mix up.
+    groups = every[:, None] if setting.method.uses_argmin else batches(setting, every)
     return [
         result
-        for group in batches(setting, np.array(steps, dtype=float))
+        for group in groups
         for result in results_in_memory(inputs, origin, [Choice(a) for a in group.tolist()])
     ]
 

@@ -14,7 +14,7 @@ from addopt.errors import InputError, require_choice, require_number, require_wh
 class Effect(Enum):
     """What changing a key changes in a run."""
 
-    RESULT = auto()  # the iterates, so that it is another run
+    RESULT = auto()  # the iterates or their cost, so that it is another run
     COLUMNS = auto()  # only what is recorded
     LENGTH = auto()  # only where the run ends
     ROUNDING = auto()  # at most the last digits

@@ -59,7 +59,7 @@ def logistic_regression(beta, **options):
 
 
 def graph_for(name, graph):
-    return graph.undirected() if name in ("dgd", "extra") else graph
+    return graph.undirected() if "average" in addopt.methods.METHODS[name].mixing else graph
 
 
 @pytest.fixture(scope="session")

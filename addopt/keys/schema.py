@@ -195,14 +195,10 @@ class Hardware:
         "seconds per sample gradient; or a list or file of one per agent",
         within="[0, inf)",
         file="clock",
-        effect=Effect.COLUMNS,
     )
-    latency: float = key(0.0, "seconds per exchange", within="[0, inf)", effect=Effect.COLUMNS)
+    latency: float = key(0.0, "seconds per exchange", within="[0, inf)")
     bandwidth: float | None = key(
-        None,
-        "bits per second that an agent can send; null is no limit",
-        within="(0, inf)",
-        effect=Effect.COLUMNS,
+        None, "bits per second that an agent can send; null is no limit", within="(0, inf)"
     )
 
 

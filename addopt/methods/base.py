@@ -45,6 +45,8 @@ class Method(ABC):
         step sizes differ.
     proximal : bool
         Whether it calls `gradient.prox`, and so can take an L1 term or bounds.
+    uses_argmin : bool
+        Whether it calls `gradient.argmin`, so that the problem is checked for that before the run.
     tunable : dict
         The range (low, high) in which each parameter is searched when it is set to "auto".
     exchanges : int, optional
@@ -73,6 +75,7 @@ class Method(ABC):
     needs_reliable_links: ClassVar[str | None] = None
     needs_equal_steps: ClassVar[str | None] = None
     proximal: ClassVar[bool] = False
+    uses_argmin: ClassVar[bool] = False
     tunable: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
     exchanges: ClassVar[int]

@@ -59,6 +59,45 @@ class GradientPush(Diminishing):
         return PushSumState(U - a * gradient(Z), y, Z)
 
 
+class DualState(NamedTuple):
+    X: Array
+    y: Array
+    S: Array
+
+
+@built_in("dual_averaging")
+@dataclass(frozen=True)
+class DualAveraging(Diminishing):
+    """Push-sum dual averaging, after Tsianos, Lawlor and Rabbat, mixes sums of all past gradients.
+
+        S' = A S + G(X);   y' = A y;   X' = -a S' / y'
+
+    Its proximal function is ||z||^2 / 2, so the start gives only the first gradient.
+
+    Examples
+    --------
+    >>> graph = addopt.graphs.stand_in()
+    >>> problem = addopt.datasets.paper().problem(graph)
+    >>> method = addopt.methods.DualAveraging()
+    >>> addopt.solve(graph, problem, method, 2).residual < 0.1
+    True
+    """
+
+    title = "Dual averaging"
+    mixing = ("push",)
+    needs_equal_steps = (
+        "it weighs the gradients as they come, and scales their sum by the step size"
+    )
+
+    def start(self, X: Array, network: Network, gradient: Gradient) -> DualState:
+        return DualState(X, np.ones_like(X[:, :1]), np.zeros_like(X))
+
+    def step(self, state: DualState, a: Step, network: Network, gradient: Gradient) -> DualState:
+        AS, y = network.push(state.S, state.y)
+        S = AS + gradient(state.X)
+        return DualState(-a * S / y, y, S)
+
+
 class SurplusState(NamedTuple):
     X: Array
     S: Array
@@ -69,7 +108,9 @@ class SurplusState(NamedTuple):
 class DDGD(Diminishing):
     """D-DGD (Xi, Wu, Khan) is gradient descent on surplus consensus.
 
-        X' = R X + eps S - a G(X);   S' = X - R X + A S - eps S
+        X' = prox_a(R X + eps S - a G(X));   S' = X - R X + A S - eps S
+
+    With bounds, prox is the projection, and this is D-DPS (Xi, Khan).
 
     Parameters
     ----------
@@ -96,6 +137,7 @@ class DDGD(Diminishing):
 
     title = "D-DGD"
     mixing = ("pull", "push")
+    proximal = True
     tunable: ClassVar = {"eps": (1e-5, 1.0)}
 
     def fitted_to(self, graph: Graph) -> Self:
@@ -119,7 +161,7 @@ class DDGD(Diminishing):
     ) -> SurplusState:
         (X, S), eps = state, cast(float, self.eps)
         RX, AS = network.pull(X), network.push(S)
-        return SurplusState(RX + eps * S - a * gradient(X), X - RX + AS - eps * S)
+        return SurplusState(gradient.prox(RX + eps * S - a * gradient(X), a), X - RX + AS - eps * S)
 
 
 class BalancingState(NamedTuple):

@@ -12,7 +12,7 @@ from addopt.methods.parameters import auto_parameters, first_guess, search_range
 from addopt.networks.links import Links
 from addopt.networks.network import NOT_REPEATABLE
 from addopt.problems.estimators import Estimator, obstacle_to
-from addopt.problems.gradient import require_no_rival
+from addopt.problems.gradient import obstacle_to_argmin, require_no_rival
 from addopt.problems.local_objectives import LocalObjectives
 
 
@@ -88,6 +88,8 @@ def _check_problem(method: Method, objectives: LocalObjectives, estimator: Estim
             f"{type(method).__name__} has no proximal step, so it would ignore problem.l1, "
             "problem.lower and problem.upper. Use algo=sonata or algo=pg_extrapush."
         )
+    if method.uses_argmin and (obstacle := obstacle_to_argmin(objectives, estimator)):
+        raise InputError(obstacle)
     if obstacle := obstacle_to(own or estimator, objectives):
         raise InputError(obstacle)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from addopt.arrays import Array, Indices, Mask
 from addopt.errors import InputError
+from addopt.problems.argmin import lbfgs_root
 from addopt.problems.batches import Batch, Sampler
 from addopt.problems.estimators import FULL, Estimator, Minibatch
 from addopt.problems.local_objectives import GradientFunction, LocalObjectives
@@ -48,6 +49,31 @@ class Oracle:
     def prox(self, V: Array, t: float | Array) -> Array:
         return self._objectives.terms.prox(V, t)
 
+    def argmin(self, V: Array, t: float | Array) -> Array:
+        counts, hessians = self._objectives.counts, self._objectives.constant_hessians
+
+        def count(passes: Indices | Mask | int) -> None:
+            self._count(passes * counts, int(np.sum(passes * counts)))
+
+        def residual(Z: Array, agents: Mask) -> Array:
+            count(agents)
+            return t * self._gradient_function(Z) + Z - V
+
+        last = self.memory.get("argmin")
+        Z = V if last is None or last.shape != V.shape else np.where(np.isfinite(last), last, V)
+        with np.errstate(all="ignore"):  # a run that has blown up gets NaN
+            if hessians is None:
+                Z = lbfgs_root(residual, Z, V)
+            else:  # one Newton step, and the first call pays for the factorisation too
+                count(1 + (last is None) * np.minimum(counts, V.shape[1]))
+                Z = Z - hessians.solve(residual(Z, counts > 0), t)
+        self.memory["argmin"] = Z.copy()
+        return Z
+
+    def require_argmin(self, estimator: Estimator) -> None:
+        if obstacle := obstacle_to_argmin(self._objectives, estimator):
+            raise InputError(obstacle)
+
     def draw(self, size: int | None) -> Batch:
         if size is None:
             if obstacle := self._objectives.no_samples or self._objectives.no_table:
@@ -73,7 +99,7 @@ class Gradient:
     """A method's only way to the data: row i of `gradient(Z)` is the gradient of f_i at row i of Z.
 
     If the run has an `estimator`, the call gives that estimate of G(Z). The other calls are for
-    methods that choose their own samples, or take a proximal step.
+    methods that choose their own samples, take a proximal step, or solve local problems.
 
     Examples
     --------
@@ -168,6 +194,27 @@ class Gradient:
         """
         return self._oracle.prox(V, t)
 
+    def argmin(self, V: Array, t: float | Array) -> Array:
+        """Give each agent the minimiser of f_i(z) + ||z - V_i||^2 / (2 t_i), to rounding.
+
+        The f_i must be convex. An L1 term and bounds are no part of them here. Every pass that an
+        agent makes over its data is counted.
+
+        Parameters
+        ----------
+        V : ndarray of shape (agents, p, runs)
+            A point for each agent.
+        t : float or ndarray
+            The step size, which may have a value for each agent and run.
+
+        Returns
+        -------
+        ndarray
+            In the shape of V.
+        """
+        self._oracle.require_argmin(self._estimator)
+        return self._oracle.argmin(V, t)
+
     def batch(self, size: int | None = None) -> Batch:
         """Draw samples at each agent, without replacement.
 
@@ -185,6 +232,16 @@ class Gradient:
         """
         require_no_rival(self._estimator, None)
         return self._oracle.draw(size)
+
+
+def obstacle_to_argmin(objectives: LocalObjectives, estimator: Estimator) -> str | None:
+    solves = "This method minimises each agent's function, which"
+    if not objectives.is_convex:
+        return (
+            f"{solves} must be convex: a linear model without problem.nonconvex, or an Objective "
+            "with convex = True. Use a method such as algo=push_pull."
+        )
+    return None if estimator == FULL else f"{solves} takes all of its data. Drop estimator=."
 
 
 def require_no_rival(asked: Estimator, own: Estimator | None) -> None:

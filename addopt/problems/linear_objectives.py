@@ -11,15 +11,17 @@ import numpy as np
 
 from addopt.arrays import Array, Indices, offsets_of
 from addopt.kernels import choice
+from addopt.problems.argmin import ConstantHessians
 from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, SampledObjectives
-from addopt.problems.losses import curvature_rule, slope_rule
+from addopt.problems.losses import LeastSquares, curvature_rule, slope_rule
 from addopt.problems.samples import Compiled, Samples, lay_out
 
 if TYPE_CHECKING:
     from addopt.kernels.row_pass import RowPass
 
 _CACHED_WORK = 2**17
+_FACTORED_FLOATS = 2**27  # in all agents' factors, and in one agent's rows made dense
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +48,14 @@ class LinearObjectives(SampledObjectives):
     @property
     def is_convex_linear(self) -> bool:
         return not self.terms.nonconvex
+
+    @cached_property
+    def constant_hessians(self) -> ConstantHessians | None:
+        rank = min(self.most_samples, self.dimension)
+        floats = self.dimension * max(rank * len(self.size.counts), self.most_samples)
+        if type(self.loss) is not LeastSquares or floats > _FACTORED_FLOATS:
+            return None
+        return ConstantHessians.of(self.features, self.offsets, self.weights, self.ridge, rank)
 
     def sampler(self, size: int, count: Counter) -> Sampler:
         return LinearSampler(self, size, count)

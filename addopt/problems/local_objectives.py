@@ -13,6 +13,7 @@ import numpy as np
 from addopt.arrays import Array, Indices, Matrix, offsets_of
 from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.errors import InputError
+from addopt.problems.argmin import ConstantHessians
 from addopt.problems.batches import Counter, Sampler
 from addopt.problems.losses import Loss
 from addopt.problems.model_state import ModelState
@@ -85,6 +86,16 @@ class LocalObjectives(ABC):
     def is_convex_linear(self) -> bool:
         """Whether this is a convex loss of a linear model, whose optimum can be solved for."""
         return False
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether every f_i is known to be convex."""
+        return self.is_convex_linear
+
+    @property
+    def constant_hessians(self) -> ConstantHessians | None:
+        """The factored Hessians, if they are the same everywhere and fit in memory."""
+        return None
 
     @property
     def feature_count(self) -> int:

@@ -26,6 +26,8 @@ class Objective(ABC):
         The minimiser, if it is known. Runs are then judged by their residual.
     start : array, optional
         A point to start from, if zeros would be a poor one.
+    convex : bool, optional
+        True says that every f_i is convex, which ADMM and `gradient.argmin` need.
 
     Examples
     --------
@@ -121,6 +123,10 @@ class UserObjectives(LocalObjectives):
     @property
     def definition(self) -> object:
         return self.objective
+
+    @property
+    def is_convex(self) -> bool:
+        return getattr(self.objective, "convex", None) is True and not self.terms.nonconvex
 
     def stated_optimum(self) -> Array | None:
         unchanged = self.terms.smooth and not (self.terms.nonconvex or self.ridge)

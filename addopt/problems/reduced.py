@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from addopt.arrays import Array, Indices, Matrix
+from addopt.problems.argmin import ConstantHessians
 from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.local_objectives import GradientFunction, LocalObjectives
 from addopt.problems.losses import Loss
@@ -43,6 +45,15 @@ class ReducedObjectives(LocalObjectives):
     @property
     def definition(self) -> object:
         return self.loss
+
+    @property
+    def is_convex(self) -> bool:
+        return not self.weights.any()  # D takes off what the rows curve too much at the optimum
+
+    @cached_property
+    def constant_hessians(self) -> ConstantHessians | None:
+        eigenvalues, Q = np.linalg.eigh(self.D)
+        return ConstantHessians(Q, eigenvalues[:, :, None], 0.0) if self.is_convex else None
 
     @property
     def work(self) -> int:
@@ -82,8 +93,13 @@ def reduced_work(objectives: LocalObjectives) -> int:
     return len(objectives.size.counts) * (d + scores + d * (scores + d) // 16)
 
 
-def reduce(f: LinearObjectives, optimum: Array, start: Array) -> tuple[ReducedObjectives, Array]:
-    """Return the reduced objectives of u, and the orthonormal basis Q in z = Q u."""
+def reduce(
+    f: LinearObjectives, optimum: Array, start: Array, convex: bool = False
+) -> tuple[ReducedObjectives, Array]:
+    """Return the reduced objectives of u, and the orthonormal basis Q in z = Q u.
+
+    If they must be `convex`, the rows get no weight, which leaves a quadratic.
+    """
     at_optimum = f.gradient(1)(f._everywhere(optimum))[:, :, 0]
     Q, hessians = _subspace(f, optimum, start, at_optimum)
     agents, d, picks = len(f.counts), Q.shape[1], _typical_rows(f, optimum)
@@ -96,7 +112,7 @@ def reduce(f: LinearObjectives, optimum: Array, start: Array) -> tuple[ReducedOb
         loss=f.loss,
         B=B.reshape(agents, -1, d),
         targets=f.targets[picks].reshape(agents, -1, f.output_count),
-        weights=(f.weights * f.counts / _ROWS)[:, None, None],
+        weights=(f.weights * f.counts / _ROWS * (not convex))[:, None, None],
         D=np.zeros((agents, d, d)),
         b=np.zeros((agents, d, 1)),
     ).measured()

@@ -47,7 +47,9 @@ def figure_curves(
     """Pick a figure's curves, and check it against the columns that each run has `recorded`."""
     every = list(dict.fromkeys(name for names in recorded for name in names))
     is_key = spec.x not in every and any(spec.x in run.keys for run in runs)
-    curves = groups_of(runs, [key for key in (spec.x * is_key, spec.panels) if key])
+    apart = [key for key in (spec.x * is_key, spec.panels) if key]
+    is_timed = "simulated_seconds" in (spec.x, *spec.quantities)
+    curves = groups_of(runs if is_timed else _on_one_clock(runs, apart), apart)
     if wanted := spec.line_properties:
         for label in wanted:
             if not any(label in (curve.label, curve.title) for curve in curves):
@@ -70,6 +72,17 @@ def figure_curves(
     if spec.until is not None and not is_key:
         raise InputError("until needs a swept key as x, such as x: graph.n.")
     return styled_apart(curves)
+
+
+def _on_one_clock(runs: Sequence[Run], apart: list[str]) -> list[Run]:
+    """Keep one of the runs that differ only in their clocks, since the rest of them is the same."""
+
+    def but_clock(run: Run) -> str:
+        keys = {k: v for k, v in run.keys.items() if k in apart or not k.startswith("clock.")}
+        return repr((run.label, keys))
+
+    first = {but_clock(run): run for run in reversed(runs)}
+    return [run for run in runs if run.keys == first[but_clock(run)].keys]
 
 
 def _remedy(name: str, known: list[str], key: str) -> str:

@@ -1,5 +1,6 @@
 """What papers call the methods."""
 
+from itertools import count
 from typing import Any
 
 from addopt.methods import METHODS
@@ -11,8 +12,12 @@ _FIRST = (
     "addopt dextra gradient_push centralized push_pull push_saga push_diging abm s_addopt abn "
     "frost sgp ab d_dgd extra pg_extrapush sonata weight_balancing dgd"
 )
-_STYLES = list(dict.fromkeys([*_FIRST.split(), *METHODS]))
 _OTHER_ORDER = 21  # three times the number of colours, so that a method keeps its own
+_TAKEN = {
+    i + _OTHER_ORDER for i, name in enumerate(_FIRST.split()) if hasattr(METHODS[name], "atc")
+}
+_FREE = (style for style in count() if style not in _TAKEN)
+_STYLES = dict(zip(dict.fromkeys([*_FIRST.split(), *METHODS, None]), _FREE, strict=False))
 
 
 def method_title(name: Any, atc: Any = False) -> str:
@@ -25,8 +30,7 @@ def style_of(name: Any, atc: Any = False) -> int:
 
     Users' methods share the one after the built-in ones.
     """
-    place = _STYLES.index(name) if name in _STYLES else len(_STYLES)
-    return place + _OTHER_ORDER * (atc is True)
+    return _STYLES.get(name, _STYLES[None]) + _OTHER_ORDER * (atc is True)
 
 
 def is_reference(name: Any) -> bool:

@@ -116,7 +116,9 @@ class Setting:
     def reduced(self) -> Setting:
         """Return this setting with a small problem that stands in for the real one."""
         assert self.convex_objectives and self.optimum is not None
-        objectives, Q = reduce(self.convex_objectives, self.optimum, self.start)
+        objectives, Q = reduce(
+            self.convex_objectives, self.optimum, self.start, self.method.uses_argmin
+        )
         return replace(
             self,
             objectives=objectives,

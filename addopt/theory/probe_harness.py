@@ -51,6 +51,9 @@ class ProbeHarness:
     def prox(self, V: Array, t: Step) -> Array:
         return V  # only smooth problems are certified
 
+    def require_argmin(self, estimator: object) -> NoReturn:
+        self.refuse("it solves local problems, and certificates cover only gradient steps")
+
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("draw", "ridge", "most_samples", "evaluations", "draws"):
             self.refuse("it draws samples or looks inside the gradient, so it is not deterministic")

@@ -63,6 +63,7 @@ class Iterations(Criterion):
     stochastic: bool = False
     is_reduced: bool = False
     is_dear: bool = False  # whether each step size costs as much as a run of its own
+    is_implicit: bool = False  # whether the method solves local problems
 
     quantity = "iterations"
     is_sharp = True
@@ -92,6 +93,8 @@ class Iterations(Criterion):
         on_average = self._left(error[-1], error[-1] ** (1 / k[-1]))
         of_late = max(on_average, self._left(error[-1], outcome.rate or 1))
         trust = min(1, math.log(error[-1]) / math.log(self.goal) / _TRUSTED) ** 2
+        if self.is_implicit:  # far too large a step size is stable too, and starts with a plunge
+            trust = 1
         # An unstable mode shows in the disagreement long before it outweighs the slowest one. But
         # on a slow graph even a stable run's disagreement grows at first, so that is not final.
         _, earlier, _, late = (q.max(initial=1e-300) for q in np.array_split(disagreement, 4))
@@ -150,6 +153,6 @@ def criterion_for(
     setting: Setting, plan: Plan, stochastic: bool = False, is_reduced: bool = False
 ) -> Criterion:
     is_dear = setting.work > _DEAR_WORK and not (stochastic or is_reduced)
-    fastest = Iterations(plan.tolerance, stochastic, is_reduced, is_dear)
+    fastest = Iterations(plan.tolerance, stochastic, is_reduced, is_dear, setting.method.uses_argmin)
     linear = fastest if setting.converges_linearly else None
     return FinalObjective(linear) if setting.optimum is None else linear or FinalError()

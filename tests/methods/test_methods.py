@@ -9,6 +9,7 @@ from conftest import graph_for
 import addopt
 from addopt import datasets, graphs, methods
 from addopt.graphs.weights import weight_matrix
+from addopt.methods.parameters import as_method
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 
@@ -30,6 +31,12 @@ VECTORS = [
     (methods.Frost(atc=True), [0.9902222222, 0.9101333333, 0.8250814815]),
     (methods.ABM(0.3, atc=True), [0.6941250000, 0.2126250000, 0.5845277778]),
     (methods.ABN(0.3, atc=True), [0.6842887917, 0.5371110417, 0.5057018611]),
+    (methods.APD(0.1), [0.4128247620, 0.5621477126, 0.4757801782]),
+    (methods.KGT(3), [0.9452349723, 0.9165013483, 0.8401499670]),
+    (methods.DualAveraging(), [0.5730198632, -0.1011074685, 0.6297268121]),
+    (methods.NIDS(), [0.2854953704, 0.1644444444, 0.8157268519]),
+    (methods.ADMM(), [0.2384268624, 0.4311102121, 0.6186366081]),
+    (methods.DNG(), [0.3185648148, -0.0538888889, 1.0442129630]),
     # With one sample an agent, a minibatch is the whole gradient.
     (methods.SGP(atc=True, momentum=0.5), [1.0491623842, 0.0472137425, 0.6064818504]),
     (
@@ -45,13 +52,15 @@ EXPECTED = pd.read_csv(Path(__file__).parent / "reference" / "expected_residuals
 C, B, X0 = np.array([1.0, 2, 3]), np.array([1.0, -1, 2]), np.array([0.0, 1, -1])
 
 
-def three_steps(method, edges=((0, 1), (1, 2), (2, 0), (0, 2))):
-    """The gradients are c_i (x - b_i)."""
+def three_steps(method):
+    """The gradients are c_i (x - b_i). A method for undirected graphs gets the path 0-1-2."""
+    undirected = "average" in as_method(method).mixing
+    graph = nx.path_graph(3) if undirected else nx.DiGraph([(0, 1), (1, 2), (2, 0), (0, 2)])
     problem = addopt.Problem(
         np.sqrt(C)[:, None], np.sqrt(C) * B, [0, 1, 2], loss="least_squares", beta=0
     )
     options = {"iterations": 3, "schedule": "constant", "start": X0[:, None]}
-    return addopt.solve(nx.DiGraph(edges), problem, method, 0.1, **options).estimates[:, 0]
+    return addopt.solve(graph, problem, method, 0.1, **options).estimates[:, 0]
 
 
 @pytest.mark.parametrize(("method", "expected"), VECTORS, ids=str)
@@ -100,7 +109,6 @@ def test_the_centralized_reference_is_gradient_descent_and_sends_nothing(paper):
 
 
 def test_dgd_and_extra_follow_their_published_recurrences():
-    path = [(0, 1), (1, 0), (1, 2), (2, 1)]
     M = np.array([[2, 1, 0], [1, 1, 1], [0, 1, 2]]) / 3  # Metropolis
     dgd = X0
     for _ in range(3):
@@ -108,8 +116,8 @@ def test_dgd_and_extra_follow_their_published_recurrences():
     old, x = X0, M @ X0 - 0.1 * C * (X0 - B)
     for _ in range(2):
         old, x = x, x + M @ x - (old + M @ old) / 2 - 0.1 * C * (x - old)
-    np.testing.assert_allclose(three_steps("dgd", path), dgd, rtol=1e-13)
-    np.testing.assert_allclose(three_steps("extra", path), x, rtol=1e-13)
+    np.testing.assert_allclose(three_steps("dgd"), dgd, rtol=1e-13)
+    np.testing.assert_allclose(three_steps("extra"), x, rtol=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +191,8 @@ def test_tracking_and_mass_invariants(name, seed):
     [
         ("addopt", 7), ("dextra", 4), ("gradient_push", 4), ("d_dgd", 6), ("weight_balancing", 4),
         ("push_diging", 7), ("ab", 6), ("push_pull", 6), ("abm", 6), ("abn", 6), ("frost", 16),
-        ("sgp", 4), ("dgd", 3), ("extra", 3),
+        ("sgp", 4), ("dgd", 3), ("extra", 3), ("apd", 10), ("kgt", 6), ("nids", 3), ("d_ng", 3),
+        ("dual_averaging", 4),
     ],
 )  # fmt: skip
 def test_traffic_is_what_the_papers_state(paper, name, floats):
@@ -197,6 +206,7 @@ def test_traffic_is_what_the_papers_state(paper, name, floats):
     [
         ("addopt", 100, 100),
         ("dextra", 0, 100),
+        (methods.KGT(3), 0, 300),
         (methods.SGP(3), 0, 30),
         (methods.PushSaga(2), 100, 20),
         (methods.SAddOpt(10**12), 100, 100),
@@ -234,7 +244,7 @@ def test_one_agent(name):
     assert result.floats_sent == 0
 
 
-@pytest.mark.parametrize("name", ["dgd", "extra"])
+@pytest.mark.parametrize("name", ["dgd", "extra", "nids", "admm", "d_ng"])
 def test_undirected_methods_refuse_a_one_way_edge(paper, name):
     with pytest.raises(addopt.InputError, match=r"3 sends to 0 .*graph.undirected=true"):
         addopt.solve(*paper, name, 0.1)
@@ -243,3 +253,51 @@ def test_undirected_methods_refuse_a_one_way_edge(paper, name):
 def test_frost_refuses_a_graph_that_it_cannot_hold():
     with pytest.raises(addopt.InputError, match=r"n-by-n.*24,000 GB"):
         methods.Frost().fitted_to(graphs.ring(10**6))
+
+
+@pytest.mark.parametrize("kind", [methods.NIDS, methods.ADMM, methods.DNG])
+def test_what_refuses_changing_graphs_would_diverge_on_them(kind):
+    unguarded = type("Unguarded", (kind,), {"needs_reliable_links": None})
+    graph = graphs.sequence([nx.Graph([(i, (i + 1) % 6)]) for i in range(6)])
+    problem = datasets.synthetic(6, 5, 3).problem(graph)
+    assert addopt.solve(graph, problem, unguarded(), 0.003).status == "diverged"
+
+
+@pytest.mark.parametrize("kind", [methods.NIDS, methods.ADMM, methods.DNG, methods.DualAveraging])
+def test_what_refuses_unequal_steps_would_miss_the_optimum(paper, kind):
+    unguarded = type("Unguarded", (kind,), {"needs_equal_steps": None})
+    equal, unequal = (
+        addopt.solve(paper[0].undirected(), paper[1], unguarded(), steps, iterations=2000).residual
+        for steps in (0.5 + 9 * (kind is methods.DualAveraging), np.linspace(0.05, 0.5, 10))
+    )
+    assert unequal > max(0.05, 5 * equal)
+
+
+@pytest.mark.parametrize("name", ["apd", "kgt", "dual_averaging"])
+def test_the_newer_directed_methods_bear_all_impairments_at_once(paper, name):
+    links = addopt.Links(loss=0.1, max_delay=1, uptime=0.8, awake=0.8)
+    result = addopt.solve(*paper, name, network=links, iterations=5000, tolerance=1e-10)
+    assert result.residual <= (1e-10 if methods.METHODS[name].exact else 0.06)
+
+
+def test_apd_gains_on_an_ill_conditioned_problem():
+    graph = graphs.exponential(8)
+    data = datasets.bundled("breast_cancer").standardized()
+    problem, options = data.problem(graph, beta=0.3), {"iterations": 20_000, "tolerance": 1e-8}
+    fast, plain = (addopt.solve(graph, problem, m, **options) for m in (methods.APD("auto"), "ab"))
+    assert fast.status == "converged"
+    assert fast.iterations < plain.iterations / 3
+
+
+def test_kgt_counts_every_local_minibatch(paper):
+    result = addopt.solve(*paper, methods.KGT(3), 0.01, estimator=addopt.Minibatch(2), iterations=5)
+    assert result.gradient_evaluations == 5 * 3 * 2 * 10
+
+
+def test_d_dgd_with_bounds_stays_inside_them_and_nears_their_optimum(paper):
+    upper = paper[1].optimum - [0.2, -1, -1]
+    problem = datasets.paper().problem(paper[0], upper=upper)
+    result = addopt.solve(paper[0], problem, "d_dgd", 0.5, iterations=3000)
+    assert problem.optimum[0] == upper[0]
+    assert np.all(result.estimates <= upper)
+    assert result.residual < 0.02

@@ -14,7 +14,17 @@ from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 
 UNRELIABLE = [Lossy(0.3), Delayed(4), Delayed(3, fixed=True), Switching(0.5)]
-REFUSED = ["dextra", "pg_extrapush", "weight_balancing", "frost", "dgd", "extra"]
+REFUSED = [
+    "dextra",
+    "pg_extrapush",
+    "weight_balancing",
+    "frost",
+    "dgd",
+    "extra",
+    "nids",
+    "admm",
+    "d_ng",
+]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -15,7 +15,11 @@ from addopt.randomness import Stream, generator
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 
-FULL_GRADIENT = [name for name, kind in methods.METHODS.items() if not hasattr(kind, "batch_size")]
+FULL_GRADIENT = [
+    name
+    for name, kind in methods.METHODS.items()
+    if not (hasattr(kind, "batch_size") or kind.uses_argmin)
+]
 
 
 def by_the_book(kind, size, mean, counts, C, t, seed):

@@ -36,7 +36,9 @@ def compare(graph, problem, method, iterations, **options):
     np.testing.assert_allclose(spread.trace, local.trace, rtol=1e-10)
     assert spread.last["simulated_seconds"] == local.last["simulated_seconds"]
     assert spread.last["floats_sent"] == local.last["floats_sent"]
-    assert spread.last["gradient_evaluations"] == local.last["gradient_evaluations"]
+    # Rounding can decide whether a local problem takes one more pass.
+    counts = [run.last["gradient_evaluations"] for run in (spread, local)]
+    np.testing.assert_allclose(*counts, rtol=0.02 * whole.method.uses_argmin)
 
 
 for kind in METHODS.values():

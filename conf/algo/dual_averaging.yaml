@@ -1,0 +1,1 @@
+name: dual_averaging

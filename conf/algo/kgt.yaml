@@ -1,0 +1,2 @@
+name: kgt
+local_steps: 4  # gradient steps per exchange
