@@ -55,6 +55,7 @@ bench: $(READY)
 	$(BIN)/python -m experiments.bench.speed
 	$(BIN)/python -m experiments.bench.workloads
 	$(BIN)/python -m experiments.bench.tuning_cost
+	$(BIN)/python -m experiments.bench.compression
 	$(BIN)/python -m experiments.bench.scale
 
 bench-auto: $(READY)

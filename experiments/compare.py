@@ -1,4 +1,4 @@
-"""Every method, tuned, on two real data sets with label-skewed shares; and on unreliable links."""
+"""Every method, tuned, on real data that are split by label; and on unreliable links."""
 
 import subprocess
 from pathlib import Path
@@ -14,50 +14,51 @@ from experiments import BIN
 from experiments.manual import write_table
 
 OUT = Path("outputs/compare")
-BETAS = {"breast_cancer": 10, "digits": 100}
+SETTINGS = {  # the data set and beta
+    "breast_cancer": ("breast_cancer", 10),
+    "digits": ("digits", 100),
+    "ill-conditioned": ("breast_cancer", 0.3),
+}
 TOLERANCE, ITERATIONS = 1e-8, 4000
 BATCH_SIZE = 8
 
-UNRELIABLE_METHODS = ("addopt", "push_diging", "ab", "push_pull", "abm", "abn")
+UNRELIABLE_METHODS = ("addopt", "push_diging", "ab", "push_pull", "abm", "abn", "apd")
 IMPAIRMENTS: dict[str, tuple[Any, list[float]]] = {
     "Packet loss": (addopt.Lossy, [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]),
     "Largest delay (iterations)": (addopt.Delayed, [0, 1, 2, 3, 5, 7, 10]),
 }
 
 
-def compare(dataset: str) -> pd.DataFrame:
+def compare(name: str) -> pd.DataFrame:
     """The ranking on the directed graph, and then that of the methods that need it undirected."""
+    dataset, beta = SETTINGS[name]
     setting = [
         "graph=random", f"dataset={dataset}", "dataset.partition=dirichlet",
-        f"problem.beta={BETAS[dataset]}", f"tolerance={TOLERANCE}", f"iterations={ITERATIONS}",
+        f"problem.beta={beta}", f"tolerance={TOLERANCE}", f"iterations={ITERATIONS}",
     ]  # fmt: skip
     fields = {
         "directed": [f"algo.batch_size={BATCH_SIZE}"],
-        "undirected": ["algo=dgd,extra", "graph.undirected=true"],
+        "undirected": ["algo=dgd,d_ng,extra,nids,admm", "graph.undirected=true"],
     }
     tables = []
     for family, keys in fields.items():
-        folder = OUT / dataset / family
+        folder = OUT / name / family
         command = [str(BIN / "addopt-compare"), *setting, *keys, f"hydra.run.dir={folder}"]
         subprocess.run(command, check=True)
-        tables.append(pd.read_csv(folder / "ranking.csv").assign(dataset=dataset, graph=family))
+        tables.append(pd.read_csv(folder / "ranking.csv").assign(setting=name, graph=family))
     return pd.concat(tables)
 
 
 def for_the_manual(rankings: pd.DataFrame) -> None:
     def cells(row: Any) -> list[str]:
         if np.isnan(row.iterations):
-            return [
-                "(failed)" if np.isnan(row.last_error) else f"(residual {row.last_error:.0e})",
-                "",
-                "",
-            ]
-        return [f"{row.iterations:,.0f}", f"{row.gradients / 1e6:.2f}", f"{row.floats / 1e6:.1f}"]
+            return ["(failed)" if np.isnan(row.last_error) else f"({row.last_error:.0e})", ""]
+        return [f"{row.iterations:,.0f}", f"{row.gradients / 1e6:.2f}"]
 
     # A ranking falls back to a coarser accuracy if no method reaches the tolerance.
     rankings = rankings.assign(iterations=rankings.iterations.where(rankings.accuracy == TOLERANCE))
-    first, *others = (rankings[rankings.dataset == name].set_index("method") for name in BETAS)
-    head = [title for name in BETAS for title in (f"{name}: iterations", "gradients", "floats")]
+    first, *others = (rankings[rankings.setting == name].set_index("method") for name in SETTINGS)
+    head = [title for name in SETTINGS for title in (f"{name}: iterations", "gradients")]
     rows = [
         [method, *(cell for table in (first, *others) for cell in cells(table.loc[method]))]
         for method in first.sort_values(["iterations", "last_error"]).index
@@ -69,7 +70,7 @@ def on_unreliable_links() -> pd.DataFrame:
     """Iterations to the tolerance on breast_cancer, with the step tuned anew at each point."""
     data, rows = addopt.datasets.bundled("breast_cancer").standardized(), []
     graph = addopt.graphs.random(10)
-    problem = data.problem(graph, beta=BETAS["breast_cancer"], partition="dirichlet")
+    problem = data.problem(graph, beta=SETTINGS["breast_cancer"][1], partition="dirichlet")
     for impairment, (links, levels) in IMPAIRMENTS.items():
         for method in UNRELIABLE_METHODS:
             for level in levels:
@@ -100,15 +101,15 @@ def draw_unreliable(table: pd.DataFrame) -> None:
             axes.set(xlabel=impairment, yscale="log")
         figure.supylabel(f"Iterations to {TOLERANCE:g}", fontsize=8)
         figure.suptitle(
-            "breast_cancer, with the step tuned at each point; a gap is a run that did not "
+            "breast_cancer, with the step size tuned at each point; a gap is a run that did not "
             "converge",
             fontsize=8,
         )
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=7)
 
 
 def main() -> None:
-    rankings = pd.concat(map(compare, BETAS))
+    rankings = pd.concat(map(compare, SETTINGS))
     rankings.to_csv(OUT / "rankings.csv", index=False)
     for_the_manual(rankings)
     unreliable = on_unreliable_links()

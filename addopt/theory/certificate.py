@@ -1,8 +1,9 @@
-"""The proof that a step size is safe: a sector condition and a quadratic Lyapunov function."""
+"""The proof that a step size is safe: multipliers, and a quadratic Lyapunov function."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,23 @@ from addopt.arrays import Array
 from addopt.theory.systems import System
 
 MARGIN = 1e-12  # of the inequality's largest term; rounding accounts for a hundredth of it
+_FAINT = 0.03  # times the root of the slack
+
+
+class Multipliers(NamedTuple):
+    """The weight D of each sector condition, and D k of each of its two conditions with memory."""
+
+    D: Array
+    k: Array  # two rows
+
+    @classmethod
+    def without_memory(cls, D: Array) -> Multipliers:
+        return cls(D, np.zeros((2, len(D))))
+
+    @property
+    def D_memory(self) -> Array:
+        """It has no rows if there is no memory, so that the state need not grow."""
+        return (self.D * self.k)[: 2 * self.k.any()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +36,15 @@ class Certificate:
 
     Measured from its fixed point, the method at this step is xi' = F xi + B u, e = C xi + E u.
 
-    Each agent's gradient obeys (l e - u) (u - s e) >= 0, with u, s and l in multiples of `unit`.
-    With U = [diag(l) C, diag(l) E - I] and V = [-diag(s) C, I - diag(s) E], if P > 0, D >= 0 and
+    Let p = l e - u and q = u - s e, with u, s and l in multiples of `unit`. Let x be xi,
+    followed by the last iteration's p and q, and D1 and D2 the rows of `D_memory`. Suppose that D,
+    D1, D2 >= 0, that x' P x + 2 p_old' min(D1, D2) q_old > 0, and that for all x and u
 
-        [F B]' P [F B] - rho^2 [I 0]' P [I 0] + U' diag(D) V + V' diag(D) U < 0,
+        x_new' P x_new - rho^2 x' P x
+            + 2 p' D q + 2 q' D1 (p - rho^2 p_old) + 2 p' D2 (q - rho^2 q_old) < 0.
 
-    then xi' P xi shrinks by rho^2 in every step, from any start and for all such functions.
+    Then the error shrinks at the rate rho, from any start and for all such functions. If `D_memory`
+    has no rows, x is xi alone.
 
     If `alpha_min` is below `alpha`, s has been lowered by their ratio to cover the steps between.
 
@@ -35,7 +56,7 @@ class Certificate:
         The proved rate.
     unit : float
         The unit of the gradients and of the curvatures.
-    F, B, C, E, s, l, P, D : ndarray
+    F, B, C, E, s, l, P, D, D_memory : ndarray
         The terms of the inequality.
 
     Examples
@@ -57,6 +78,7 @@ class Certificate:
     l: Array = field(repr=False)
     P: Array = field(repr=False)
     D: Array = field(repr=False)
+    D_memory: Array = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
 
     def holds(self) -> bool:
         """Check the inequality by its eigenvalues.
@@ -66,37 +88,59 @@ class Certificate:
         bool
             Whether each is clear of zero by a margin.
         """
-        if not (np.isfinite(self.P).all() and np.all(self.D >= 0) and 0 < self.rho < 1):
+        weights = np.r_[self.D, self.D_memory.ravel()]
+        if not (np.isfinite(self.P).all() and np.all(weights >= 0) and 0 < self.rho < 1):
             return False
-        P, step = (self.P + self.P.T) / 2, np.hstack([self.F, self.B])
-        sector = sector_matrix(System(self.F, self.B, self.C, self.E), self.s, self.l, self.D)
+        system, P = System(self.F, self.B, self.C, self.E), (self.P + self.P.T) / 2
+        step, supply = step_and_supply(system, self.s, self.l, self.D, self.D_memory, self.rho)
         after = step.T @ P @ step
-        inequality = after + sector
+        inequality = after + supply
         inequality[: len(P), : len(P)] -= self.rho**2 * P
-        margin = MARGIN * max(np.linalg.norm(term, 2) for term in (after, P, sector))
-        return bool(
-            np.linalg.eigvalsh(P)[0] > margin > 0 > margin + np.linalg.eigvalsh(inequality)[-1]
-        )
+        margin = MARGIN * max(np.linalg.norm(term, 2) for term in (after, P, supply))
+        storage = P.copy()
+        if self.D_memory.size:
+            cross = np.kron([[0, 1], [1, 0]], np.diag(self.D_memory.min(axis=0)))
+            storage[len(self.F) :, len(self.F) :] += cross
+        least, most = np.linalg.eigvalsh(storage)[0], np.linalg.eigvalsh(inequality)[-1]
+        return bool(least > margin > 0 > margin + most)
 
 
 def arrays_of(certificate: Certificate) -> dict[str, Array]:
     return {spec.name: np.asarray(getattr(certificate, spec.name)) for spec in fields(certificate)}
 
 
-def sector_matrix(system: System, s: Array, l: Array, D: Array) -> Array:
-    points = np.hstack([system.C, system.E])
-    u = np.eye(len(points), points.shape[1], len(system.F))
-    half = (l[:, None] * points - u).T @ (D[:, None] * (u - s[:, None] * points))
-    return half + half.T
+def step_and_supply(
+    system: System, s: Array, l: Array, D: Array, D_memory: Array, rho: float
+) -> tuple[Array, Array]:
+    """Return the map from (x, u) to the next x, and the multipliers' quadratic form in (x, u)."""
+    (F, B, C, E), remembered = system, D_memory.size
+    xi, old, u = np.split(np.eye(len(F) + remembered + len(E)), [len(F), len(F) + remembered])
+    e = C @ xi + E @ u
+    p, q = l[:, None] * e - u, u - s[:, None] * e
+    pq, qp = np.vstack([p, q])[:remembered], np.vstack([q, p])[:remembered]
+    half = p.T * D @ q + qp.T * D_memory.ravel() @ (pq - rho**2 * old)
+    return np.vstack([F @ xi + B @ u, pq]), half + half.T
 
 
-def lyapunov_matrix(system: System, sector: Array, rho: float, slack: float) -> Array | None:
-    """Solve a Riccati equation for the P that meets the inequality with `slack` to spare."""
-    from scipy.linalg import solve_discrete_are
+def lyapunov_matrix(
+    step: Array, supply: Array, rho: float, slack: float, largest: bool
+) -> Array | None:
+    """Solve a Riccati equation for a P that meets the inequality with `slack` to spare.
 
-    size, weight = len(system.F), sector + slack * np.eye(len(sector))
+    With memory the least such P is seldom positive. The `largest` is the least one with time
+    reversed, which needs every state to be reachable, so each gets a faint input of its own.
+    """
+    from scipy.linalg import block_diag, null_space, solve_discrete_are
+
+    size, weight, ahead = len(step), supply + slack * np.eye(len(supply)), step / rho
+    if largest:
+        reaching = np.hstack([ahead, _FAINT * slack**0.5 * np.eye(size)])
+        back = np.hstack([np.linalg.pinv(reaching), null_space(reaching)])
+        weight, ahead = back.T @ block_diag(weight, -np.eye(size)) @ back, back[:size]
+        weight = (weight + weight.T) / 2
     Q, S, R = weight[:size, :size], weight[:size, size:], weight[size:, size:]
     try:
-        return solve_discrete_are(system.F / rho, system.B / rho, Q, R, s=S) / rho**2
+        P = solve_discrete_are(ahead[:, :size], ahead[:, size:], Q, R, s=S) / rho**2
     except (np.linalg.LinAlgError, ValueError):
         return None
+    return -P if largest else P

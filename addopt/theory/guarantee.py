@@ -210,7 +210,7 @@ def _guarantee(
             ) from error
         prover = Prover(probe, s / unit, l / unit, unit)
         witnesses = Witnesses(probe.system, s / unit, l / unit)
-        if (ends := prover.ends()) is None:
+        if (ends := prover.ends(lambda alpha: witnesses.at(alpha) is not None)) is None:
             refuted = prover.is_small and all(
                 witnesses.at(a) is not None for a in prover.ladder()[:34].tolist()
             )

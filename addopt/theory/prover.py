@@ -1,20 +1,23 @@
 """The search for the step sizes that can be proved safe, and for the best proved rate."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from addopt.arrays import Array
 from addopt.search import bisect
-from addopt.theory.certificate import Certificate, lyapunov_matrix, sector_matrix
+from addopt.theory.certificate import Certificate, Multipliers, lyapunov_matrix, step_and_supply
 from addopt.theory.probe import Probe
 from addopt.theory.response import Response
 
 _THINNEST = 1e-3  # a sector with s = l has no inside, so l is raised by this fraction
 _RETREATS = (0, 1e-3, 4e-3, 0.016, 0.064, 0.25)  # from what the grid of frequencies suggests
 _SECOND_LOOKS = 4  # after a peak was found between the grid's points
+_MOST_REMEMBERED = 20  # gradients per iteration, over all agents, up to which memory is tried
+_MEMORY_FITS = 7
+_WORTH_MEMORY = 1.02  # times the gap between the rate and 1
 NEAR_ZERO = 1e-3  # of the largest step; if this is proved too, the range counts as starting at 0
 
 
@@ -28,7 +31,7 @@ class Prover:
         l: Array,
         unit: float,
         scale: float = 1,
-        multipliers: Sequence[Array] = (),
+        multipliers: Sequence[Multipliers] = (),
     ) -> None:
         self._probe, self._bounds, self._unit, self._scale = probe, (s, l), unit, scale
         self.is_small = len(s) <= 30
@@ -37,7 +40,8 @@ class Prover:
         self._s = np.tile(scale * s, calls)
         self._l = np.tile(np.maximum(l, s * (1 + _THINNEST)).clip(1e-9), calls)
         # The first multipliers are the best ones for tiny steps.
-        self._multipliers = [(self._l - self._s).min() / (self._l - self._s), *multipliers]
+        first = Multipliers.without_memory((self._l - self._s).min() / (self._l - self._s))
+        self._multipliers = [first, *multipliers]
         peaks: list[float] = []
         self._response = lru_cache(16)(lambda a: Response(probe.system(a), self._s, self._l, peaks))
 
@@ -47,16 +51,18 @@ class Prover:
     def ladder(self) -> Array:
         return np.geomspace(8, 2.0**-25, 57 if self.is_small else 29) / self._unit
 
-    def ends(self) -> tuple[Certificate | None, Certificate] | None:
+    def ends(
+        self, is_refuted: Callable[[float], bool]
+    ) -> tuple[Certificate | None, Certificate] | None:
         """Prove the ends of the range. The lower one is None if the range starts at 0."""
         if (inside := self._some_step()) is None:
             return None
-        high = self._proved_edge(inside, 2.0)
+        high = self._proved_edge(inside, 2.0, is_refuted)
         if high is None:
             return None
         if self.prove(NEAR_ZERO * high.alpha, tight=False):
             return None, high
-        return self._proved_edge(min(inside, high.alpha), 0.5) or high, high
+        return self._proved_edge(min(inside, high.alpha), 0.5, is_refuted) or high, high
 
     def fastest(self, low: float, high: float) -> Certificate | None:
         from scipy.optimize import minimize_scalar
@@ -70,34 +76,55 @@ class Prover:
             if polish:
                 (rho, D), response = self._rate(found.x, 7), self._response(found.x)
                 rho = max(rho - 0.02 * (1 - rho), (rho + response.least_rho) / 2)
-                self._multipliers.append(response.better_multipliers(rho, D))
+                self._multipliers.append(response.better_multipliers(rho, D, bool(D.k.any())))
         return self.prove(float(found.x))
 
     def prove(self, alpha: float, tight: bool = True) -> Certificate | None:
         """Prove this step size safe; if `tight`, with nearly the best rate that can be proved."""
-        for _ in range(_SECOND_LOOKS):
-            best, D = self._rate(alpha, (11 if self.is_small else 7) if tight else 0)
-            if best == 1 or not self._response(alpha).missed_peak(best + 1e-3 * (1 - best), D):
-                break
-        system = self._probe.system(alpha)
-        for retreat in (_RETREATS[1:] if tight else (0.5, 0.9)) if best < 1 else ():
-            rho = best + retreat * (1 - best)
-            if slack := self._response(alpha).slack(rho, D):
-                P = lyapunov_matrix(
-                    system, sector_matrix(system, self._s, self._l, D), rho, slack / 2
-                )
+        halvings = (11 if self.is_small else 7) if tight else 0
+        plain = [each for each in self._multipliers if not each.k.any()]
+        rate, multipliers = self._checked_rate(alpha, halvings, plain)
+        if len(plain) < len(self._multipliers) and (tight or rate == 1):
+            faster, remembering = self._checked_rate(alpha, halvings, self._multipliers)
+            is_worth_it = 1 - faster > _WORTH_MEMORY * (1 - rate)
+            if is_worth_it and (found := self._certificate(alpha, faster, remembering, tight)):
+                return found
+        return self._certificate(alpha, rate, multipliers, tight) if rate < 1 else None
+
+    def _certificate(
+        self, alpha: float, rate: float, multipliers: Multipliers, tight: bool
+    ) -> Certificate | None:
+        system, sector = self._probe.system(alpha), (self._s, self._l)
+        weights = multipliers.D, multipliers.D_memory
+        steps = float(alpha), float(self._scale * alpha)
+        for retreat in _RETREATS[1:] if tight else (0.5, 0.9):
+            rho = rate + retreat * (1 - rate)
+            if slack := self._response(alpha).slack(rho, multipliers):
+                terms = step_and_supply(system, *sector, *weights, rho)
+                P = lyapunov_matrix(*terms, rho, slack / 2, largest=bool(multipliers.k.any()))
                 if P is not None:
-                    steps = float(alpha), float(self._scale * alpha)
-                    found = Certificate(*steps, rho, self._unit, *system, self._s, self._l, P, D)
+                    found = Certificate(*steps, rho, self._unit, *system, *sector, P, *weights)
                     if found.holds():
                         self._probe.check(alpha)
                         return found
         return None
 
-    def _rate(self, alpha: float, halvings: int) -> tuple[float, Array]:
-        """Estimate the rate with the best of the multipliers found so far."""
+    def _checked_rate(
+        self, alpha: float, halvings: int, among: Sequence[Multipliers]
+    ) -> tuple[float, Multipliers]:
+        """Do as `_rate`, and again if the gain has a peak between the grid's points."""
+        for _ in range(_SECOND_LOOKS):
+            rate, best = self._rate(alpha, halvings, among)
+            if rate == 1 or not self._response(alpha).missed_peak(rate + 1e-3 * (1 - rate), best):
+                break
+        return rate, best
+
+    def _rate(
+        self, alpha: float, halvings: int, among: Sequence[Multipliers] = ()
+    ) -> tuple[float, Multipliers]:
+        """Estimate the rate with the best of some multipliers, or of all that were found so far."""
         response, rate, best = self._response(alpha), 1.0, self._multipliers[0]
-        for D in self._multipliers[::-1]:
+        for D in reversed(among or self._multipliers):
             if response.admits(rate, D) and (found := response.least_rate(D, halvings)) < rate:
                 rate, best = found, D
         return rate, best
@@ -112,22 +139,46 @@ class Prover:
         alpha = min(ladder, key=lambda a: self._response(a).peak(1.0, self._multipliers[0]))
         if self._response(alpha).least_rho < 1:
             self._multipliers.append(
-                self._response(alpha).better_multipliers(1.0, self._multipliers[0])
+                self._response(alpha).better_multipliers(1.0, self._multipliers[0], False)
             )
         return alpha if self._admitted(alpha) else None
 
-    def _proved_edge(self, inside: float, outwards: float) -> Certificate | None:
-        edge, D = self._edge(inside, outwards), self._multipliers[-1]
+    def _proved_edge(
+        self, inside: float, outwards: float, is_refuted: Callable[[float], bool]
+    ) -> Certificate | None:
+        edges = [self._pushed_out(self._edge(inside, outwards), outwards)]
+        if len(self._s) <= _MOST_REMEMBERED and not is_refuted(edges[0] * outwards**0.01):
+            edges += [self._pushed_out_by_memory(edges[0], outwards)]
+        alphas = {alpha for edge in edges for alpha in _retreating(edge, outwards)}
+        found = (self.prove(alpha, tight=False) for alpha in sorted(alphas, reverse=outwards > 1))
+        return next(filter(None, found), None)
+
+    def _pushed_out(self, edge: float, outwards: float) -> float:
+        """Fit the multipliers to a step size just beyond the edge, for as long as that moves it."""
         for _ in range(4 if self.is_small else 2):
             beyond = self._response(edge * outwards ** (3 * self.accuracy))
             if beyond.least_rho >= 1:
                 break
-            self._multipliers.append(D := beyond.better_multipliers(1.0, D))
+            self._multipliers.append(beyond.better_multipliers(1.0, self._multipliers[-1], False))
             edge, before = self._edge(edge, outwards**0.1), edge
             if abs(edge / before - 1) < 2 * self.accuracy:
                 break
-        found = (self.prove(alpha, tight=False) for alpha in _retreating(edge, outwards))
-        return next((certificate for certificate in found if certificate), None)
+        return edge
+
+    def _pushed_out_by_memory(self, edge: float, outwards: float) -> float:
+        """Do the same with memory. It can gain much, so aim far, and nearer where that fails."""
+        reach = 0.2
+        for _ in range(_MEMORY_FITS):
+            beyond, before = self._response(edge * outwards**reach), edge
+            if beyond.least_rho < 1:
+                self._multipliers.append(
+                    beyond.better_multipliers(1.0, self._multipliers[-1], True)
+                )
+                if (edge := self._edge(edge, outwards**0.1)) == before:
+                    self._multipliers.pop()
+            if math.log(edge / before, outwards) < reach and (reach := reach / 3) < 0.01:
+                break
+        return edge
 
     def _edge(self, start: float, factor: float) -> float:
         good = start

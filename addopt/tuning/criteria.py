@@ -153,6 +153,8 @@ def criterion_for(
     setting: Setting, plan: Plan, stochastic: bool = False, is_reduced: bool = False
 ) -> Criterion:
     is_dear = setting.work > _DEAR_WORK and not (stochastic or is_reduced)
-    fastest = Iterations(plan.tolerance, stochastic, is_reduced, is_dear, setting.method.uses_argmin)
+    fastest = Iterations(
+        plan.tolerance, stochastic, is_reduced, is_dear, setting.method.uses_argmin
+    )
     linear = fastest if setting.converges_linearly else None
     return FinalObjective(linear) if setting.optimum is None else linear or FinalError()

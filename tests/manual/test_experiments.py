@@ -9,7 +9,16 @@ import pandas as pd
 import pytest
 
 from experiments import compare, manual
-from experiments.bench import auto_parameters, auto_step, mpi_memory, scale, speed, workloads
+from experiments.bench import (
+    auto_parameters,
+    auto_step,
+    compression,
+    mpi_memory,
+    scale,
+    speed,
+    tuning_cost,
+    workloads,
+)
 from experiments.bench import workloads_by_hand as by_hand
 
 
@@ -19,7 +28,7 @@ def no_arguments(here, monkeypatch):
 
 
 def test_make_compare(monkeypatch):
-    monkeypatch.setattr(compare, "BETAS", {"breast_cancer": 1000})
+    monkeypatch.setattr(compare, "SETTINGS", {"breast_cancer": ("breast_cancer", 1000)})
     monkeypatch.setattr(compare, "ITERATIONS", 150)
     monkeypatch.setattr(compare, "UNRELIABLE_METHODS", ["ab"])
     compare.main()
@@ -47,6 +56,18 @@ def test_make_bench(monkeypatch):
         benchmark.main()
     assert set(pd.read_csv("outputs/bench/scale.csv").status) == {"converged"}
     assert pd.read_csv("outputs/bench/speed.csv").speed_up.notna().all()
+
+
+def test_the_benchmarks_of_tuning_and_compression(monkeypatch):
+    small = partial(tuning_cost.in_iterations, 320, 2, "addopt", 3)
+    monkeypatch.setattr(tuning_cost, "CASES", {"two_class": (small, 500)})
+    monkeypatch.setattr(compression, "FASHION_MNIST", Path("absent"))
+    monkeypatch.setattr(compression, "ROWS", 320)
+    monkeypatch.setattr(compression, "TIMED", 3)
+    tuning_cost.main()
+    compression.main()
+    assert len(pd.read_csv("outputs/bench/tuning_cost.csv")) == 1
+    assert pd.read_csv("outputs/bench/compression.csv").verdict[0] == "met"
 
 
 def test_make_bench_mpi_without_its_download(monkeypatch):

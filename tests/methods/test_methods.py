@@ -276,7 +276,8 @@ def test_what_refuses_unequal_steps_would_miss_the_optimum(paper, kind):
 @pytest.mark.parametrize("name", ["apd", "kgt", "dual_averaging"])
 def test_the_newer_directed_methods_bear_all_impairments_at_once(paper, name):
     links = addopt.Links(loss=0.1, max_delay=1, uptime=0.8, awake=0.8)
-    result = addopt.solve(*paper, name, network=links, iterations=5000, tolerance=1e-10)
+    alpha = "auto" if methods.METHODS[name].exact else 1
+    result = addopt.solve(*paper, name, alpha, network=links, iterations=5000, tolerance=1e-10)
     assert result.residual <= (1e-10 if methods.METHODS[name].exact else 0.06)
 
 

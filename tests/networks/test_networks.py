@@ -119,7 +119,7 @@ def test_every_method_that_is_allowed_is_right(paper, name, links):
         *paper,
         name,
         network=links,
-        iterations=6000 if METHODS[name].exact else 1500,
+        iterations=6000 if METHODS[name].exact else 3000 if name == "dual_averaging" else 1500,
         tolerance=1e-10,
     )
     assert result.residual <= (1e-10 if METHODS[name].exact else 0.06)

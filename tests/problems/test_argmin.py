@@ -7,8 +7,11 @@ import addopt
 from addopt import InputError, datasets, graphs
 from addopt.problems import argmin, linear_objectives
 from addopt.problems.problem import objectives_of
+from addopt.running.plan import Plan
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
+from addopt.tuning.auto import tune
+from addopt.tuning.trials import Trials
 
 GRAPH = graphs.ring(4).undirected()
 OWNERS = np.repeat(range(4), [3, 0, 30, 12])  # fewer rows than features, none, and more
@@ -129,10 +132,10 @@ def test_each_of_several_step_sizes_has_its_own_count():
     assert [r.gradient_evaluations for r in together] == [r.gradient_evaluations for r in apart]
 
 
-def test_admm_is_tuned_on_a_convex_reduced_problem_as_well_as_by_a_grid():
-    problem = datasets.synthetic(4, 3000, 100).with_unit_rows().problem(GRAPH, reduction="mean", beta=1e-4)
-    tuned = addopt.solve(GRAPH, problem, "admm", tolerance=1e-6)
-    grid = addopt.solve_many(GRAPH, problem, "admm", tuned.alpha * 2.0 ** np.arange(-3, 4), tolerance=1e-6, iterations=tuned.iterations)
-    assert assemble(GRAPH, problem, "admm").is_worth_reducing
-    assert tuned.status == "converged"
-    assert tuned.iterations <= 1.1 * min(run.iterations for run in grid)
+def test_admm_is_tuned_on_a_convex_reduced_problem_and_not_lured_by_a_huge_step_size():
+    data = datasets.synthetic(4, 1500, 100).with_unit_rows()
+    setting = assemble(GRAPH, data.problem(GRAPH, reduction="mean", beta=1e-4), "admm").reduced()
+    trials = Trials(setting)
+    alpha = tune(setting, Plan(tolerance=1e-8), trials).alpha
+    tuned, *grid = trials.run(setting, alpha * 2.0 ** np.r_[0, -10:5:0.5], 1000, 1e-8)
+    assert tuned.iterations <= 1.1 * min(run.iterations for run in grid) < 1000

@@ -13,8 +13,11 @@ from scipy.linalg import null_space
 import addopt
 from addopt import InputError, graphs, methods
 from addopt.graphs.weights import weight_matrix
+from addopt.methods.parameters import as_method
 from addopt.theory import certify
+from addopt.theory.certificate import arrays_of, lyapunov_matrix, step_and_supply
 from addopt.theory.probe import Probe
+from addopt.theory.systems import System
 from examples.my_method import MultiMix
 
 
@@ -32,25 +35,31 @@ def addopt_by_hand(graph, a):
 
 
 @pytest.mark.parametrize(
-    ("graph", "method", "best", "witness"),
+    ("graph", "method", "least", "witness"),
     [
         ("fig1", "addopt", 0.352, 0.353),
         ("fig1", "push_diging", 0.980, 0.981),
-        ("fig1", "ab", 0.967, 1.401),
-        ("fig1", "push_pull", 1.000, 1.429),
-        ("g_a", "addopt", 0.156, 0.259),
+        ("fig1", "ab", 1.33, 1.401),
+        ("fig1", "push_pull", 1.35, 1.429),
+        ("fig1", methods.ABM(0.3), 0.48, 0.729),
+        ("g_a", "addopt", 0.22, 0.259),
         ("g_b", "addopt", 0.339, 0.358),
         ("g_c", "addopt", 0.142, 0.142),
     ],
 )
-def test_reference_values(graph, method, best, witness):
-    """They are known to about 0.3%, and to three decimals."""
+def test_reference_values(graph, method, least, witness):
+    """The witnesses are known to about 0.3%, and all values to three decimals."""
     found = on_stand_in(graph, method)
     assert found.certified_min == 0
-    assert abs(found.certified_max - best) <= 0.003 * best + 5e-4
+    assert least - 5e-4 <= found.certified_max < found.witness_max
     assert abs(found.witness_max - witness) <= 0.003 * witness + 5e-4
-    row = f"| `{graph}` | `{method}` | {found.certified_max:.3f} | {found.witness_max:.3f} |"
-    assert row in (ROOT / "docs/certificates.md").read_text()
+    name = method if isinstance(method, str) else "abm"
+    page = (ROOT / "docs/certificates.md").read_text()
+    row = re.search(rf"`{graph}` \| `{name}`[^|]*\| ([\d.]+) \| ([\d.]+)", page).groups()
+    # The search for multipliers with memory ends a little differently on other processors.
+    assert [found.certified_max, found.witness_max] == pytest.approx(
+        np.array(row, float), rel=0.015
+    )
 
 
 def test_the_proved_rates_are_the_reference_ones():
@@ -86,6 +95,88 @@ def test_a_wrong_certificate_is_rejected():
         {"l": 1.3 * good.l},
     ]
     assert not any(replace(good, **change).holds() for change in wrong)
+
+
+def test_a_certificate_with_memory_needs_all_of_it():
+    good = on_stand_in("fig1", "ab").spans[-1]
+    assert good.holds()
+    changed = [0 * good.D_memory, -good.D_memory, good.D_memory[::-1], good.D_memory * [[0], [1]]]
+    assert not any(replace(good, D_memory=wrong).holds() for wrong in changed)
+    # The least solution meets the same inequality, but is no Lyapunov function.
+    terms = step_and_supply(
+        System(good.F, good.B, good.C, good.E), good.s, good.l, good.D, good.D_memory, good.rho
+    )
+    assert not replace(good, P=lyapunov_matrix(*terms, good.rho, 1e-6, largest=False)).holds()
+
+
+class Piecewise(addopt.Objective):
+    """Each coordinate is a problem of its own, whose curvatures jump between s and l at kinks."""
+
+    dimension = 60
+
+    def __init__(self, n, s, l, seed):
+        rng = np.random.default_rng(seed)
+        self.kinks = rng.standard_normal((n, 60, 3)) * 10.0 ** rng.integers(-2, 2, (n, 60, 1))
+        self.kinks.sort()
+        self.curvatures = rng.choice([s, l], (n, 60, 4))
+        self.curvatures[:, :20] = self.curvatures[:, :20, :1]  # these are quadratics
+        self.optimum = np.zeros(60)
+
+    def value(self, i, z):
+        return self.values(slice(i, i + 1), z[None]).sum()
+
+    def values(self, agents, Z):
+        kinks, h, Z = self.kinks[agents], self.curvatures[agents], Z[:, :, None]
+        past, at_zero = np.maximum(Z - kinks, 0), np.maximum(-kinks, 0)
+        bends = np.diff(h) * ((past**2 - at_zero**2) / 2 - at_zero * Z)
+        return h[:, :, 0] * Z[:, :, 0] ** 2 / 2 + bends.sum(axis=2)
+
+    def gradient(self, i, z):
+        return self.gradients(slice(i, i + 1), z[None])[0]
+
+    def gradients(self, agents, Z):
+        kinks, h = self.kinks[agents], self.curvatures[agents]
+        bends = np.maximum(Z[:, :, None] - kinks, 0) - np.maximum(-kinks, 0)
+        return h[:, :, 0] * Z + (np.diff(h) * bends).sum(axis=2)
+
+
+WITH_MEMORY = [("fig1", "ab"), ("fig1", "push_pull"), ("fig1", methods.ABM(0.3)), ("g_a", "addopt")]
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(WITH_MEMORY)), ids=str)
+def test_no_quadratic_or_piecewise_quadratic_diverges_at_a_proved_step_size(seed, case):
+    found, graph = on_stand_in(*case), graphs.stand_in(case[0])
+    f, start = Piecewise(10, 0.1, 1, seed), 10 * np.random.default_rng(seed).normal(size=(10, 60))
+    steps = found.certified_max * np.array([0.85, 1])
+    for run in addopt.solve_many(
+        graph, f, case[1], steps, start=start, iterations=2500, tolerance=1e-8
+    ):
+        assert run.status == "converged"
+    F, B, C, _ = Probe(graph, as_method(case[1]), 1, 1.0).system(found.certified_max)
+    choices = np.array(list(product([0.1, 1], repeat=10)))[:, None]
+    assert abs(np.linalg.eigvals(F + B * choices @ C)).max() < 1
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(WITH_MEMORY)), ids=str)
+def test_the_lyapunov_function_is_positive_and_shrinks_at_the_proved_rate(seed, case):
+    proof, f, agents = on_stand_in(*case).certificates[-1], Piecewise(10, 0.1, 1, seed), slice(None)
+    xi, values = np.random.default_rng(seed).standard_normal((len(proof.F), 60)), []
+    for _ in range(40):
+        u = f.gradients(agents, e := proof.C @ xi)
+        xi, p, q = proof.F @ xi + proof.B @ u, e - u, u - 0.1 * e
+        chi = 0.9 * (f.values(agents, e) - 0.05 * e**2) - q**2 / 2  # its slope by p is q
+        x, (D1, D2) = np.vstack([xi, p, q]), proof.D_memory
+        values.append(np.sum(x * (proof.P @ x), axis=0) + 2 * D1 @ chi + 2 * D2 @ (p * q - chi))
+    assert np.all(np.array(values) > 0)
+    assert np.all(np.array(values[1:]) < proof.rho**2 * np.array(values[:-1]))
+
+
+@pytest.mark.parametrize("method", ["apd", methods.KGT(2), "nids"], ids=str)
+def test_the_newer_linear_methods_are_certified_as_they_are(method):
+    found = certify(graphs.ring(4).undirected(), method, 0.2, 1)
+    assert (
+        found.certified_min == 0 < 0.8 * found.witness_max < found.certified_max < found.witness_max
+    )
 
 
 @dataclass(frozen=True)
@@ -295,10 +386,13 @@ def test_the_commands_store_a_proof_that_the_manuals_script_checks(cli, capsys):
     script = next(code for code in re.findall(r"```python\n(.*?)```", page, re.S) if "npz" in code)
     exec(script, {})
     assert capsys.readouterr().out.startswith("True")
-    arrays = dict(np.load("outputs/proof/certificate.npz"))
-    np.savez("outputs/proof/certificate.npz", **arrays | {"P": np.eye(len(arrays["P"]))})
-    exec(script, {})
-    assert capsys.readouterr().out.startswith("False")
+    plain = dict(np.load("outputs/proof/certificate.npz"))
+    assert not plain.pop("D_memory").size  # and so it is what earlier releases stored
+    for arrays in (plain, arrays_of(on_stand_in("fig1", "ab").spans[-1])):
+        for P, verdict in ((arrays["P"], "True"), (np.eye(len(arrays["P"])), "False")):
+            np.savez("outputs/proof/certificate.npz", **arrays | {"P": P})
+            exec(script, {})
+            assert capsys.readouterr().out.startswith(verdict)
 
 
 def test_a_larger_graph_is_certified_only_on_request(cli):
