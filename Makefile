@@ -65,6 +65,7 @@ bench-auto: $(READY)
 
 bench-torch: $(READY) $(VENV)/torch
 	PYTHONPATH=$(abspath $(VENV)/torch) $(BIN)/python -m experiments.bench.cnn
+	PYTHONPATH=$(abspath $(VENV)/torch) $(BIN)/python -m experiments.bench.auto_networks
 
 # DISROPT is GPL: it gets a folder of its own, which only this benchmark's child process sees.
 bench-mpi: $(READY)

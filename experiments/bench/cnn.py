@@ -13,11 +13,14 @@ from experiments.bench.timing import publish, publish_targets
 from experiments.bench.tuning_cost import FASHION_MNIST
 
 ITERATIONS, REPEATS = 300, 3
+DATA = (
+    f"dataset=file dataset.path={FASHION_MNIST} dataset.partition=random "
+    f"dataset.test_path={FASHION_MNIST.with_name('t10k-images-idx3-ubyte.gz')}"
+)
 KEYS = (
     "problem=torch problem.module=addopt.problems.cnn:Cnn problem.reduction=mean problem.beta=0 "
-    "graph=exponential graph.n=24 algo=push_pull algo.atc=true alpha=0.05 estimator=minibatch "
-    "estimator.batch_size=8 record_every=50 metrics=test_accuracy,seconds dataset=file "
-    "dataset.partition=random dataset.scale=255"
+    "graph=exponential graph.n=24 algo=push_pull algo.atc=true estimator=minibatch "
+    "estimator.batch_size=8 metrics=test_accuracy,seconds dataset.scale=255"
 )
 
 
@@ -29,8 +32,7 @@ def by_hand() -> dict[str, float]:
 
 
 def with_addopt() -> dict[str, float]:
-    test = FASHION_MNIST.with_name("t10k-images-idx3-ubyte.gz")
-    keys = f"{KEYS} dataset.path={FASHION_MNIST} dataset.test_path={test} iterations={ITERATIONS}"
+    keys = f"{DATA} {KEYS} alpha=0.05 record_every=50 iterations={ITERATIONS}"
     with TemporaryDirectory() as folder:
         command, last = measure(keys, folder), addopt.load(folder).residuals.iloc[-1]
     return {

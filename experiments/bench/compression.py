@@ -19,8 +19,10 @@ def main() -> None:
     problem = data.with_unit_rows().problem(GRAPH, beta=1e-3, reduction="mean")
 
     def run(links: addopt.Links | None, alpha: float | str, iterations: int) -> addopt.Result:
-        options = {"iterations": iterations, "tolerance": 1e-8, "metrics": ["bits_sent"]}
-        return addopt.solve(GRAPH, problem, "push_pull", alpha, network=links, **options)
+        return addopt.solve(
+            GRAPH, problem, "push_pull", alpha, network=links, iterations=iterations,
+            tolerance=1e-8, metrics="bits_sent",
+        )  # fmt: skip
 
     whole, small = (run(links, "auto", 5000) for links in (None, FOUR_BITS))
     assert whole.status == small.status == "converged"

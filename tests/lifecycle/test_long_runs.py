@@ -134,3 +134,31 @@ def test_a_folder_that_cannot_be_made_is_reported(cli, here):
     done = cli("hydra.run.dir=file/run")
     assert (done.code, done.err.count("\n")) == (1, 1)
     assert "file/run" in done.err
+
+
+ENDLESS_STEP = """
+import time
+from pathlib import Path
+from addopt.methods import AddOpt
+
+class Stuck(AddOpt):
+    def step(self, *arguments):
+        while Path("stop").exists():
+            Path("stuck").touch()
+            time.sleep(0.05)
+        return super().step(*arguments)
+"""
+
+
+def test_sigterm_ends_a_step_that_does_not_end_by_itself(cli, here):
+    (here / "mine.py").write_text(ENDLESS_STEP)
+    with endless_run(*SLOW, "algo=mine.py:Stuck") as process:
+        (here / "stop").touch()
+        while not (here / "stuck").exists():
+            time.sleep(0.01)
+        process.terminate()
+        assert process.wait(timeout=100) == 128 + signal.SIGTERM
+    (here / "stop").unlink()
+    length = a_little_further()
+    assert cli("resume=r", length).code == 0
+    assert_same_as_unbroken(cli, *SLOW, "algo=mine.py:Stuck", length)

@@ -73,3 +73,15 @@ def test_the_command_takes_a_list_or_a_file(cli, here):
 )
 def test_bad_values_are_refused_by_key(cli, keys, words):
     assert words in cli(keys).err
+
+
+def test_runs_on_two_clocks_are_two_curves_only_where_the_time_is_drawn():
+    runs = [
+        addopt.solve(GRAPH, PROBLEM, "ab", 0.1, iterations=3, clock={"latency": latency})
+        for latency in (1, 2)
+    ]
+    timed, plain = (
+        addopt.plot(runs, x=x).axes[0].lines for x in ("simulated_seconds", "iteration")
+    )
+    assert [line.get_xdata()[-1] for line in timed] == [3, 6]
+    assert len(plain) == 1

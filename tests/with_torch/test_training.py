@@ -192,6 +192,14 @@ def test_a_run_resumes_after_kill_9(cli):
     assert Path("r/residuals.csv").read_bytes() == Path("whole/residuals.csv").read_bytes()
 
 
+def test_the_shipped_study_draws_its_figure(cli, here):
+    np.savez("images.npz", X=np.random.default_rng(0).random((64, 64)), y=np.arange(64) % 4)
+    data = ["dataset.path=images.npz", "dataset.test_path=images.npz", "graph.n=4"]
+    done = cli("+experiment=cnn", *data, "alpha=0.01", "epochs=2", "hydra.sweep.dir=s")
+    assert done.code == 0, done.err
+    assert "quasi-global" in Path("s/figures/cnn.csv").read_text()
+
+
 def test_two_ranks_give_what_one_process_gives(cli, shell):
     words = [*NOISY, "iterations=20", "problem.dtype=float64", "network.awake=0.8"]
     done = shell("mpiexec", "-n", 2, "addopt-run", "engine=mpi", *words, "hydra.run.dir=two")
