@@ -14,10 +14,10 @@ from experiments import BIN
 from experiments.manual import write_table
 
 OUT = Path("outputs/compare")
-SETTINGS = {  # the data set and beta
-    "breast_cancer": ("breast_cancer", 10),
-    "digits": ("digits", 100),
-    "ill-conditioned": ("breast_cancer", 0.3),
+SETTINGS = {  # the data set, beta and the seeds
+    "breast_cancer": ("breast_cancer", 10, "0,1,2"),
+    "digits": ("digits", 100, "0"),
+    "ill-conditioned": ("breast_cancer", 0.3, "0,1,2"),
 }
 TOLERANCE, ITERATIONS = 1e-8, 4000
 BATCH_SIZE = 8
@@ -31,9 +31,9 @@ IMPAIRMENTS: dict[str, tuple[Any, list[float]]] = {
 
 def compare(name: str) -> pd.DataFrame:
     """The ranking on the directed graph, and then that of the methods that need it undirected."""
-    dataset, beta = SETTINGS[name]
+    dataset, beta, seeds = SETTINGS[name]
     setting = [
-        "graph=random", f"dataset={dataset}", "dataset.partition=dirichlet",
+        "graph=random", f"dataset={dataset}", "dataset.partition=dirichlet", f"seed={seeds}",
         f"problem.beta={beta}", f"tolerance={TOLERANCE}", f"iterations={ITERATIONS}",
     ]  # fmt: skip
     fields = {

@@ -35,7 +35,7 @@ class APD(Method):
     ----------
     tau : float or "auto", default 0.1
         The coupling t, in (0, 1]. A smaller one accelerates more, but the rate is never better than
-        about 1 - t. Unlike momentum, no value can break consensus.
+        about 1 - t. At 1/4 this is Push-DIGing. Unlike momentum, no value can break consensus.
 
     Examples
     --------

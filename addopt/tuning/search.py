@@ -141,9 +141,18 @@ class Search:
         is_open = self.criterion.is_sharp and len(self._ladder) > 1
         if self.longest < min(2 * self._mixing_time, self._needed(best)) and is_open:
             rung -= OCTAVE  # on so slow a graph, no trial lasts until an instability shows
-        if rung in best.trials:
-            return best._replace(rung=rung)
-        return Candidate(best.parameters, self._raced(best.parameters, [rung], length), rung)
+        # With random draws, a step size can have a burst although a larger one had none.
+        for lower in range(rung, rung - 2 * OCTAVE, -_COARSE):
+            trials = (
+                best.trials
+                if lower in best.trials
+                else self._raced(best.parameters, [lower], length)
+            )
+            if (
+                cleared := Candidate(best.parameters, trials, lower)
+            ).is_stable or not best.is_stable:
+                break
+        return cleared
 
     def _along_step_size(
         self,

@@ -29,7 +29,7 @@ def table_in(folder):
     return pd.read_csv(Path(folder, "sweep.csv"), keep_default_na=False)
 
 
-@pytest.mark.parametrize("pattern", ["glob(d*)", "glob([d*,e*],exclude=[extra])"])
+@pytest.mark.parametrize("pattern", ["glob([*dgd,dex*])", "glob([d*,e*],exclude=[extra,*ng])"])
 def test_a_glob_is_a_sweep_like_any_other(cli, pattern):
     done = cli("-m", f"algo={pattern}", "algo.theta=0.2", *QUICK, "hydra.sweep.dir=s")
     assert (done.code, "#2 failed" in done.err) == (1, True)

@@ -28,7 +28,7 @@ def no_arguments(here, monkeypatch):
 
 
 def test_make_compare(monkeypatch):
-    monkeypatch.setattr(compare, "SETTINGS", {"breast_cancer": ("breast_cancer", 1000)})
+    monkeypatch.setattr(compare, "SETTINGS", {"breast_cancer": ("breast_cancer", 1000, "0,1")})
     monkeypatch.setattr(compare, "ITERATIONS", 150)
     monkeypatch.setattr(compare, "UNRELIABLE_METHODS", ["ab"])
     compare.main()

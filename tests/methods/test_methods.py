@@ -281,6 +281,13 @@ def test_the_newer_directed_methods_bear_all_impairments_at_once(paper, name):
     assert result.residual <= (1e-10 if methods.METHODS[name].exact else 0.06)
 
 
+def test_apd_with_a_tau_of_a_quarter_is_push_diging(paper):
+    apd, plain = (
+        addopt.solve(*paper, m, 0.3, iterations=30) for m in (methods.APD(0.25), "push_diging")
+    )
+    np.testing.assert_allclose(apd.estimates, plain.estimates, rtol=1e-12)
+
+
 def test_apd_gains_on_an_ill_conditioned_problem():
     graph = graphs.exponential(8)
     data = datasets.bundled("breast_cancer").standardized()
