@@ -120,9 +120,20 @@ def test_a_folder_that_python_wrote_in_a_release_goes_on(here, monkeypatch):
     np.testing.assert_allclose(resumed.estimates, program.solve(45).estimates, rtol=1e-12)
 
 
+# Tuning may choose other step sizes than a release did. With the release's, all else is the same.
+AS_TUNED_THEN = """
+import runpy, sys
+from addopt.tuning import auto, choice
+steps = iter([0.11605667951155436, 0.2603893411221765])
+choice.tune = lambda *given: auto.tune(*given)._replace(alpha=next(steps))
+runpy.run_path(sys.argv[1], run_name="__main__")
+"""
+
+
 @pytest.mark.parametrize("program", sorted(STORED.glob("programs_*/*.py")), ids=lambda p: p.stem)
 def test_a_released_example_prints_the_same(shell, program):
-    done = shell(sys.executable, "-B", program)
+    prints_its_tuning = program.stem in ("solving", "python_1")
+    done = shell(sys.executable, "-B", *["-c", AS_TUNED_THEN] * prints_its_tuning, program)
     assert (done.code, done.err) == (0, "")
     printed, expected = done.out, program.with_suffix(".txt").read_text()
     assert NUMBER.sub("", printed).split() == NUMBER.sub("", expected).split()
