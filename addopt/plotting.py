@@ -77,7 +77,9 @@ def drawing(
         figure = StyledFigure(figsize=size, layout="constrained")
         figure.settings = {k: v for k, v in dict.items(matplotlib.rcParams) if k != "backend"}
         yield figure
-    save(figure, *paths)
+    for path in paths:
+        save(figure, path)
+        figure.set_layout_engine("none")  # it is laid out now, which takes half of the time
 
 
 def save(figure: Figure, *paths: Path) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import addopt
+from addopt.plot_styles import distinct_styles
 from addopt.plotting import curve, drawing
 from addopt.reports.names import method_title, style_of
 from experiments import BIN
@@ -95,9 +96,11 @@ def draw_unreliable(table: pd.DataFrame) -> None:
     with drawing(OUT / "unreliable.png", OUT / "unreliable.pdf", size=(7, 3.2)) as figure:
         for axes, impairment in zip(figure.subplots(1, 2, sharey=True), IMPAIRMENTS, strict=True):
             panel = table[table.impairment == impairment]
-            for method, runs in panel.groupby("algo", sort=False):
+            groups = panel.groupby("algo", sort=False)
+            styles = distinct_styles([style_of(method) for method, _ in groups])
+            for (method, runs), style in zip(groups, styles, strict=True):
                 needed = np.where(runs.status == "converged", runs.iterations, np.nan)
-                curve(axes, style_of(method), runs.level, needed, method_title(method))
+                curve(axes, style, runs.level, needed, method_title(method))
             axes.set(xlabel=impairment, yscale="log")
         figure.supylabel(f"Iterations to {TOLERANCE:g}", fontsize=8)
         figure.suptitle(

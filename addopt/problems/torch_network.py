@@ -89,7 +89,9 @@ class TorchNetwork:
                 scores = torch.func.vmap(of_one_agent)(points, own, rows, agents, seeds=seeds)
 
         def backward(slopes: Array) -> Array:
-            return torch.autograd.grad(scores, points, self._tensor(slopes))[0].numpy()
+            # Passing the slopes as grad_outputs would import SymPy, which takes over a second.
+            with torch.enable_grad():
+                return torch.autograd.grad((scores * self._tensor(slopes)).sum(), points)[0].numpy()
 
         return Forward(scores.detach().numpy().astype(float), backward, _flat(own, len(Z)))
 

@@ -128,21 +128,24 @@ class Block:
         # Offsets from one agent are small near consensus, so their sum rounds less than that of Z.
         communicator, first = self.setting.communicator, self.Z[:, 0]
         anchor = communicator.total(first if communicator.rank == 0 else np.zeros_like(first))
-        return anchor, communicator.total(_sums(self.Z, anchor, False)) / self.setting.graph.n
+        return anchor, communicator.total(self._sums(anchor, False)) / self.setting.graph.n
 
     @cached_property
     def _squared_consensus_error(self) -> Array:
-        return self.setting.communicator.total(_sums(self.Z, self.mean, True).sum(axis=1))
+        return self.setting.communicator.total(self._sums(self.mean, True).sum(axis=1))
 
+    def _sums(self, centre: Array, squared: bool) -> Array:
+        """Add up Z - centre, or its square, over the agents."""
+        Z = self.Z
+        # A network in training needs no other kernel, and has too few rows to repay loading numba.
+        if self.setting.monitor != "batch_loss" and choice.compiles_sums(Z[0, :, :, 0].size):
+            from addopt.kernels.metrics import column_sums
 
-def _sums(Z: Array, centre: Array, squared: bool) -> Array:
-    """Add up Z - centre, or its square, over the agents."""
-    if choice.compiles_sums(Z[0, :, :, 0].size):
-        from addopt.kernels.metrics import column_sums
-
-        rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)
-        return column_sums(rows, centre.reshape(len(Z), -1).copy(), squared).reshape(centre.shape)
-    gaps = Z - centre[:, None]
-    if squared:
-        gaps *= gaps
-    return (np.ones(Z.shape[1]) @ gaps.reshape(*Z.shape[:2], -1)).reshape(centre.shape)
+            rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)
+            return column_sums(rows, centre.reshape(len(Z), -1).copy(), squared).reshape(
+                centre.shape
+            )
+        gaps = Z - centre[:, None]
+        if squared:
+            gaps *= gaps
+        return (np.ones(Z.shape[1]) @ gaps.reshape(*Z.shape[:2], -1)).reshape(centre.shape)

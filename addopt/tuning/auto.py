@@ -41,8 +41,9 @@ def tune(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
         basis += f", judged by the {search.criterion.judged_by}"
     is_noisy = trials.stochastic and not (setting.exact or setting.schedule.decays)
     if is_noisy and not setting.step_size.value:
-        # The step size that balances progress and noise falls as the root of the run's length.
-        alpha *= math.sqrt(search.longest / horizon)
+        # The step size that balances progress and noise falls as the root of the run's length. A
+        # neural network is far from that balance, and bears a larger one.
+        alpha *= (search.longest / horizon) ** (1 / 4 if setting.objectives.model_name else 1 / 2)
     return Tuned(alpha, best.parameters, basis)
 
 

@@ -15,6 +15,8 @@ from addopt.running.setting import Setting
 from addopt.running.verdict import BLOW_UP, trend
 
 _TRUSTED = 0.4  # of the way to the goal, from which a forecast rests on the rate of late alone
+_MOST_DOUBT = 20  # the factor by which a forecast is raised at most
+_LONG = 300  # iterations, by which the agents should be on their way to agreeing
 _DEAR_WORK = 10_000
 _SETTLED = 1e-5  # a gradient norm below which objectives differ by little more than rounding
 
@@ -99,7 +101,9 @@ class Iterations(Criterion):
         # on a slow graph even a stable run's disagreement grows at first, so that is not final.
         _, earlier, _, late = (q.max(initial=1e-300) for q in np.array_split(disagreement, 4))
         to_agree = self._left(disagreement[-1], min(1, late / earlier) ** (2 / k[-1]))
-        doubt = min(to_agree / of_late, 20) if to_agree > of_late else 1
+        doubt = min(to_agree / of_late, _MOST_DOUBT) if to_agree > of_late else 1
+        if k[-1] >= _LONG and 3 * disagreement[-1] > error[-1] and to_agree > 5 * on_average:
+            doubt = _MOST_DOUBT  # the error is that of an oscillation, which has all but settled
         return outcome.iterations + doubt * on_average ** (1 - trust) * of_late**trust
 
     def clearance(self, longest: int, best: float) -> int:

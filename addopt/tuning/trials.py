@@ -62,7 +62,7 @@ class Trials:
             length = max(length, _EPOCHS * self.epoch)
         if self.stochastic and setting.is_large:
             # No reduced problem has such noise, so the real trials last only a part of the run.
-            part = horizon / (10 if setting.optimum is None else 4)
+            part = horizon / (15 if setting.optimum is None else 4)
             least = _EPOCHS * self.epoch if setting.converges_linearly else _SHORTEST_NOISY
             length = min(length, max(part, least))
         return math.ceil(min(length, horizon))

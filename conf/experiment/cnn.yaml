@@ -18,10 +18,10 @@ algo.batch_size: 16
 epochs: 6
 record_every: 100
 metrics: [test_accuracy]
-curves:
-  SGP: {algo: sgp}
-  SGP, momentum: {algo: sgp, algo.momentum: 0.9}
-  SGP, quasi-global: {algo: sgp, algo.momentum: 0.9, algo.quasi_global: true}
-  Push-Pull: {algo: push_pull, estimator: minibatch, estimator.batch_size: 16}
+curves:  # alpha=auto would find step sizes like these, in as much time again
+  SGP: {algo: sgp, alpha: 0.22}
+  SGP, momentum: {algo: sgp, alpha: 0.13, algo.momentum: 0.9}
+  SGP, quasi-global: {algo: sgp, alpha: 0.11, algo.momentum: 0.9, algo.quasi_global: true}
+  Push-Pull: {algo: push_pull, alpha: 0.22, estimator: minibatch, estimator.batch_size: 16}
 figures:
   cnn: {x: epoch, y: [test_accuracy, batch_loss]}

@@ -8,6 +8,7 @@ import addopt
 from addopt import datasets, graphs, theory
 from addopt.running.history import Trace
 from addopt.running.setting import assemble
+from addopt.running.verdict import measured_rate
 from addopt.tuning.criteria import Iterations
 from addopt.tuning.line_search import line_search
 from addopt.tuning.local_rate import ProbedRate
@@ -140,3 +141,17 @@ def test_auto_needs_no_matrix_on_a_large_graph():
 def test_bad_steps(paper, alpha):
     with pytest.raises(addopt.InputError, match="alpha must be a positive number"):
         addopt.solve(*paper, alpha=alpha)
+
+
+def test_a_trial_that_is_caught_in_an_oscillation_loses_to_a_slow_one():
+    k = np.arange(700)
+
+    def score(error, disagreement):
+        trace = Trace(k, error, disagreement)
+        outcome = SimpleNamespace(
+            trace=trace, error=error[-1], iterations=699, rate=measured_rate(trace)
+        )
+        return Iterations(1e-10).score(outcome)
+
+    caught = 0.12 * 0.9999**k + 0.88 * 0.99**k
+    assert score(0.999**k, 1e-3 * 0.99**k) < score(caught, caught)
