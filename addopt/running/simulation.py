@@ -51,9 +51,9 @@ class Simulation:
         self.state = setting.method.start(X, self.network, self.gradient)
         if self.model:  # so that the first row is the same for every method
             self.model.forget_losses()
-        self.clock = setting.hardware and Clock(
-            setting.hardware, self.network, self.oracle, setting.communicator
-        )
+        self.clock: Clock | None = None
+        if setting.hardware:
+            self.clock = Clock(setting.hardware, self.network, self.oracle, setting.communicator)
         names = getattr(self.state, "_fields", ())
         self._estimate = "Z" if "Z" in names else "X"
         if self._estimate not in names or np.shape(self.estimate) != X.shape:

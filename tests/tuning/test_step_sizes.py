@@ -153,5 +153,5 @@ def test_a_trial_that_is_caught_in_an_oscillation_loses_to_a_slow_one():
         )
         return Iterations(1e-10).score(outcome)
 
-    caught = 0.12 * 0.9999**k + 0.88 * 0.99**k
+    caught = 0.12 * 0.9999**k + 0.88 * 0.95**k
     assert score(0.999**k, 1e-3 * 0.99**k) < score(caught, caught)
