@@ -30,16 +30,14 @@ class ConstantHessians(NamedTuple):
     def of(
         cls, features: Matrix, offsets: Indices, weights: Array, ridge: float, rank: int
     ) -> "ConstantHessians":
-        Q, eigenvalues = (
-            np.zeros((len(weights), *s)) for s in ((features.shape[1], rank), (rank, 1))
-        )
+        """Factor each agent's least-squares Hessian, by the singular values of its rows."""
+        Q = np.zeros((len(weights), features.shape[1], rank))
+        eigenvalues = np.zeros((len(weights), rank, 1))
         for i in np.flatnonzero(np.diff(offsets)):
             R = np.linalg.qr(dense(features[offsets[i] : offsets[i + 1]]), mode="r")
             _, values, rows = np.linalg.svd(R, full_matrices=False)
-            Q[i, :, : len(values)], eigenvalues[i, : len(values), 0] = (
-                rows.T,
-                weights[i] * values**2,
-            )
+            Q[i, :, : len(values)] = rows.T
+            eigenvalues[i, : len(values), 0] = weights[i] * values**2
         return cls(Q, eigenvalues, ridge)
 
     def solve(self, r: Array, t: float | Array) -> Array:

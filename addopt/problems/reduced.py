@@ -52,8 +52,10 @@ class ReducedObjectives(LocalObjectives):
 
     @cached_property
     def constant_hessians(self) -> ConstantHessians | None:
+        if not self.is_convex:
+            return None
         eigenvalues, Q = np.linalg.eigh(self.D)
-        return ConstantHessians(Q, eigenvalues[:, :, None], 0.0) if self.is_convex else None
+        return ConstantHessians(Q, eigenvalues[:, :, None], 0.0)
 
     @property
     def work(self) -> int:
