@@ -8,6 +8,8 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.1
 RUNS := $(VENV)/.runs
 READY := $(VENV)/.ready
 ARGS ?= algo=addopt alpha=0.3
+# pip compiles nothing here, so Python must keep what it compiles on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms reproduce-paper compare bench bench-auto bench-torch bench-mpi setup conf pins
 
@@ -15,7 +17,7 @@ run: $(RUNS)
 	$(BIN)/addopt-run $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not processes"
+	$(BIN)/pytest -q -n logical --maxprocesses 4 --dist worksteal -m "not processes"
 
 test-processes: $(READY)
 	$(BIN)/pytest -q -n 2 -m processes

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -15,6 +17,7 @@ from addopt.arrays import Array
 from addopt.errors import InputError
 from addopt.methods import Method
 from addopt.methods.base import is_decentralized
+from addopt.methods.parameters import auto_parameters
 from addopt.problems.losses import LOSSES, Loss
 from addopt.problems.objective import Objective, UserObjectives, stated_point
 from addopt.problems.problem import Problem, objectives_of
@@ -22,6 +25,7 @@ from addopt.running.setting import Setting, assemble
 from addopt.running.simulation import Simulation
 
 _SMALL_STEP = 1e-3
+_ITERATIONS = 4000
 _SAMPLE_COUNTS = [3, 12, 0, 7, 20, 6]  # unequal, one of them empty
 
 
@@ -57,18 +61,18 @@ def check_method(method: Method, *, undirected: bool | None = None) -> None:
     _check_runs_stay_apart(setting)
     if is_decentralized(method):
         _check_locality(method)
-    limit, schedule = (1e-10, None) if method.exact else (0.05, "sqrt")
+    limit = 1e-10 if method.exact else 0.05
     problems = {f"{loss} loss": _heterogeneous_problem(loss) for loss in LOSSES}
     if method.proximal:
         problems["L1 term and bounds"] = _heterogeneous_problem("least_squares", l1=1.0, lower=-0.1)
     for name, problem in problems.items():
         try:
-            result = solve(graph, problem, method, iterations=4000, schedule=schedule)
+            residual = _final_residual(graph, problem, method, limit)
         except InputError as error:
             raise AssertionError(f"With the {name}: {error}") from None
         _expect(
-            result.residual <= limit,
-            f"With the {name} the residual ends at {result.residual:.2g}, above {limit:g}.",
+            residual <= limit,
+            f"With the {name} the residual ends at {residual:.2g}, above {limit:g}.",
         )
 
 
@@ -191,6 +195,17 @@ def _heterogeneous_problem(loss: str, **terms: Any) -> Problem:
     order = np.argsort(data.labels, kind="stable")
     owners = np.repeat(np.arange(len(_SAMPLE_COUNTS)), _SAMPLE_COUNTS)
     return Problem(2 * data.features[order], data.labels[order], owners, loss=loss, **terms)
+
+
+def _final_residual(graph: graphs.Graph, problem: Problem, method: Method, limit: float) -> float:
+    run = partial(solve, graph, problem, method, schedule=None if method.exact else "sqrt")
+    # An inexact method's trials last as long as its run, and a shorter run's step size often does.
+    if not (method.exact or auto_parameters(method)):
+        with suppress(InputError):
+            residual = run(run(iterations=_ITERATIONS // 8).alpha, iterations=_ITERATIONS).residual
+            if residual <= limit:
+                return residual
+    return run(iterations=_ITERATIONS).residual
 
 
 def _after(simulation: Simulation, steps: int) -> Array:

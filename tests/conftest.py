@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 import pytest
+from remembering_hydra import RememberingLoader
 
 import addopt
 
@@ -29,6 +30,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker("processes")
         if item.get_closest_marker("processes") or item.path.parent.name == "in_browser":
             item.add_marker("pictures")
+    # These share their dear proofs. Tests that come first stay with one worker.
+    items.sort(key=lambda item: item.path.name != "test_certificates.py")
 
 
 class Done(NamedTuple):
@@ -68,11 +71,21 @@ def paper():
     return graph, addopt.datasets.paper().problem(graph)
 
 
-@pytest.fixture(autouse=True)
-def quick_pictures(request, monkeypatch):
+@pytest.fixture(scope="session", autouse=True)
+def unrendered():
     """Figures are built everywhere, but rendered only in the tests that are marked `pictures`."""
-    if not request.node.get_closest_marker("pictures"):
-        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
+    from matplotlib.figure import Figure
+
+    render, Figure.savefig = Figure.savefig, lambda *arguments, **options: None
+    return render
+
+
+@pytest.fixture(autouse=True)
+def shortcuts(request, monkeypatch, unrendered):
+    if request.node.get_closest_marker("pictures"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", unrendered)
+    if not request.node.get_closest_marker("processes"):
+        monkeypatch.setattr("addopt.cli.composing.ConfigLoaderImpl", RememberingLoader)
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -137,9 +138,15 @@ def bundled(name: str) -> Dataset:
     (1797, 64)
     """
     require_choice("dataset", name, BUNDLED)
+    features, labels = _bundled_arrays(name)
+    return Dataset(features.copy(), labels.copy())
+
+
+@cache  # a sweep asks for them in every run
+def _bundled_arrays(name: str) -> tuple[np.ndarray, np.ndarray]:
     from sklearn import datasets
 
-    return Dataset(*getattr(datasets, f"load_{name}")(return_X_y=True))
+    return getattr(datasets, f"load_{name}")(return_X_y=True)
 
 
 def _require_size(

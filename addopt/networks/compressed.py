@@ -83,15 +83,14 @@ class CompressedNetwork(Transport):
         self._arrays_sent += 1
         if (key := f"copy-{self._arrays_sent}-{p}") not in self.memory:
             self.memory[key] = np.zeros((heard, p, runs))
-        C, uniform = self.memory[key], self._uniform(p, exchange)
-        for run in range(runs):
-            message = self._encoded(V[:, :, run] - C[:held, :, run], uniform[:held])
-            Q = self._compressor.decode(exchange.messages(message), uniform)
-            if np.shape(Q) != uniform.shape:
-                raise self._fault(
-                    f"decode must return the shape {uniform.shape}; got {np.shape(Q)}"
-                )
-            C[:, :, run] += Q
+        # The compressor gets a row for each agent and run. An agent's runs share their numbers.
+        C, uniform = self.memory[key], self._uniform(p, exchange).repeat(runs, axis=0)
+        change = np.ascontiguousarray((V - C[:held]).mT).reshape(-1, p)
+        message = self._encoded(change, uniform[: len(change)])
+        Q = self._compressor.decode(exchange.messages(message), uniform)
+        if np.shape(Q) != uniform.shape:
+            raise self._fault(f"decode must return the shape {uniform.shape}; got {np.shape(Q)}")
+        C += np.reshape(Q, (heard, runs, p)).mT
         return C
 
     def _uniform(self, p: int, exchange: Exchange) -> Array:
@@ -105,7 +104,7 @@ class CompressedNetwork(Transport):
     def _encoded(self, V: Array, uniform: Array) -> Message:
         message = self._compressor.encode(V, uniform)
         if not (isinstance(message, tuple) and {np.shape(a)[:1] for a in message} == {(len(V),)}):
-            raise self._fault("encode must return a tuple of arrays, each with a row per agent")
+            raise self._fault("encode must return a tuple of arrays, each with as many rows as V")
         return message
 
     def _fault(self, text: str) -> InputError:

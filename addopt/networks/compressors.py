@@ -100,7 +100,7 @@ class Top(Sparsifier):
 
     def encode(self, V: Array, uniform: Array) -> Message:
         p = V.shape[1]
-        places = _largest(np.nan_to_num(abs(V), nan=np.inf), self.kept(p))
+        places = _largest(np.fmin(abs(V), np.inf), self.kept(p))  # NaN counts as the largest
         return np.take_along_axis(V, places, 1), places.astype(np.min_scalar_type(p - 1))
 
     def decode(self, message: Message, uniform: Array) -> Array:

@@ -32,12 +32,13 @@ class Exchange:
         return packet if self._communicator.size == 1 else _split(self._table(packet), packet)
 
     def messages(self, parts: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-        """Do as `tables`, for arrays of any types. They travel as their bytes."""
+        """Do as `tables`, for arrays of any types, in which an agent may have several rows."""
         if self._communicator.size == 1:
             return parts
-        raw = [np.ascontiguousarray(part).reshape(len(part), -1).view(np.uint8) for part in parts]
+        held = len(self.agents)
+        raw = [np.ascontiguousarray(part).reshape(held, -1).view(np.uint8) for part in parts]
         tables = zip(_split(self._table(raw, np.uint8), raw), parts, strict=True)
-        return tuple(t.view(part.dtype).reshape(len(t), *part.shape[1:]) for t, part in tables)
+        return tuple(t.view(part.dtype).reshape(-1, *part.shape[1:]) for t, part in tables)
 
     def rows_of(self, agents: Indices) -> Indices:
         """Find these agents in the `tables`."""

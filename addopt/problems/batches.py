@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
 
-from addopt.arrays import Array, Indices
+from addopt.arrays import Array, Indices, Mask
 
 Counter: TypeAlias = Callable[[Indices, int], None]  # is told the gradients by agent, and in all
 
@@ -21,6 +21,16 @@ class Sampler(ABC):
         self.counts, self.sizes = counts, np.minimum(size, counts)
         self.scale = (counts / np.maximum(self.sizes, 1))[:, None, None]
         self.count = partial(count, self.sizes, int(self.sizes.sum()))
+        self._size = size
+
+    @cached_property
+    def real(self) -> Mask:
+        """Which of its `picks` an agent has."""
+        return np.arange(self._size) < self.sizes[:, None]
+
+    @cached_property
+    def _highest(self) -> Indices:
+        return np.maximum(self.counts, self._size)[:, None] - self._size + np.arange(self._size)
 
     @abstractmethod
     def draw(self, uniform: Array) -> Batch:
@@ -32,12 +42,11 @@ class Sampler(ABC):
 
     def picks(self, uniform: Array) -> Indices:
         """Apply Floyd's sampling to all agents at once. One with too few samples gets 0, 1, ..."""
-        size = uniform.shape[1]
-        highest = np.maximum(self.counts, size)[:, None] - size + np.arange(size)
+        highest = self._highest
         picks = (uniform * (highest + 1)).astype(np.int64)
-        for j in range(1, size):
+        for j in range(1, picks.shape[1]):
             taken = (picks[:, :j] == picks[:, j, None]).any(axis=1)
-            picks[taken, j] = highest[taken, j]
+            np.copyto(picks[:, j], highest[:, j], where=taken)
         return picks
 
 

@@ -127,7 +127,7 @@ class LinearObjectives(SampledObjectives):
 class LinearSampler(Sampler):
     def __init__(self, objectives: LinearObjectives, size: int, count: Counter) -> None:
         super().__init__(objectives.counts, size, count)
-        self.objectives, self._size = objectives, size
+        self.objectives = objectives
 
     def everything(self) -> Batch:
         samples = self.objectives.samples
@@ -136,8 +136,7 @@ class LinearSampler(Sampler):
     def draw(self, uniform: Array) -> Batch:
         samples = self.objectives.samples
         if not isinstance(samples, Compiled):
-            real = np.arange(self._size) < self.sizes[:, None]
-            return LinearBatch(self, *samples.subset(self.picks(uniform), real))
+            return LinearBatch(self, *samples.subset(self.picks(uniform), self.real))
         draw_rows, taken, offsets, to_slots = self._compiled
         rows = draw_rows(uniform, self.counts, self.objectives.offsets, taken)
         slots = rows + to_slots

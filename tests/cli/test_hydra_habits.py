@@ -14,6 +14,12 @@ import psutil
 import pytest
 import yaml
 from conftest import BIN, ROOT, summary_of
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra.types import RunMode
+from omegaconf import OmegaConf
+
+from addopt.cli.arguments import CommandLine
+from addopt.cli.composing import Composer
 
 # What submitit's local executor tells a job.
 LOCAL_JOB = {
@@ -242,3 +248,22 @@ def test_a_list_of_bounds_in_a_file_is_not_a_sweep(cli, here):
     (here / "c.yaml").write_text("algo: sonata\nproblem.lower: [0, -1, -2]\nplot: false\n")
     cli("-cn", "c", "hydra.run.dir=r")
     assert summary_of("r")["solution"][2] == pytest.approx(-2)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "alpha=0.3",
+        "graph=ring algo=dextra algo.theta=0.2 ++network.loss=0.1 metrics=[epoch] hydra.run.dir=r",
+    ],
+)
+def test_the_loader_of_these_tests_composes_as_hydra_does(here, words):
+    remembering = Composer(CommandLine([])).loader
+    plain = ConfigLoaderImpl(remembering.get_search_path())
+    remembering.load_configuration("config", [*words.split(), "seed=7"], RunMode.RUN)
+    ours, theirs = (
+        OmegaConf.to_container(loader.load_configuration("config", words.split(), RunMode.RUN))
+        for loader in (remembering, plain)
+    )
+    assert remembering.merged
+    assert ours == theirs

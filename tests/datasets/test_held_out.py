@@ -81,7 +81,8 @@ def test_the_shipped_experiment_compares_five_methods(cli, idx, here, monkeypatc
 
 def test_a_change_to_any_of_the_four_files_stops_a_resume(cli, idx):
     files = "dataset.path=train-images-idx3-ubyte.gz", "dataset.test_path=t10k-images-idx3-ubyte.gz"
-    cli("dataset=file", *files, "alpha=1e-6", "iterations=1", "plot=false", "hydra.run.dir=r")
+    keys = "dataset.keep_classes=3,8", "alpha=1e-6", "iterations=1", "plot=false", "hydra.run.dir=r"
+    cli("dataset=file", *files, *keys)
     for path in list(Path().glob("*.gz")):
         content = path.read_bytes()
         path.write_bytes(gzip.compress(gzip.decompress(content)[:-1] + b"\x03"))

@@ -51,6 +51,7 @@ def assert_same_as_unbroken(cli, *overrides):
     ]
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_valid_files_that_resume(cli, number):
     with endless_run(*SLOW) as process:
@@ -65,6 +66,7 @@ def test_a_signal_leaves_valid_files_that_resume(cli, number):
     assert_same_as_unbroken(cli, *SLOW, length)
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -150,6 +152,7 @@ class Stuck(AddOpt):
 """
 
 
+@pytest.mark.processes
 def test_sigterm_ends_a_step_that_does_not_end_by_itself(cli, here):
     (here / "mine.py").write_text(ENDLESS_STEP)
     with endless_run(*SLOW, "algo=mine.py:Stuck") as process:

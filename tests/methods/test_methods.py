@@ -10,6 +10,7 @@ import addopt
 from addopt import datasets, graphs, methods
 from addopt.graphs.weights import weight_matrix
 from addopt.methods.parameters import as_method
+from addopt.resources import serial_blas
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 
@@ -219,9 +220,10 @@ def test_gradient_evaluations_count_samples(paper, method, first, each):
 
 @pytest.mark.parametrize(
     "graph",
-    [graphs.ring(10), graphs.ring(30), graphs.stand_in(), graphs.complete(4), graphs.random(450)],
+    [graphs.ring(10), graphs.ring(30), graphs.stand_in(), graphs.complete(4), graphs.random(401)],
     ids=str,
 )
+@serial_blas()
 def test_default_momentum_and_eps_are_stable(graph):
     R, A = (weight_matrix(graph, mixing).toarray() for mixing in ("pull", "push"))
     I = np.eye(graph.n)

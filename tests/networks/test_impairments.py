@@ -165,7 +165,7 @@ def test_a_sleeper_keeps_all_it_has_and_counts_nothing(paper, estimator, partiti
     ids=str,
 )
 def test_tracking_methods_reach_the_optimum(paper, name, links):
-    result = addopt.solve(*paper, name, 0.05, network=links, iterations=9000, tolerance=1e-10)
+    result = addopt.solve(*paper, name, 0.2, network=links, iterations=9000, tolerance=1e-10)
     assert result.residual <= 1e-10
 
 

@@ -112,17 +112,33 @@ def test_addopt_reaches_the_optimum(paper, links):
     assert addopt.solve(*paper, network=links, iterations=20_000, tolerance=1e-10).residual <= 1e-10
 
 
+# The other methods are tuned in the test. These would take long trials.
+STEP_SIZES = {
+    "gradient_push": 0.6, "d_dgd": 0.5, "dual_averaging": 1.5, "sgp": 0.3, "s_addopt": 0.014,
+    "push_saga": 0.05,
+}  # fmt: skip
+
+
 @pytest.mark.parametrize("links", [Lossy(0.2), Delayed(3), Switching(0.6)], ids=str)
 @pytest.mark.parametrize("name", [name for name in METHODS if name not in REFUSED])
 def test_every_method_that_is_allowed_is_right(paper, name, links):
     result = addopt.solve(
         *paper,
         name,
+        STEP_SIZES.get(name, "auto"),
         network=links,
         iterations=6000 if METHODS[name].exact else 3000 if name == "dual_averaging" else 1500,
         tolerance=1e-10,
     )
     assert result.residual <= (1e-10 if METHODS[name].exact else 0.06)
+
+
+@pytest.mark.parametrize("name", STEP_SIZES)
+def test_auto_does_as_well_as_those_step_sizes_with_delays(paper, name):
+    """Losses would be no fair test, since auto then gives up speed to avoid bursts."""
+    options = {"network": Delayed(3), "iterations": 200}
+    tuned, given = (addopt.solve(*paper, name, a, **options) for a in ("auto", STEP_SIZES[name]))
+    assert tuned.residual <= 1.1 * given.residual
 
 
 @pytest.mark.parametrize("links", UNRELIABLE, ids=str)

@@ -1,5 +1,4 @@
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ from scipy.special import expit
 import addopt
 from addopt import Minibatch, Saga, Svrg, datasets, graphs, methods
 from addopt.graphs.weights import weight_matrix
-from addopt.problems.batches import Sampler
 from addopt.randomness import Stream, generator
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
@@ -30,6 +28,12 @@ def by_the_book(kind, size, mean, counts, C, t, seed):
     def of_sample(j, z):
         return -t[j] * expit(-t[j] * C[j] @ z) * C[j]
 
+    def floyd(count, uniform):
+        picks = []
+        for highest, u in enumerate(uniform, max(count, size) - size):
+            picks.append(highest if (pick := int(u * (highest + 1))) in picks else pick)
+        return picks
+
     def estimate(Z):
         refresh = len(calls) % -(-max(counts) // size) == 0 if kind is Svrg else not calls
         calls.append(0)
@@ -40,9 +44,9 @@ def by_the_book(kind, size, mean, counts, C, t, seed):
                     memory[j] = of_sample(j, Z[i])
                     sums[i] += memory[j]
         else:
-            picks = Sampler.picks(SimpleNamespace(counts=np.array(counts)), rng.random((n, size)))
+            picks = [floyd(*each) for each in zip(counts, rng.random((n, size)), strict=True)]
             for i in np.flatnonzero(counts):
-                batch = starts[i] + picks[i, : counts[i]]
+                batch = starts[i] + np.array(picks[i][: counts[i]])
                 fresh = {j: of_sample(j, Z[i]) for j in batch}
                 sums[i] = counts[i] / len(batch) * sum(fresh[j] - memory.get(j, 0) for j in batch)
                 sums[i] += sum(memory.get(j, 0) for j in range(starts[i], starts[i + 1]))

@@ -86,11 +86,12 @@ def test_the_networks_estimators_are_unbiased_and_its_start_is_common():
 
 
 def test_the_network_learns_digits(cli):
-    done = cli(
+    keys = [
         "problem=mlp", "dataset=digits", "dataset.test_fraction=0.2", "algo=push_pull",
-        "estimator=minibatch", "estimator.batch_size=16", "epochs=50", "metrics=test_accuracy",
-        "hydra.run.dir=r",
-    )  # fmt: skip
+        "estimator=minibatch", "estimator.batch_size=16", "metrics=test_accuracy",
+    ]  # fmt: skip
+    done = cli(*keys, "epochs=10", "hydra.run.dir=r")
+    assert cli("resume=r", "epochs=50").code == 0
     assert summary_of("r")["test_accuracy"] > 0.94
     assert "judged by the objective" in done.out
     assert "may be a local one" in done.out

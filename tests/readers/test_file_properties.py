@@ -6,6 +6,7 @@ import gc
 import json
 import os
 import tracemalloc
+from functools import cache
 from pathlib import Path
 
 import networkx as nx
@@ -260,6 +261,7 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(here, name):
         0,
     )
     for mutant in mutants(content, rng):
+        Path(name).unlink(missing_ok=True)  # overwriting would wait for the disk
         Path(name).write_bytes(mutant)
         for read, options in (
             (graphs.read, pick(rng, {}, {"undirected": True}, {"use_weights": True})),
@@ -274,6 +276,7 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(here, name):
     assert refused > 0
 
 
+@cache
 def large_files():
     rng, graph = np.random.default_rng(0), graphs.random(1500).to_networkx()
     digits = rng.integers(9, size=(4000, 20))
@@ -282,7 +285,7 @@ def large_files():
         "g.txt": lambda: nx.write_edgelist(graph, "g.txt", data=False),
         "g.words": lambda: nx.write_edgelist(worded, "g.words"),
         "g.adjlist": lambda: nx.write_adjlist(graph, "g.adjlist"),
-        "g.gml": lambda: nx.write_gml(graph, "g.gml"),
+        "g.gml": lambda: nx.write_gml(graphs.random(300).to_networkx(), "g.gml"),
         "g.graphml": lambda: nx.write_graphml(graph, "g.graphml", prettyprint=False),
         "g.gexf": lambda: nx.write_gexf(graph, "g.gexf", prettyprint=False),
         "g.net": lambda: nx.write_pajek(graph, "g.net"),

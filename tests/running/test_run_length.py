@@ -16,15 +16,15 @@ from addopt.cli import console
 from addopt.running.block import Block
 
 
-@pytest.mark.parametrize("every", [1, 7, 100, 5000])
-def test_record_every_keeps_those_rows_and_the_last(paper, every):
+def test_record_every_keeps_those_rows_and_the_last(paper):
     options = {"iterations": 2300, "network": addopt.Lossy(), "metrics": "objective"}
     whole = addopt.solve(*paper, "push_saga", 0.002, **options)
-    thin = addopt.solve(*paper, "push_saga", 0.002, record_every=every, **options)
-    expected = whole.residuals.loc[sorted({*range(0, 2300, every), 2300})]
-    assert thin.residuals.equals(expected.reset_index(drop=True))
-    np.testing.assert_array_equal(thin.estimates, whole.estimates)
-    assert (thin.status, thin.rate) == (whole.status, pytest.approx(whole.rate, abs=1e-4))
+    for every in (1, 7, 100, 5000):
+        thin = addopt.solve(*paper, "push_saga", 0.002, record_every=every, **options)
+        expected = whole.residuals.loc[sorted({*range(0, 2300, every), 2300})]
+        assert thin.residuals.equals(expected.reset_index(drop=True))
+        np.testing.assert_array_equal(thin.estimates, whole.estimates)
+        assert (thin.status, thin.rate) == (whole.status, pytest.approx(whole.rate, abs=1e-4))
 
 
 def test_record_every_skips_the_measuring(paper, monkeypatch):

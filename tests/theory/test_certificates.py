@@ -23,7 +23,13 @@ from examples.my_method import MultiMix
 
 @cache
 def on_stand_in(graph, method):
-    return certify(graphs.stand_in(graph), method, 0.1, 1, alphas=[0.1, 0.2, 0.3])
+    s = 0.5 if method == "dextra" else 0.1  # or it has no safe step size
+    return certify(graphs.stand_in(graph), method, s, 1, alphas=[0.1, 0.2, 0.3])
+
+
+@cache
+def on_random_graph(seed):
+    return (graph := graphs.random(5, 8, seed)), certify(graph, "addopt", 0.2, 1)
 
 
 def addopt_by_hand(graph, a):
@@ -237,8 +243,7 @@ def test_a_proved_step_is_below_every_witness_and_converges_at_its_rate(seed, me
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_choice_of_curvatures_beats_a_proved_rate(seed):
-    graph = graphs.random(5, 8, seed)
-    found = certify(graph, "addopt", 0.2, 1)
+    graph, found = on_random_graph(seed)
     for certificate in found.certificates:
         F, B, C = addopt_by_hand(graph, certificate.alpha)
         radii = [max(abs(np.linalg.eigvals(F + B * h @ C))) for h in product([0.2, 1], repeat=5)]
@@ -247,7 +252,7 @@ def test_no_choice_of_curvatures_beats_a_proved_rate(seed):
 
 @pytest.mark.parametrize(("method", "s"), [("addopt", 0.1), ("ab", 0.1), ("dextra", 0.5)])
 def test_the_whole_range_is_covered_by_certificates_that_hold(method, s):
-    found = certify(graphs.stand_in(), method, s, 1)
+    found = on_stand_in("fig1", method)
     starts, ends = np.array([(span.alpha_min, span.alpha) for span in found.spans]).T
     assert np.array_equal(starts[1:], ends[:-1])
     assert ends[-1] == found.certified_max
@@ -258,10 +263,9 @@ def test_the_whole_range_is_covered_by_certificates_that_hold(method, s):
 
 
 def test_step_sizes_inside_a_span_converge_at_its_rate():
-    graph = graphs.random(5, 8, 1)
-    spans = certify(graph, "addopt", 0.2, 1).spans
-    assert spans
-    for span in spans:
+    graph, found = on_random_graph(1)
+    assert found.spans
+    for span in found.spans:
         for alpha in np.geomspace(span.alpha_min, span.alpha, 5):
             F, B, C = addopt_by_hand(graph, alpha)
             for h in product([0.2, 1], repeat=5):
@@ -291,7 +295,7 @@ def test_gradient_descent_has_its_textbook_range_and_rate():
 
 
 def test_dextras_range_does_not_start_at_zero_and_may_be_empty():
-    narrow = certify(graphs.stand_in(), "dextra", 0.5, 1)
+    narrow = on_stand_in("fig1", "dextra")
     assert 0.1 < narrow.certified_min < narrow.certified_alpha < narrow.certified_max
     empty = certify(graphs.stand_in(), "dextra", 0.01, 1)
     assert (empty.certified_max, empty.best) == (None, None)
