@@ -10,6 +10,9 @@ READY := $(VENV)/.ready
 ARGS ?= algo=addopt alpha=0.3
 # pip compiles nothing here, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
+# Tests run side by side, so an idle thread must give up its core.
+test test-processes test-manual: export OMP_WAIT_POLICY = passive
+test test-processes test-manual: export OPENBLAS_THREAD_TIMEOUT = 4
 
 .PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms reproduce-paper compare bench bench-auto bench-torch bench-mpi setup conf pins
 

@@ -16,7 +16,7 @@ from addopt.running.verdict import BLOW_UP, trend
 
 _TRUSTED = 0.4  # of the way to the goal, from which a forecast rests on the rate of late alone
 _MOST_DOUBT = 20  # the factor by which a forecast is raised at most
-_LONG = 300  # iterations, by which the agents should be on their way to agreeing
+_SUSPECT = 2  # the factor from which smaller step sizes are looked at too
 _DEAR_WORK = 10_000
 _SETTLED = 1e-5  # a gradient norm below which objectives differ by little more than rounding
 
@@ -35,6 +35,10 @@ class Criterion(ABC):
 
     @abstractmethod
     def score(self, outcome: Outcome) -> float: ...
+
+    def suspects(self, outcome: Outcome) -> bool:
+        """Say whether this step size shows signs of being unstable, whatever its score."""
+        return False
 
     @property
     def goal(self) -> float:
@@ -83,28 +87,45 @@ class Iterations(Criterion):
 
     def score(self, outcome: Outcome) -> float:
         """Count the iterations, or forecast them if the trial ended sooner."""
-        k, error, disagreement = outcome.trace
         if self.stochastic and self._has_bursts(outcome):
             return math.inf
         if outcome.error <= self.goal:
             return outcome.iterations
         if not (outcome.error < 1 and trend(outcome.trace) < 0):
             return math.inf
+        return outcome.iterations + self._doubt(outcome) * self._forecast(outcome)
+
+    def suspects(self, outcome: Outcome) -> bool:
+        return self.goal < outcome.error < 1 and self._doubt(outcome) > _SUSPECT
+
+    def _forecast(self, outcome: Outcome) -> float:
+        """Blend the iterations that are left at the average rate, and at the rate of late."""
         # Early on, the rate of late misleads: a smaller step size is still in a fast phase that a
         # larger one has left behind. So it counts more the further the trial has come.
-        on_average = self._left(error[-1], error[-1] ** (1 / k[-1]))
-        of_late = max(on_average, self._left(error[-1], outcome.rate or 1))
-        trust = min(1, math.log(error[-1]) / math.log(self.goal) / _TRUSTED) ** 2
+        trust = min(1, math.log(outcome.error) / math.log(self.goal) / _TRUSTED) ** 2
         if self.is_implicit:  # far too large a step size is stable too, and starts with a plunge
             trust = 1
-        # An unstable mode shows in the disagreement long before it outweighs the slowest one. But
-        # on a slow graph even a stable run's disagreement grows at first, so that is not final.
+        return self._on_average(outcome) ** (1 - trust) * self._of_late(outcome) ** trust
+
+    def _on_average(self, outcome: Outcome) -> float:
+        return self._left(outcome.error, outcome.error ** (1 / outcome.iterations))
+
+    def _of_late(self, outcome: Outcome) -> float:
+        return max(self._on_average(outcome), self._left(outcome.error, outcome.rate or 1))
+
+    def _doubt(self, outcome: Outcome) -> float:
+        """Return the factor by which the agents' agreement lags behind the fall of the error.
+
+        An unstable mode shows in the disagreement long before it outweighs the slowest one. But on
+        a slow graph even a stable run's disagreement grows at first, so the factor is limited.
+        """
+        k, error, disagreement = outcome.trace
         _, earlier, _, late = (q.max(initial=1e-300) for q in np.array_split(disagreement, 4))
         to_agree = self._left(disagreement[-1], min(1, late / earlier) ** (2 / k[-1]))
-        doubt = min(to_agree / of_late, _MOST_DOUBT) if to_agree > of_late else 1
-        if k[-1] >= _LONG and 3 * disagreement[-1] > error[-1] and to_agree > 5 * on_average:
-            doubt = _MOST_DOUBT  # the error is that of an oscillation, which has all but settled
-        return outcome.iterations + doubt * on_average ** (1 - trust) * of_late**trust
+        # Once an oscillation makes up the error, the rate of late is as slow as the agreement.
+        has_surfaced = 3 * disagreement[-1] > error[-1]
+        expected = self._forecast(outcome) if has_surfaced else self._of_late(outcome)
+        return min(to_agree / expected, _MOST_DOUBT) if to_agree > expected else 1
 
     def clearance(self, longest: int, best: float) -> int:
         if self.stochastic:  # rare draws cause bursts well before the edge: a factor of 1.4 or 1.6

@@ -92,6 +92,7 @@ class Search:
             best = self._along_step_size(parameters, rungs, length, _COARSE, patience=4)
             if not best.is_stable and rungs is not _EVERYWHERE:
                 best = self._along_step_size(parameters, _EVERYWHERE, length, _COARSE)
+            best = self._below_suspect(best, length, _COARSE)
             if (criterion := self.criterion.after(best.outcome)) is not self.criterion:
                 self.criterion, rungs = criterion, _around(best.rung)
                 continue
@@ -136,6 +137,7 @@ class Search:
             length = math.ceil(min(self.longest, max(_SHORTEST_PART, slack * self._needed(best))))
             rungs = _around(best.rung, 2 * max(finest, 2))
             best = self._along_step_size(best.parameters, rungs, length, finest, patience=4)
+        best = self._below_suspect(best, length, finest)
         edges = (r for r, t in best.trials.items() if r > best.rung and t.score > 1.15 * best.score)
         rung = min([best.rung, *(edge - self._clearance(best) for edge in edges)])
         is_open = self.criterion.is_sharp and len(self._ladder) > 1
@@ -173,6 +175,17 @@ class Search:
 
         scores = line_search(score, self._ladder, [*tried, *rungs], finest, patience)
         return Candidate(parameters, tried, min(scores, key=scores.__getitem__))
+
+    def _below_suspect(self, best: Candidate, length: int, finest: int) -> Candidate:
+        """Look further down, if the best step size may only be the best of the unstable ones.
+
+        A bounded oscillation does not blow up, so the scores can have a second minimum there.
+        """
+        has_mixed = length >= 2 * self._mixing_time  # until then, any step size is suspect
+        if not (has_mixed and self.criterion.suspects(best.outcome)):
+            return best
+        lower = range(best.rung - 3 * OCTAVE, best.rung, OCTAVE)
+        return self._along_step_size(best.parameters, lower, length, finest, known=best.trials)
 
     def _along_parameter(
         self, name: str, start: Candidate, length: int, is_last: bool

@@ -155,3 +155,14 @@ def test_a_trial_that_is_caught_in_an_oscillation_loses_to_a_slow_one():
 
     caught = 0.12 * 0.9999**k + 0.88 * 0.95**k
     assert score(0.999**k, 1e-3 * 0.99**k) < score(caught, caught)
+
+
+def test_auto_looks_below_the_step_sizes_that_end_in_an_oscillation():
+    """On this graph, step sizes well above the stable ones start faster, and then stall."""
+    graph = graphs.random(60, 90, seed=4)
+    problem = datasets.synthetic(60, 4, 3).problem(graph)
+    alpha = addopt.solve(graph, problem).alpha
+    chosen, doubled = addopt.solve_many(
+        graph, problem, "addopt", [alpha, 2 * alpha], iterations=8000
+    )
+    assert (chosen.status, doubled.status) == ("converged", "stalled")
