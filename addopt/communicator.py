@@ -10,7 +10,7 @@ from addopt.errors import InputError
 
 
 class Communicator:
-    """Every process must make the same calls, in the same order.
+    """A communicator joins the processes of a job. Each must make the same calls, in order.
 
     This class is the single process. MPI overrides `total`, `collect`, `swap` and what follows a
     failure; the rest is written in terms of those.

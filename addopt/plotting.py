@@ -51,7 +51,7 @@ _SETTINGS: dict[Any, Any] = {
 
 
 class StyledFigure(Figure):
-    """A figure that is saved and shown with the settings that it was drawn with."""
+    """This figure is saved and shown with the settings that it was drawn with."""
 
     settings: Any = None
 
@@ -77,9 +77,7 @@ def drawing(
         figure = StyledFigure(figsize=size, layout="constrained")
         figure.settings = {k: v for k, v in dict.items(matplotlib.rcParams) if k != "backend"}
         yield figure
-    for path in paths:
-        save(figure, path)
-        figure.set_layout_engine("none")  # it is laid out now, which takes half of the time
+    save(figure, *paths)
 
 
 def save(figure: Figure, *paths: Path) -> None:
@@ -87,6 +85,7 @@ def save(figure: Figure, *paths: Path) -> None:
         undated = {"CreationDate": None} if path.suffix == ".pdf" else None
         with atomic(path) as file:
             figure.savefig(file, format=path.suffix[1:], metadata=undated)
+        figure.set_layout_engine("none")  # it is laid out now, which takes half of the time
 
 
 def curve(

@@ -32,7 +32,7 @@ def generator(seed: int, stream: Stream) -> np.random.Generator:
 
 
 class RandomSequence:
-    """Uniform numbers addressed by position.
+    """These uniform numbers are addressed by their position.
 
     A resumed run, or a process that holds only some agents, reads the very numbers that an
     unbroken single process would, with no generator state to store.

@@ -1,4 +1,4 @@
-"""addopt-analyze."""
+"""The command addopt-analyze finds the stable step sizes of a setting, and the best one."""
 
 import sys
 from dataclasses import asdict, fields

@@ -26,7 +26,7 @@ from addopt.methods import Method
 
 
 class _Flags(argparse.ArgumentParser):
-    """Those of Hydra's flags that bear on what we do. It gets the others as they are."""
+    """This parses the flags that bear on what we do. Hydra gets the others as they are."""
 
     def __init__(self) -> None:
         super().__init__(add_help=False, allow_abbrev=False)
@@ -42,6 +42,8 @@ class _Flags(argparse.ArgumentParser):
 
 
 class CommandLine:
+    """This merges the typed keys with those of the files that they name."""
+
     def __init__(self, arguments: list[str]) -> None:
         self._flags, rest = _Flags().parse_known_args(arguments)
         self._own: dict[tuple[str, str], dict[str, Any]] = {}  # users' classes, by group and name

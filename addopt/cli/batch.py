@@ -33,13 +33,15 @@ _WORTH_WORKERS = 4 * 10**8  # about the time that it takes to start them
 
 
 class Launcher(NamedTuple):
-    """One of Hydra's launchers, such as submitit's, with the config that chose it."""
+    """This is one of Hydra's launchers, such as submitit's, with the config that chose it."""
 
     composer: Composer
     config: DictConfig
 
 
 class Endings(NamedTuple):
+    """This says how the jobs of one list ended."""
+
     by_folder: dict[Path, Ending]  # after a signal, some are missing
     reused: int  # runs that had ended before
     stopped: int  # the exit code of that signal, or 0

@@ -1,4 +1,4 @@
-"""addopt-compare."""
+"""The command addopt-compare tunes and ranks the methods that suit one setting."""
 
 import re
 import shlex

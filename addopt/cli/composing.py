@@ -28,7 +28,7 @@ from addopt.storage.folder import stamp
 
 
 class Request(NamedTuple):
-    """One run that is asked for."""
+    """A request is one run that a command asks for."""
 
     values: dict[str, Any]  # the config, not yet checked
     folder: Path
@@ -38,7 +38,7 @@ class Request(NamedTuple):
 
 
 class Composer:
-    """Composes a config once for each choice of groups, and sets swept values itself."""
+    """This has Hydra compose each choice of groups once, and sets swept values itself."""
 
     def __init__(self, line: CommandLine) -> None:
         main, own, self._name = line.search_path

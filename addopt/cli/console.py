@@ -27,7 +27,7 @@ def short(path: Path) -> str:
 
 
 class Bar:
-    """Progress on a terminal. Until it is told a total, it is a pulse."""
+    """A bar shows progress on a terminal. Until it is told a total, it is a pulse."""
 
     def __init__(self) -> None:
         self._live: Any = None

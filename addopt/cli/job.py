@@ -24,6 +24,8 @@ ONE_JOB = "engine=mpi runs one job, not a sweep; start mpiexec for each."
 
 
 class Ending(NamedTuple):
+    """This says how one job ended."""
+
     exit_code: int
     summary: Summary | None = None
     failure: str | None = None
@@ -44,6 +46,8 @@ class Ending(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """A job is one run of a command, from its config to its exit code."""
+
     values: dict[str, Any]  # the config, not yet checked
     path: Path
     overrides: list[str] = field(default_factory=list)
@@ -62,9 +66,7 @@ class Job:
         return None
 
     def run_once(self) -> Ending:
-        """Run the job, go on where an earlier start of it stopped, or return its result if it has
-        ended.
-        """
+        """Run the job, resume an earlier start of it, or return its result if it has ended."""
         if ending := self.stored_ending():
             return ending
         folder, earlier = RunFolder(self.path), self._earlier_start()

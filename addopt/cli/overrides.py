@@ -26,7 +26,7 @@ _CODE = ("algo", "problem")
 
 @dataclass(frozen=True)
 class Assignment:
-    """`values` has several for a sweep, and none if they cannot be listed."""
+    """This is one key=value. A sweep has several `values`, or none if they cannot be listed."""
 
     prefix: str  # Hydra's +, ++ or ~
     key: str

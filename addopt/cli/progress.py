@@ -24,6 +24,8 @@ from addopt.tuning.trials import Trial
 
 
 class ProgressPrinter(Observer):
+    """This prints a run's setting, progress and result on the terminal."""
+
     def __init__(self, values: dict[str, Any], folder: Path, ranks: int = 1) -> None:
         self._values, self._folder, self._ranks = values, folder, ranks
         self._bar, self._plan = Bar(), Plan()
@@ -125,7 +127,7 @@ class ProgressPrinter(Observer):
 
 
 class SweepProgressPrinter(Observer):
-    """One line for the whole run."""
+    """In a sweep, a whole run gets one line."""
 
     def __init__(self, label: str) -> None:
         self._label = label

@@ -1,4 +1,4 @@
-"""addopt-report."""
+"""The command addopt-report turns finished runs into tables, figures and a page."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""addopt-run."""
+"""The command addopt-run makes one run, a sweep or a study."""
 
 import sys
 from os.path import commonpath

@@ -24,6 +24,8 @@ from addopt.tuning.choice import require_choosable
 
 
 class Study(NamedTuple):
+    """A study has labelled curves to run, and figures to draw from them."""
+
     name: str
     curves: dict[str, list[list[str]]]  # by label, the keys of each of the curve's parts
     figures: dict[str, Any]

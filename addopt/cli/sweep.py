@@ -34,6 +34,8 @@ class SweepStart(Callback):
 
 @dataclass(frozen=True)
 class Sweep:
+    """A sweep runs a list of requests in one folder, and sums them up there."""
+
     home: Path
     requests: Sequence[Request]
     figures: dict[str, Any] | None = None  # None unless it is a study

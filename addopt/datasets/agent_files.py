@@ -30,6 +30,8 @@ _NOTES = 8  # on single files
 
 
 class AgentFiles:
+    """This reads one file for each agent that this process holds."""
+
     def __init__(self, readers: Readers) -> None:
         self.graph, self.communicator, self.loss = readers
 
@@ -94,9 +96,7 @@ class AgentFiles:
             require_two_classes(training, f"{alike}. If there are more, set problem=softmax.")
 
     def _joined(self, tables: list[Table], layouts: list[Layout], columns: Columns) -> Dataset:
-        """Join the agents' tables, and empty `tables` meanwhile so that the data are not held
-        twice.
-        """
+        """Join the agents' tables, and empty `tables` so that the data are not held twice."""
         labels: list[Any] = [table.labels for table in tables]
         rows, features = sum(map(len, labels)), _matrix(tables, layouts, columns)
         if self.communicator.size > 1:  # a loss must see all the labels to encode any of them

@@ -22,7 +22,7 @@ from addopt.problems.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Samples, before they are split among the agents of a graph.
+    """A data set holds samples before they are split among the agents of a graph.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ class Weights(NamedTuple):
 
 
 class GraphPair(NamedTuple):
-    """The graphs of A and of R, where they differ. Neither need be strongly connected."""
+    """A pair holds separate graphs for A and for R. Neither need be strongly connected."""
 
     push: Graph
     pull: Graph
@@ -32,7 +32,7 @@ class GraphPair(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """A strongly connected digraph on agents 0 to n - 1.
+    """A graph is a strongly connected digraph on the agents 0 to n - 1.
 
     Get one from `addopt.graphs` or `Graph.from_networkx`. Graphs that take turns, and a pair of
     graphs for A and R, have the edges of their union.

@@ -22,6 +22,8 @@ _MOST_COUNTS = 20_000  # of rows by agent and class, in a summary
 
 @dataclass(frozen=True)
 class Inputs:
+    """These are a run's setting and plan, with the record of what they were made from."""
+
     setting: Setting
     plan: Plan
     sizes: Sizes

@@ -20,7 +20,7 @@ _SPARSE_COST = 8  # dense multiply-adds that take as long as a sparse one
 
 
 class Kernel(Enum):
-    """The kernels for a pass over the agents' rows, each named after its module."""
+    """These kernels make a pass over the agents' rows. Each is named after its module."""
 
     STREAMED = auto()
     SLICED = auto()
@@ -52,8 +52,9 @@ def compiles_mixing(entries: int, sparsity: float, packet: Sequence[Array]) -> b
     return mostly_zero and entries * sum(X[0].size for X in packet) >= COMPILED_WORK and available()
 
 
-def compiles_sums(unknowns: int) -> bool:
-    return 6 * unknowns >= COMPILED_WORK and available()
+def compiles_sums(unknowns: int, trains_network: bool) -> bool:
+    # A network in training needs no other kernel, and has too few rows to repay loading numba.
+    return not trains_network and 6 * unknowns >= COMPILED_WORK and available()
 
 
 def pass_kernel(features: Matrix, rows: int, agents: int, columns: int, whole: bool) -> Kernel:

@@ -22,7 +22,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 class _Pool:
-    """Numba's threads. GNU OpenMP hangs in a forked child, and workqueue aborts if shared."""
+    """This guards numba's threads: OpenMP hangs after a fork, and workqueue aborts if shared."""
 
     def __init__(self) -> None:
         self._free, self._used = threading.Lock(), False

@@ -17,6 +17,8 @@ _LOOK_AHEAD = 24  # edges; senders are scattered, so the processor cannot guess 
 
 
 class CompiledMatrix:
+    """This is a sparse weight matrix, rearranged for the kernel."""
+
     def __init__(self, matrix: sparse.csr_array) -> None:
         # Within a chunk, rows go by their length, so that the end of each is predictable.
         self._rows, self._entries = matrix.shape[0], matrix.nnz

@@ -17,7 +17,7 @@ _CHUNKS = 64
 
 
 class Features:
-    """In the forms that the kernels take."""
+    """This holds the features in the forms that the kernels take."""
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, self.width = matrix, matrix.shape[1]

@@ -68,9 +68,7 @@ def _of_width(width: int) -> tuple[Any, Any]:
 
     @intrinsic
     def load(_: Any, array: Any, start: Any, count: Any) -> Any:
-        """Load up to `count` floats of a C-contiguous array from flat position `start`, and then
-        zeros.
-        """
+        """Load up to `count` floats of a C-contiguous array from position `start`, then zeros."""
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             window = _window(context, builder, array, args, lanes.vector)

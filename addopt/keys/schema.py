@@ -169,7 +169,7 @@ class ProblemKeys:
 
 @dataclass(frozen=True)
 class Decay:
-    """The parameters of the schedules step and power."""
+    """These are the parameters of the schedules step and power."""
 
     is_group: ClassVar = True
 
@@ -186,7 +186,7 @@ class Decay:
 
 @dataclass(frozen=True)
 class Hardware:
-    """What computing and sending take, from which a run's simulated time follows."""
+    """This says how long computing and sending take, which gives a run's simulated time."""
 
     is_group: ClassVar = True
 

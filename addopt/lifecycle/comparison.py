@@ -28,6 +28,8 @@ PLAN_FILE = "comparison.json"
 
 @dataclass(frozen=True)
 class Comparison:
+    """A comparison enters several methods in one setting, on the same seeds."""
+
     config: dict[str, Any]  # all but algo and seed
     entrants: dict[str, dict[str, Any]]  # the algo keys of each, by the name of its folder
     seeds: list[int]

@@ -32,6 +32,8 @@ STOPPED_EARLY = "Stopped before the state could be saved."
 
 @dataclass(frozen=True)
 class Experiment:
+    """An experiment prepares a run, chooses its step size, runs it and records it."""
+
     # A function, so that nothing is read before the folder is locked, and so that a process
     # can let go of the other processes' data.
     prepare: Callable[[], Inputs]

@@ -18,7 +18,7 @@ class Stage(StrEnum):
 
 
 class Observer:
-    """This one is silent. The commands' observer prints."""
+    """An observer is told how an experiment goes. This one is silent; the commands' one prints."""
 
     def during(self, stage: Stage) -> AbstractContextManager[object]:
         return nullcontext()

@@ -33,7 +33,7 @@ _PACKAGES = ("addopt", "numpy", "scipy", "hydra", "numba", "sklearn", "networkx"
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A finished run, as `solve` and `load` return it.
+    """A result is a finished run, as `solve` and `load` return it.
 
     Attributes
     ----------

@@ -31,7 +31,7 @@ def _number(text: str) -> float:
 
 
 class StoredRuns:
-    """The runs in and below a folder, by their configs."""
+    """This finds the runs in and below a folder by their configs."""
 
     def __init__(self, home: Path) -> None:
         self._by_config: dict[str, list[tuple[Path, Origin]]] = {}

@@ -25,7 +25,7 @@ BUILT_IN: dict[str, type[Method]] = {}
 
 
 class Method(ABC):
-    """A decentralized method: a start, and a pure step over whole arrays.
+    """A decentralized method is a start, and a pure step over whole arrays.
 
     Arrays have the shape (agents, width, runs): the rows that this process holds, and a slice for
     each step size that is being run. Elementwise code need not care about either. The state is a

@@ -25,7 +25,7 @@ class MomentumState(NamedTuple):
 
 @dataclass(frozen=True)
 class WithMomentum(Method):
-    """The keys, the start and the default momentum that ABm and ABN have in common."""
+    """ABm and ABN have these keys, this start and this default momentum in common."""
 
     momentum: float | Auto | None = key(
         None,

@@ -17,7 +17,7 @@ from addopt.problems.gradient import Gradient
 
 @dataclass(frozen=True)
 class Stochastic(Method):
-    """The keys that these methods have in common."""
+    """The stochastic methods have these keys in common."""
 
     batch_size: int = key(1, "samples per agent and iteration", within="[1, inf)")
     atc: bool = atc_key()
@@ -29,7 +29,7 @@ class Stochastic(Method):
         return Minibatch(self.batch_size)
 
 
-class MomentumState(NamedTuple):
+class SgpState(NamedTuple):
     X: Array
     y: Array
     Z: Array
@@ -82,13 +82,13 @@ class SGP(Stochastic):
     tunable: ClassVar = {"momentum": (0.0, 0.95)}
     _tuned_only_on_request = True  # the published method has no momentum
 
-    def start(self, X: Array, network: Network, gradient: Gradient) -> PushSumState | MomentumState:
+    def start(self, X: Array, network: Network, gradient: Gradient) -> PushSumState | SgpState:
         y = np.ones_like(X[:, :1])
-        return MomentumState(X, y, X, np.zeros_like(X)) if self.momentum else PushSumState(X, y, X)
+        return SgpState(X, y, X, np.zeros_like(X)) if self.momentum else PushSumState(X, y, X)
 
     def step(
         self, state: Any, a: Step, network: Network, gradient: Gradient
-    ) -> PushSumState | MomentumState:
+    ) -> PushSumState | SgpState:
         m, Gs = cast(float, self.momentum), gradient.estimate(state.Z, self._own_estimator())
         D = m * state.B + Gs if m else Gs
         if self.atc:
@@ -100,11 +100,11 @@ class SGP(Stochastic):
         if not m:
             return PushSumState(X, y, Z)
         B = m * state.B + (1 - m) * (state.Z - Z) / a if self.quasi_global else D
-        return MomentumState(X, y, Z, B)
+        return SgpState(X, y, Z, B)
 
 
 class StochasticTracking(Stochastic):
-    """ADD-OPT's recurrence with Gs in place of G."""
+    """This is ADD-OPT's recurrence with Gs in place of G."""
 
     def start(self, X: Array, network: Network, gradient: Gradient) -> TrackingState:
         Gs = gradient.estimate(X, self._own_estimator())

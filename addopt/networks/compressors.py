@@ -13,7 +13,7 @@ Message: TypeAlias = tuple[np.ndarray, ...]
 
 
 class Compressor(ABC):
-    """A compression operator Q, as a message for each row and the row that it stands for.
+    """A compression operator Q makes a message of each row, and a row of each message.
 
     Only the message travels, so `decode` must need nothing else of the sender's. If the class is a
     dataclass with a field `keep` or `bits`, a config sets it by `network.keep` or `network.bits`.

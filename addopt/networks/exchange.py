@@ -94,7 +94,7 @@ def _split(table: np.ndarray, packet: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 
 class Mixer:
-    """Multiplies packets by a weight matrix: dense, sparse or compiled, by size."""
+    """A mixer multiplies packets by a dense, sparse or compiled weight matrix, by its size."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._matrix, self._rows = matrix, matrix.shape[0]

@@ -15,7 +15,7 @@ from addopt.randomness import RandomSequence, Stream
 
 
 class LinkEvents(NamedTuple):
-    """What befalls every edge in one round, and all that it carries. None means all is well."""
+    """These events befall each edge, and all that it carries, in one round. None means no event."""
 
     arrives: Mask | None
     delay: Indices | None
@@ -23,6 +23,8 @@ class LinkEvents(NamedTuple):
 
 
 class LinkSampler:
+    """This draws the events of the links, round by round."""
+
     def __init__(self, graph: Graph, links: Links, seed: int) -> None:
         self._graph, self._links = graph, links
         self._losses, self._sleep = (

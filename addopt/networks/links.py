@@ -22,7 +22,7 @@ GAMMA, GAMMA_RANGE = "network.gamma", (0.01, 1.0)  # its name among the tuned pa
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Links:
-    """The impairments of a network, which combine freely, or its compression. By default, neither.
+    """Links state a network's impairments, which combine freely, or its compression.
 
     Parameters
     ----------
@@ -211,7 +211,7 @@ class Links:
 
 @dataclass(frozen=True, repr=False)
 class Lossy(Links):
-    """A network that loses packets.
+    """This network loses packets.
 
     Parameters
     ----------
@@ -231,7 +231,7 @@ class Lossy(Links):
 
 @dataclass(frozen=True, repr=False)
 class Delayed(Links):
-    """A network whose packets arrive late.
+    """This network's packets arrive late.
 
     Parameters
     ----------
@@ -254,7 +254,7 @@ class Delayed(Links):
 
 @dataclass(frozen=True, repr=False)
 class Switching(Links):
-    """A network whose edges come and go.
+    """This network's edges come and go.
 
     Parameters
     ----------

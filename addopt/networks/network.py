@@ -20,7 +20,7 @@ NOT_REPEATABLE = "network.rounds repeats a mixing, but this method adds up its i
 
 
 class Network(ABC):
-    """A method's only way to other agents. Each call sends one packet along every edge.
+    """The network is a method's only way to other agents. A call sends one packet along each edge.
 
     A method must make the same calls, in the same order, in every iteration: a link keeps what is
     in flight apart by that order.
@@ -128,14 +128,14 @@ class Network(ABC):
 
 
 class UsedEdges(NamedTuple):
-    """The edges that carry a packet in one round."""
+    """These edges carry a packet in one round."""
 
     here: int  # how many lead to the agents that this process holds
     senders: Indices  # of all of them
 
 
 class Transport(Network):
-    """A network as the runner sees it: it also keeps time, counts traffic and has a memory.
+    """The runner sees a network as this: it also keeps time, counts traffic and has a memory.
 
     A call mixes `rounds` times. Rounds are counted through the whole run, and graphs that take
     turns change with each of them. All calls of an iteration share the same rounds.

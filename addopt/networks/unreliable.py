@@ -18,7 +18,7 @@ from addopt.networks.network import Transport, UsedEdges
 
 
 class _Links(NamedTuple):
-    """The edges that lead to the agents here, as one mixing finds them in one round."""
+    """These edges lead to the agents here, as one mixing finds them in one round."""
 
     edge: Array  # weights; 0 on an edge that is down, or is not in this round's graph
     own: Array
@@ -124,7 +124,7 @@ class UnreliableNetwork(Transport):
         return self._weights[mixing, phase]
 
     def _push(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
-        """Push. Mass may wait at its sender, then on its way, and then for its receiver to wake."""
+        """Push mass, which may wait at its sender, on its way, and for its receiver to wake."""
         X, edge = table[: len(self.agents)], links.edge
         edge = edge if self.awake is None else edge * links.sent[:, None]
         mass = edge * table.take(self._senders, 0)
@@ -151,10 +151,7 @@ class UnreliableNetwork(Transport):
         return mixed
 
     def _pull(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
-        """Pull.
-
-        The weights must sum to 1 in every round, so a lost packet's moves to the diagonal.
-        """
+        """Pull with weights that always sum to 1: a lost packet's moves to the diagonal."""
         if self._slots > 1 or self.awake is not None:
             heard = self._newest(key, table, links, now)
         elif now.arrives is not None:
@@ -165,9 +162,7 @@ class UnreliableNetwork(Transport):
         return mixed if links.total is None else mixed / links.total
 
     def _newest(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
-        """Return each edge's newest packet, or the receiver's own value if that was lost or none
-        came.
-        """
+        """Return each edge's newest packet, or the receiver's own value if it has none."""
         slots, slot, edges = self._slots, now.number % self._slots, len(self._each)
         history = self._held(key, slots, *table.shape)
         history[slot] = table

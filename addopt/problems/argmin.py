@@ -20,7 +20,7 @@ _CLEAR_OF_ROUNDING = 1e-6
 
 
 class ConstantHessians(NamedTuple):
-    """The Hessians Q diag(eigenvalues) Q' + ridge I of quadratics, which serve every t."""
+    """A quadratic's Hessian Q diag(eigenvalues) Q' + ridge I is factored once, for every t."""
 
     Q: Array  # (agents, p, rank)
     eigenvalues: Array  # (agents, rank, 1)
@@ -47,7 +47,7 @@ class ConstantHessians(NamedTuple):
 
 
 class _InverseJacobian:
-    """L-BFGS's estimate from the last steps S and the changes Y that they made, starting at I.
+    """L-BFGS estimates this from the last steps S and the changes Y that they made, starting at I.
 
     It is the compact form (Byrd, Nocedal, Schnabel), with T the inverse of the triangle of S Y'.
     """

@@ -15,7 +15,7 @@ Counter: TypeAlias = Callable[[Indices, int], None]  # is told the gradients by 
 
 
 class Sampler(ABC):
-    """Makes batches of one size. An agent with fewer samples uses all of them."""
+    """A sampler makes batches of one size. An agent with fewer samples uses all of them."""
 
     def __init__(self, counts: Indices, size: int, count: Counter) -> None:
         self.counts, self.sizes = counts, np.minimum(size, counts)
@@ -51,7 +51,7 @@ class Sampler(ABC):
 
 
 class Batch(ABC):
-    """Some of each agent's samples. A sample's gradient is its features times its slope.
+    """A batch has some of each agent's samples. Each one's gradient is its features times a slope.
 
     Attributes
     ----------

@@ -17,7 +17,7 @@ from addopt.problems.local_objectives import LocalObjectives
 
 
 class SampleSource(Protocol):
-    """What the seam offers an estimator."""
+    """The gradient seam offers this to an estimator."""
 
     memory: dict[str, np.ndarray]
     most_samples: int
@@ -30,7 +30,7 @@ class SampleSource(Protocol):
 
 @dataclass(frozen=True)
 class Estimator:
-    """The full gradient. The stochastic estimators derive from this."""
+    """This estimator gives the full gradient. The stochastic ones derive from it."""
 
     exact: ClassVar[bool] = True  # its noise dies away, so an exact method stays exact
 
@@ -40,7 +40,7 @@ class Estimator:
 
 @dataclass(frozen=True)
 class Minibatch(Estimator):
-    """Estimates the gradient by m_i / b times that of a batch.
+    """This estimates the gradient as m_i / b times that of a batch.
 
     With a constant step size, a method then only nears the optimum.
 

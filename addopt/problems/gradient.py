@@ -14,7 +14,7 @@ from addopt.randomness import RandomSequence, Stream
 
 
 class Oracle:
-    """The data behind the seam, as estimators and the runner see them. It counts its work."""
+    """The oracle gives estimators and the runner the data behind the seam, and counts its work."""
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class Oracle:
 
 
 class Gradient:
-    """A method's only way to the data: row i of `gradient(Z)` is the gradient of f_i at row i of Z.
+    """This is a method's only way to the data: row i of `gradient(Z)` is f_i's gradient at Z[i].
 
     If the run has an `estimator`, the call gives that estimate of G(Z). The other calls are for
     methods that choose their own samples, take a proximal step, or solve local problems.

@@ -125,6 +125,8 @@ class LinearObjectives(SampledObjectives):
 
 
 class LinearSampler(Sampler):
+    """This draws batches of a linear model's samples."""
+
     def __init__(self, objectives: LinearObjectives, size: int, count: Counter) -> None:
         super().__init__(objectives.counts, size, count)
         self.objectives = objectives

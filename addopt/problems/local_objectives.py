@@ -24,7 +24,7 @@ GradientFunction: TypeAlias = Callable[[Array], Array]  # row i of the result de
 
 
 class ProblemSize(NamedTuple):
-    """The size of the whole problem, by which all processes must decide alike."""
+    """All processes must decide alike, so they go by this size of the whole problem."""
 
     counts: Indices  # samples at every agent
     rows: int
@@ -34,7 +34,7 @@ class ProblemSize(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LocalObjectives(ABC):
-    """f_i(z) = agent i's own part + ridge / 2 ||z||^2 + terms, for consecutive agents i.
+    """Consecutive agents i have f_i(z) = their own part + ridge / 2 ||z||^2 + terms.
 
     The objective f is `scale` times the sum of all agents' f_i.
     """

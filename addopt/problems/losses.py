@@ -14,7 +14,7 @@ from addopt.resources import require_memory
 
 
 class Loss(ABC):
-    """A smooth, convex loss of the scores. Subclass it, and give `value` and `slope`.
+    """A loss is a smooth, convex function of the scores. Subclass it, and give `value` and `slope`.
 
     Attributes
     ----------
@@ -110,7 +110,7 @@ class Loss(ABC):
 
 
 class LeastSquares(Loss):
-    """(s - t)^2 / 2."""
+    """The loss is (s - t)^2 / 2."""
 
     max_curvature = 1.0
 
@@ -125,7 +125,7 @@ class LeastSquares(Loss):
 
 
 class Logistic(Loss):
-    """log(1 + exp(-t s)). Of two labels, the one that sorts first is t = -1, the other t = +1."""
+    """The loss is log(1 + exp(-t s)). The label that sorts first is t = -1, the other t = +1."""
 
     max_curvature = 0.25
 
@@ -154,7 +154,7 @@ class Logistic(Loss):
 
 
 class Softmax(Loss):
-    """log(sum_k exp(s_k)) - s_t, with an output for each class, in sorted order."""
+    """The loss is log(sum_k exp(s_k)) - s_t, with an output for each class, in sorted order."""
 
     max_curvature = 0.5
 

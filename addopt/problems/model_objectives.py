@@ -23,7 +23,7 @@ _SCORED_FLOATS = 2**21  # features that are scored at once
 
 
 class Stack(NamedTuple):
-    """Some samples of each agent, padded to one length."""
+    """A stack has some samples of each agent, padded to one length."""
 
     features: Array  # (agents, samples, features)
     targets: Array
@@ -111,6 +111,8 @@ class NetworkObjectives(SampledObjectives):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MlpObjectives(NetworkObjectives):
+    """The scores come from the built-in network, which is differentiated by hand."""
+
     model: Mlp
 
     @property

@@ -9,7 +9,7 @@ from addopt.randomness import Stream
 
 
 class ModelState:
-    """Each agent's buffers, the position of the random layers, and the losses since the last row.
+    """This keeps the agents' buffers, the random layers' position and the latest losses.
 
     `first_losses` stands for the minibatches before the first iteration. If it is None, no losses
     are logged.

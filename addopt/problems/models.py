@@ -14,7 +14,7 @@ from addopt.randomness import Stream, generator
 
 @dataclass(frozen=True)
 class Mlp:
-    """A neural network with one hidden layer.
+    """This neural network has one hidden layer.
 
         scores = W2 activation(W1 c + b1) + b2
 
@@ -103,7 +103,7 @@ class Mlp:
 
 @dataclass(frozen=True)
 class Torch:
-    """A PyTorch module as people train it: in single precision and in training mode.
+    """This is a PyTorch module as people train it: in single precision and in training mode.
 
     Dropout is seeded by the run, and each agent has its own BatchNorm statistics. The module is
     copied, and its parameters are the start. It needs the `torch` extra.
@@ -143,7 +143,7 @@ class Torch:
 
 @dataclass(frozen=True)
 class PlainModule(Torch):
-    """A module that was given as the model by itself. It is an exact function of z."""
+    """A module that was given as the model by itself is an exact function of z."""
 
     dtype: str = "float64"
     train: bool = False

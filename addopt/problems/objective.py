@@ -16,7 +16,7 @@ from addopt.problems.local_objectives import GradientFunction, LocalObjectives
 
 
 class Objective(ABC):
-    """Your own functions f_i, whose sum the agents minimise. Give `value` and `gradient`.
+    """The agents minimise the sum of these f_i. Subclass it, and give `value` and `gradient`.
 
     Attributes
     ----------
@@ -113,6 +113,8 @@ class Objective(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class UserObjectives(LocalObjectives):
+    """This puts a user's `Objective` behind the seams, and checks what it returns."""
+
     objective: Objective
     first: int = 0  # the number of the first agent here
 

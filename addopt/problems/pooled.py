@@ -12,7 +12,7 @@ CHUNK = 2**20  # feature entries handled at once, so that no temporary copies th
 
 
 class Pooled:
-    """The sum of the f_i, in plain NumPy: it shares no layout or kernel with the runs.
+    """This is the sum of the f_i in plain NumPy, which shares no layout or kernel with the runs.
 
     Where several processes hold the rows, every sum over the rows is also one over them.
     """

@@ -39,7 +39,7 @@ _FIXED = (
 
 
 class Problem:
-    """The samples' losses and a regulariser r, split among n agents.
+    """A problem splits the samples' losses and a regulariser r among n agents.
 
         r(z) = beta / 2 ||z||^2 + nonconvex * sum z_j^2 / (1 + z_j^2) + l1 ||z||_1
 
@@ -226,7 +226,7 @@ class Problem:
 
 
 class _OfObjective(Problem):
-    """A problem that is made of a user's objective, and not of samples."""
+    """This problem is made of a user's objective, and not of samples."""
 
     def __init__(self, objective: Objective, graph: Graph, *regulariser: Any) -> None:
         objective = objective.fitted_to(graph)

@@ -27,7 +27,7 @@ USUAL_DIMENSION = _KRYLOV + _PRINCIPAL
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReducedObjectives(LocalObjectives):
-    """f_i(u) = weight_i (the losses of the scores B_i u) + u' D_i u / 2 + b_i' u."""
+    """Here f_i(u) = weight_i (the losses of the scores B_i u) + u' D_i u / 2 + b_i' u."""
 
     loss: Loss
     B: Array  # (agents, rows * outputs, dimension)

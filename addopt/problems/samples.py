@@ -20,7 +20,7 @@ _MAX_PADDING = 4  # slots per sample, beyond which stacking wastes more than BLA
 
 
 class Stacked:
-    """Dense local data, padded with zero rows to one length, for batched matrix products."""
+    """Dense local data are padded with zero rows to one length, for batched matrix products."""
 
     def __init__(self, features: Array, targets: Array) -> None:
         self._C = features  # (agents, slots each, features)
@@ -50,7 +50,7 @@ class Stacked:
 
 
 class BlockDiagonal:
-    """Sparse or very unequal local data, as one sparse matrix with a block per agent."""
+    """Sparse or very unequal local data form one sparse matrix, with a block per agent."""
 
     def __init__(self, matrix: sparse.csr_array, targets: Array, counts: Indices) -> None:
         self._matrix, self._transposed = matrix, matrix.T
@@ -73,7 +73,7 @@ class BlockDiagonal:
 
 
 class Compiled:
-    """Large data of either kind, which kernels read where they are."""
+    """Large data of either kind stay where they are, and kernels read them."""
 
     def __init__(self, row_pass: RowPass, targets: Array) -> None:
         self.row_pass, self.targets, self.gather = row_pass, targets, row_pass.sums

@@ -12,7 +12,7 @@ from addopt.errors import InputError, require_number
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """nonconvex * sum z_j^2 / (1 + z_j^2) + l1 ||z||_1, for z between the bounds."""
+    """The terms are nonconvex * sum z_j^2 / (1 + z_j^2) + l1 ||z||_1, for z between the bounds."""
 
     nonconvex: float = 0.0
     l1: float = 0.0
@@ -51,9 +51,7 @@ class Terms:
         return 2 * self.nonconvex * Z / (1 + Z * Z) ** 2
 
     def prox(self, V: Array, t: float | Array) -> Array:
-        """Apply the proximal map of t times the rest to a point or to all rows: threshold, then
-        clip.
-        """
+        """Apply the proximal map of t times the rest: threshold, and then clip."""
         if self.l1:
             V = V - np.clip(V, -t * self.l1, t * self.l1)
         if self.bounds:

@@ -27,7 +27,7 @@ class Forward(NamedTuple):
 
 
 class TorchNetwork:
-    """A copy of a module. z holds the parameters that require a gradient, in the module's order.
+    """This copies a module. z holds the parameters that require a gradient, in the module's order.
 
     Several agents go through it in one call of `torch.func.vmap`, or else one after another.
     """
@@ -180,7 +180,7 @@ class TorchNetwork:
 
 
 class _SeededDropout(torch.overrides.TorchFunctionMode):
-    """Gives dropout the masks of agent number `i`'s seed, whichever thread it runs on.
+    """This gives dropout the masks of agent number `i`'s seed, whichever thread it runs on.
 
     Any such mode also keeps attention layers off their fast path, which has no gradient.
     """

@@ -29,7 +29,7 @@ class Format(Enum):
 
 
 class Unsupported(NamedTuple):
-    """A format that we know and do not read."""
+    """We know this format, but do not read it."""
 
     name: str
     remedy: str = "Save its content as plain text, such as CSV."

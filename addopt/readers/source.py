@@ -30,6 +30,8 @@ _MARKS = [
 
 
 class Source:
+    """A source gives a file's content, and words the errors and notes about it."""
+
     def __init__(self, path: str | PathLike[str], key: str) -> None:
         self.path, self.variable = split_variable(path)
         self.notes: list[str] = []

@@ -39,6 +39,8 @@ class Band(NamedTuple):
 
 @dataclass(eq=False)
 class Curve:
+    """A curve stands for the runs that differ only in their seed."""
+
     label: str
     style: int
     runs: list[Run]  # those that have rows

@@ -16,6 +16,8 @@ from addopt.storage.run_list import RunList
 
 @dataclass(frozen=True)
 class FigureSpec:
+    """These are the keys of one figure."""
+
     x: str = "iteration"
     y: str | list[str] = "residual"
     until: float | None = None

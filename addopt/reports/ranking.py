@@ -17,7 +17,7 @@ TIME = "simulated_seconds"
 
 
 class SeedRange(NamedTuple):
-    """The range of a value over the seeds. A cost that was not met counts as infinite."""
+    """This is the range of a value over the seeds. A cost that was not met counts as infinite."""
 
     low: float
     median: float
@@ -45,6 +45,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Ranking:
+    """A ranking orders the curves by their cost of reaching one accuracy."""
+
     accuracy: float
     asked: float  # the accuracy that the runs aimed at
     error_name: str

@@ -23,6 +23,8 @@ _NO_EFFECT = keys_with(Effect.NOTHING, Effect.COLUMNS)
 
 @dataclass(frozen=True)
 class Run:
+    """A report sees a finished run as this."""
+
     summary: Summary
     folder: Path | None
     columns: Callable[[], dict[str, np.ndarray]]  # read only when they are drawn

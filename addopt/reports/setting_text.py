@@ -14,9 +14,7 @@ class Part(NamedTuple):
 
 
 def parts_of(config: dict[str, Any], read: Sizes) -> list[Part]:
-    """Describe the graph, the data if there are any, the problem, and the model if it is not
-    linear.
-    """
+    """Describe the graph, any data, the problem, and the model if it is not linear."""
     graph = (
         f"{_name(config['graph'])}: {counted(read.nodes, 'node')}, {counted(read.edges, 'edge')}"
     )

@@ -13,7 +13,7 @@ from addopt.running.setting import Setting
 
 
 class Unit(NamedTuple):
-    """The errors at the start of a run, by which the later ones are divided."""
+    """Later errors are divided by these, which are the errors at the start of a run."""
 
     distance: float = 1.0
     monitored: float = 1.0  # where no optimum is known
@@ -21,7 +21,7 @@ class Unit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Small problems are measured many iterations at a time, or that would cost more than steps.
+    """A block has several iterations, or measuring a small problem would cost more than its steps.
 
     Every process must ask for the same things in the same order, since they are sums over all.
     """
@@ -98,9 +98,7 @@ class Block:
 
     @cached_property
     def gradient_norm(self) -> Array:
-        """The norm of f's gradient at the `point` z; with an L1 term or bounds, of z - prox(z -
-        gradient).
-        """
+        """The gradient's norm at the `point` z, or that of z - prox(z - gradient) if not smooth."""
         objectives = self.setting.objectives
         gradients = self.setting.communicator.total(
             np.apply_along_axis(objectives.total_gradient, 1, self.point_and_buffers)
@@ -137,8 +135,7 @@ class Block:
     def _sums(self, centre: Array, squared: bool) -> Array:
         """Add up Z - centre, or its square, over the agents."""
         Z = self.Z
-        # A network in training needs no other kernel, and has too few rows to repay loading numba.
-        if self.setting.monitor != "batch_loss" and choice.compiles_sums(Z[0, :, :, 0].size):
+        if choice.compiles_sums(Z[0, :, :, 0].size, self.setting.monitor == "batch_loss"):
             from addopt.kernels.metrics import column_sums
 
             rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)

@@ -12,7 +12,7 @@ _CAPACITY = 3**8
 
 
 class Trace(NamedTuple):
-    """One step size's course: evenly spaced rows, and the last one."""
+    """A trace has one step size's errors, at evenly spaced rows and at the last one."""
 
     iteration: Array
     error: Array  # the residual or, where no optimum is known, the relative gradient norm
@@ -24,7 +24,7 @@ class Trace(NamedTuple):
 
 
 class History:
-    """Keeps every `stride`-th row, and triples the stride whenever it is full.
+    """The history keeps every `stride`-th row, and triples the stride whenever it is full.
 
     An odd stride keeps the commonest oscillation, of period two, in view.
     """

@@ -19,7 +19,7 @@ from addopt.running.setting import Setting
 
 @dataclass(frozen=True)
 class Metric:
-    """A column of residuals.csv."""
+    """A metric is a column of residuals.csv."""
 
     name: str
     title: str  # of an axis

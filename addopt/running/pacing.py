@@ -22,6 +22,8 @@ Moment: TypeAlias = tuple[tuple[float, ...], tuple[Array, Array] | None]
 
 
 class Pacer:
+    """The pacer takes steps until a block of rows is due, or the plan's limit is reached."""
+
     def __init__(self, simulation: Simulation, plan: Plan) -> None:
         setting, runs = simulation.setting, simulation.runs
         self._simulation, self._setting, self._cadence = simulation, setting, plan.cadence

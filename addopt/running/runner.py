@@ -28,7 +28,7 @@ _FIRST_REVIEW = 2000  # iterations=auto judges the run here, and whenever that n
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How one run ended."""
+    """This says how one run ended."""
 
     alpha: float
     status: Status
@@ -52,6 +52,8 @@ class Progress(NamedTuple):
 
 
 class Runner:
+    """The runner advances step sizes together, and ends each with an `Outcome`."""
+
     @serial_blas()
     def __init__(
         self,

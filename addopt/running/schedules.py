@@ -20,6 +20,8 @@ SCHEDULES = ("constant", "sqrt", "harmonic", "step", "power")
 
 @dataclass(frozen=True)
 class Schedule:
+    """A schedule gives each iteration's step size."""
+
     name: str = "constant"
     decay: Decay = field(default_factory=Decay)
     warmup: int = 0

@@ -35,6 +35,8 @@ from addopt.running.step_size import Alpha, StepSize, step_size_of
 
 @dataclass(frozen=True, eq=False)
 class Setting:
+    """A setting is all of a run but its length: the graph, the objectives and the method."""
+
     graph: Graph
     objectives: LocalObjectives  # of the agents that this process holds
     start: Array  # their rows of X_0

@@ -19,7 +19,7 @@ Alpha: TypeAlias = float | str | PathLike[str] | ArrayLike  # as a user may give
 
 
 class Rule(StrEnum):
-    """The ways in which addopt can choose a step size."""
+    """By these rules addopt can choose a step size."""
 
     AUTO = "auto"
     CERTIFIED = "certified"
@@ -28,7 +28,7 @@ class Rule(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class StepSize:
-    """It has either a `rule` or a `value`. With a step size `per_agent`, that is their largest."""
+    """A step size has a `rule` or a `value`. With one `per_agent`, the value is the largest."""
 
     rule: Rule | None = None
     value: float | None = None

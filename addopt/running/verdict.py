@@ -17,7 +17,7 @@ _WINDOWS = 8
 
 
 class Status(StrEnum):
-    """How a run ended. Each member is also a string.
+    """The status says how a run ended. Each member is also a string.
 
     A run has `converged` at its tolerance or at the rounding floor. It ends with `max_iterations`
     if it is still falling, is `stalled` if it is not, and has `diverged` if it grows. It is
@@ -111,9 +111,7 @@ def measured_rate(trace: Trace, until: float = 0) -> float | None:
 
 
 def decay_rate(iteration: Array, values: Array, until: float = 0) -> float | None:
-    """Return the values' factor per iteration, fitted to the later half of their way down to
-    `until`.
-    """
+    """Fit the values' factor per iteration to the later half of their way down to `until`."""
     usable = np.isfinite(values) & (values > until)
     count = len(usable) if usable.all() else int(np.argmin(usable))
     if count < 2:

@@ -42,6 +42,8 @@ def discard_if_unused(path: Path) -> None:
 
 
 class RunFolder:
+    """This reads and writes the files of one run."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.config = path / "config.yaml"

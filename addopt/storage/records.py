@@ -16,7 +16,7 @@ class Digest:
 
 @dataclass(frozen=True)
 class Sizes:
-    """What was read, and what was dropped on the way."""
+    """These count what was read, and what was dropped on the way."""
 
     nodes: int
     edges: int
@@ -42,7 +42,7 @@ class Sizes:
 
 @dataclass(frozen=True)
 class Origin:
-    """What is known before the first iteration."""
+    """The origin of a run is what is known before its first iteration."""
 
     algo: str | None
     config: dict[str, Any]  # as it was asked for, and so perhaps not valid
@@ -67,7 +67,7 @@ class Origin:
 
 @dataclass
 class Timing:
-    """Of the last part, if the run was resumed. A stage that was not finished has None."""
+    """These are the times of a run's last part. A stage that was not finished has None."""
 
     started: str
     setup_seconds: float | None = None
@@ -77,7 +77,7 @@ class Timing:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """A run that failed has no numbers."""
+    """This is the content of summary.json. A run that failed has no numbers."""
 
     status: Status
     message: str

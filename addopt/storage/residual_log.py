@@ -16,6 +16,8 @@ _COUNTS = ("iteration", "gradient_evaluations", "floats_sent", "bits_sent")
 
 
 class ResidualLog:
+    """This appends rows to residuals.csv."""
+
     def __init__(self, path: Path, keep: int, has_residual: bool) -> None:
         """Open the file.
 

@@ -21,6 +21,8 @@ class ListedRun:
 
 @dataclass(frozen=True)
 class RunList:
+    """This is the content of runs.json."""
+
     runs: list[ListedRun]
     figures: dict[str, Any] | None = None  # None unless it is a study
     table: str = "sweep.csv"

@@ -11,28 +11,32 @@ from addopt.arrays import Array
 from addopt.theory.systems import System
 
 MARGIN = 1e-12  # of the inequality's largest term; rounding accounts for a hundredth of it
-_FAINT = 0.03  # times the root of the slack
+_AUXILIARY_INPUT = 0.03  # its gain, over the root of the slack
 
 
 class Multipliers(NamedTuple):
-    """The weight D of each sector condition, and D k of each of its two conditions with memory."""
+    """Each sector condition has the weight D, and its two conditions with memory have D k."""
 
     D: Array
-    k: Array  # two rows
+    memory: Array  # k, in two rows
 
     @classmethod
     def without_memory(cls, D: Array) -> Multipliers:
         return cls(D, np.zeros((2, len(D))))
 
     @property
+    def has_memory(self) -> bool:
+        return bool(self.memory.any())
+
+    @property
     def D_memory(self) -> Array:
         """It has no rows if there is no memory, so that the state need not grow."""
-        return (self.D * self.k)[: 2 * self.k.any()]
+        return (self.D * self.memory)[: 2 * self.has_memory]
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The proof that one step size is safe.
+    """A certificate proves that one step size is safe.
 
     Measured from its fixed point, the method at this step is xi' = F xi + B u, e = C xi + E u.
 
@@ -128,13 +132,13 @@ def lyapunov_matrix(
     """Solve a Riccati equation for a P that meets the inequality with `slack` to spare.
 
     With memory the least such P is seldom positive. The `largest` is the least one with time
-    reversed, which needs every state to be reachable, so each gets a faint input of its own.
+    reversed, which needs every state to be reachable, so each gets a weak auxiliary input.
     """
     from scipy.linalg import block_diag, null_space, solve_discrete_are
 
     size, weight, ahead = len(step), supply + slack * np.eye(len(supply)), step / rho
     if largest:
-        reaching = np.hstack([ahead, _FAINT * slack**0.5 * np.eye(size)])
+        reaching = np.hstack([ahead, _AUXILIARY_INPUT * slack**0.5 * np.eye(size)])
         back = np.hstack([np.linalg.pinv(reaching), null_space(reaching)])
         weight, ahead = back.T @ block_diag(weight, -np.eye(size)) @ back, back[:size]
         weight = (weight + weight.T) / 2

@@ -28,7 +28,7 @@ _CURVE = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95])  # of the way through
 
 @dataclass(frozen=True, eq=False)
 class Guarantee:
-    """What `certify` has proved. The numbers are None if no step size could be proved safe.
+    """This is what `certify` has proved. The numbers are None if no step size was proved safe.
 
     Attributes
     ----------

@@ -32,7 +32,7 @@ class _Full(NamedTuple):
 
 
 class Probe:
-    """Gradients are measured in `unit`, so that the matrices are well scaled."""
+    """A probe finds a step's matrices. With gradients in `unit`, they are well scaled."""
 
     def __init__(
         self,
@@ -86,9 +86,7 @@ class Probe:
         return bool(abs(one - other).max() <= _AGREEMENT * abs(one).max())
 
     def _path(self, X: Array, alpha: float, factor: float) -> Array:
-        """Return the points and estimates of a few steps, with fixed random gradients times
-        `factor`.
-        """
+        """Return a few steps' points and estimates, with fixed random gradients times `factor`."""
         rng = generator(0, Stream.PROBE)
 
         def feed(call: int, Z: Array) -> Array:

@@ -22,7 +22,7 @@ def no_gradient(call: int, Z: Array) -> Array:
 
 
 class ProbeHarness:
-    """Stands behind both seams, and notes the points at which a step asks for gradients."""
+    """This stands behind both seams, and notes the points at which a step asks for gradients."""
 
     def __init__(self, graph: Graph, method: Method, rounds: int) -> None:
         self.method, self.network = method, _RecordingNetwork(graph, rounds)

@@ -22,7 +22,7 @@ NEAR_ZERO = 1e-3  # of the largest step; if this is proved too, the range counts
 
 
 class Prover:
-    """s and l are in multiples of `unit`. The functions may also be scaled down to `scale`."""
+    """A prover takes s and l in multiples of `unit`, for functions scaled by `scale` to 1."""
 
     def __init__(
         self,
@@ -76,13 +76,13 @@ class Prover:
             if polish:
                 (rho, D), response = self._rate(found.x, 7), self._response(found.x)
                 rho = max(rho - 0.02 * (1 - rho), (rho + response.least_rho) / 2)
-                self._multipliers.append(response.better_multipliers(rho, D, bool(D.k.any())))
+                self._multipliers.append(response.better_multipliers(rho, D, D.has_memory))
         return self.prove(float(found.x))
 
     def prove(self, alpha: float, tight: bool = True) -> Certificate | None:
         """Prove this step size safe; if `tight`, with nearly the best rate that can be proved."""
         halvings = (11 if self.is_small else 7) if tight else 0
-        plain = [each for each in self._multipliers if not each.k.any()]
+        plain = [each for each in self._multipliers if not each.has_memory]
         rate, multipliers = self._checked_rate(alpha, halvings, plain)
         if len(plain) < len(self._multipliers) and (tight or rate == 1):
             faster, remembering = self._checked_rate(alpha, halvings, self._multipliers)
@@ -101,7 +101,7 @@ class Prover:
             rho = rate + retreat * (1 - rate)
             if slack := self._response(alpha).slack(rho, multipliers):
                 terms = step_and_supply(system, *sector, *weights, rho)
-                P = lyapunov_matrix(*terms, rho, slack / 2, largest=bool(multipliers.k.any()))
+                P = lyapunov_matrix(*terms, rho, slack / 2, largest=multipliers.has_memory)
                 if P is not None:
                     found = Certificate(*steps, rho, self._unit, *system, *sector, P, *weights)
                     if found.holds():
@@ -146,14 +146,14 @@ class Prover:
     def _proved_edge(
         self, inside: float, outwards: float, is_refuted: Callable[[float], bool]
     ) -> Certificate | None:
-        edges = [self._pushed_out(self._edge(inside, outwards), outwards)]
+        edges = [self._extended_range(self._edge(inside, outwards), outwards)]
         if len(self._s) <= _MOST_REMEMBERED and not is_refuted(edges[0] * outwards**0.01):
-            edges += [self._pushed_out_by_memory(edges[0], outwards)]
+            edges += [self._extended_with_memory(edges[0], outwards)]
         alphas = {alpha for edge in edges for alpha in _retreating(edge, outwards)}
         found = (self.prove(alpha, tight=False) for alpha in sorted(alphas, reverse=outwards > 1))
         return next(filter(None, found), None)
 
-    def _pushed_out(self, edge: float, outwards: float) -> float:
+    def _extended_range(self, edge: float, outwards: float) -> float:
         """Fit the multipliers to a step size just beyond the edge, for as long as that moves it."""
         for _ in range(4 if self.is_small else 2):
             beyond = self._response(edge * outwards ** (3 * self.accuracy))
@@ -165,7 +165,7 @@ class Prover:
                 break
         return edge
 
-    def _pushed_out_by_memory(self, edge: float, outwards: float) -> float:
+    def _extended_with_memory(self, edge: float, outwards: float) -> float:
         """Do the same with memory. It can gain much, so aim far, and nearer where that fails."""
         reach = 0.2
         for _ in range(_MEMORY_FITS):

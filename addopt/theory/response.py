@@ -22,6 +22,8 @@ _PEAKS = 14  # frequencies on which the multipliers are tuned
 
 
 class Response:
+    """This is the frequency response of a method's loop, at one step size."""
+
     def __init__(self, system: System, s: Array, l: Array, found: list[float]) -> None:
         """Prepare the grid.
 
@@ -125,10 +127,12 @@ class Response:
             by_k = (
                 by_scale * lags.real + by_tau * (lags.imag - tau[:, :, 0] * lags.real)
             ) / weights.real
-            slope = np.r_[by_scale.sum(axis=0), (by_k.sum(axis=1) * now.D * (1 + now.k)).ravel()]
+            slope = np.r_[
+                by_scale.sum(axis=0), (by_k.sum(axis=1) * now.D * (1 + now.memory)).ravel()
+            ]
             return (excess.max() + math.log(shares.sum())) / sharpness, slope
 
-        start = np.r_[np.log(multipliers.D), np.log1p(multipliers.k).ravel()]
+        start = np.r_[np.log(multipliers.D), np.log1p(multipliers.memory).ravel()]
         box = [(x - 5, x + 5) for x in start[:n]] + [(0, _MOST_MEMORY * with_memory)] * 2 * n
         found = minimize(soft_maximum, start, jac=True, bounds=box, options={"maxfun": effort})
         return unpacked(found.x)
@@ -175,7 +179,7 @@ def _lags(rho: float, angles: Array) -> np.ndarray:
 
 
 def _weights(rho: float, angles: Array, multipliers: Multipliers) -> np.ndarray:
-    return multipliers.D * (1 + (multipliers.k[:, None] * _lags(rho, angles)).sum(axis=0))
+    return multipliers.D * (1 + (multipliers.memory[:, None] * _lags(rho, angles)).sum(axis=0))
 
 
 def _scaled(gains: Array, weights: np.ndarray) -> Array:

@@ -10,7 +10,7 @@ _ROUNDING = 1e-12  # a singular value this small, beside the largest, is zero
 
 
 class System(NamedTuple):
-    """xi' = F xi + B u, where u are the gradients at the points e = C xi + E u.
+    """The system is xi' = F xi + B u, where u are the gradients at the points e = C xi + E u.
 
     E is zero unless a step takes several gradients in turn.
     """

@@ -16,7 +16,7 @@ _CLIMBS, _STARTS = 6, 4
 
 
 class Witnesses:
-    """Curvatures h_i, each s_i or l_i, for which the linear iteration grows."""
+    """A witness is a choice of curvatures h_i, each s_i or l_i, for which the iteration grows."""
 
     def __init__(self, system_at: Callable[[float], System], s: Array, l: Array) -> None:
         self._system_at, self._s, self._l = system_at, s, l

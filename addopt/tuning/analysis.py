@@ -30,7 +30,7 @@ _CHEAP_UNKNOWNS = 100
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What `analyze` found. A number that does not apply to the method, or does not exist, is None.
+    """This is what `analyze` found. A number that does not apply, or does not exist, is None.
 
     Attributes
     ----------

@@ -19,7 +19,7 @@ from addopt.tuning.trials import Trials
 
 
 class ProbedRate:
-    """Power iteration with no matrix: run the method itself on the quadratic model at the optimum.
+    """This is power iteration with no matrix: the method runs on the optimum's quadratic model.
 
     So it serves any deterministic method, on any network. The start lies along the flattest
     direction, which shows the slowest mode, plus some disagreement, which shows unstable ones.

@@ -35,7 +35,7 @@ class Scored(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """One value of each parameter, with the step sizes that were tried there."""
+    """A candidate is one value of each parameter, with the step sizes that were tried there."""
 
     parameters: dict[str, float]
     trials: Mapping[int, Scored]  # by the rung of the ladder
@@ -55,7 +55,7 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """One search in one setting, for a run of `horizon` iterations."""
+    """This searches in one setting, for a run of `horizon` iterations."""
 
     def __init__(
         self, setting: Setting, trials: Trials, criterion: Criterion, horizon: int

@@ -29,7 +29,7 @@ _EPOCHS = 8  # that a trial with random gradients may last, however large the da
 
 
 class Trial(NamedTuple):
-    """How far a search has got."""
+    """This says how far a search has got."""
 
     purpose: str
     tried: int  # step sizes before these

@@ -21,7 +21,7 @@ from addopt.readers.source import Source
 
 
 class Cell(list[Any]):
-    """A matrix for each agent."""
+    """A cell array has a matrix for each agent."""
 
 
 def _numpy_variables(source: Source) -> dict[str, Any]:

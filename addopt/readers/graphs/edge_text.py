@@ -33,7 +33,7 @@ _HEAD_LINES = 300
 
 
 class Grid(NamedTuple):
-    """The rows of a file. Of a long file of plain numbers, all but the first are `rest`."""
+    """A grid has a file's rows. In a long file of plain numbers, all but the first are `rest`."""
 
     rows: list[Row]
     rest: Array | None = None

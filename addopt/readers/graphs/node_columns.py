@@ -15,6 +15,8 @@ ABSENT = -_WORDS
 
 
 class NodeColumns:
+    """This numbers the names in each column, so that the columns can be compared as nodes."""
+
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._codes: dict[str, int] = {"": ABSENT}

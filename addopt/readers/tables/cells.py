@@ -95,9 +95,7 @@ def require_room_for_cells(source: Source, rows: int, cells: int) -> None:
 
 
 def numbers_from(source: Source, line: int, delimiter: str) -> Array | None:
-    """Read the rest of a file that holds only finite numbers, in a tenth of the memory and the
-    time.
-    """
+    """Read the rest of a file of finite numbers, in a tenth of the memory and the time."""
     if delimiter not in (",", "\t", SPACES):  # others come with decimal commas
         return None
     text = source.text

@@ -16,7 +16,7 @@ _FEW_CLASSES = 100
 
 
 class Layout(NamedTuple):
-    """What the other processes must know of a file."""
+    """The other processes must know this much of a file."""
 
     file: str
     columns: list[str]  # their titles, or else their positions
@@ -49,7 +49,7 @@ def layout_of(file: str, table: Table, notes: list[str]) -> Layout:
 
 
 class Columns:
-    """The features that the training files have in common, in the order of the first file."""
+    """The training files have these features in common. They stand in the first file's order."""
 
     def __init__(self, training: Sequence[Layout]) -> None:
         self._first = first = training[0]
