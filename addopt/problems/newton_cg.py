@@ -76,8 +76,7 @@ class LargePooled(Pooled):
         return whole.of_rows(self._order, offsets)
 
     def _centred(self, v: Array) -> Array:
-        """Remove a shift common to all classes. Softmax ignores it, so z* has none and no step
-        needs one.
+        """Remove a shift common to all classes, which softmax ignores and z* does not have.
 
         The preconditioner would see curvature in that direction, at many times the products.
         """
