@@ -86,6 +86,7 @@ def shortcuts(request, monkeypatch, unrendered):
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", unrendered)
     if not request.node.get_closest_marker("processes"):
         monkeypatch.setattr("addopt.cli.composing.ConfigLoaderImpl", RememberingLoader)
+        monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
-"""Hydra's loader, but it merges the files of conf/ only once for each choice of groups.
+"""Hydra's loader, but it reads and merges the files of conf/ only once.
 
-That merging is most of a small command's time, and the tests give some five hundred commands. The
-other keys are still set by Hydra, with its errors. Users' config folders and classes, and all the
-tests that start real processes, get the plain loader.
+That is most of a small command's time, and the tests give some five hundred commands. The keys
+are still set by Hydra, with its errors. Users' config folders and classes, and all the tests that
+start real processes, get the plain loader.
 """
 
 import os
@@ -14,7 +14,7 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_d
 from hydra.conf import ConfigSourceInfo
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from addopt.inputs.groups import CONF, choices
+from addopt.inputs.groups import CONF, choices, defaults
 from addopt.keys.catalogue import GROUPS, all_keys
 
 TREE = ("config.yaml", "hydra", *GROUPS)
@@ -23,10 +23,10 @@ VALUES = {*all_keys(), "hydra.run.dir", "hydra.sweep.dir", "hydra.mode"} - set(G
 
 
 class RememberingLoader(ConfigLoaderImpl):
-    merged: ClassVar = {}  # pickled, since that copies far quicker than deepcopy
+    merged: ClassVar = {}  # by the run mode; pickled, since that copies quicker than deepcopy
 
     def load_configuration(self, config_name, overrides, run_mode, **options):
-        groups = tuple(word for word in overrides if word in SHIPPED)
+        groups = dict(word.split("=") for word in overrides if word in SHIPPED)
         values = [word for word in overrides if word.lstrip("+").partition("=")[0] in VALUES]
         sources = self.get_sources()
         folders = [Path(each.path) for each in sources if each.scheme() == "file"]
@@ -37,9 +37,11 @@ class RememberingLoader(ConfigLoaderImpl):
 
         parsed = OverridesParser.create().parse_overrides(overrides)
         self.validate_sweep_overrides_legal(parsed, run_mode, from_shell=True)
-        if (key := (run_mode, *sorted(groups))) not in self.merged:
-            self.merged[key] = pickle.dumps(super().load_configuration("config", groups, run_mode))
-        config = pickle.loads(self.merged[key])
+        if run_mode not in self.merged:
+            self.merged[run_mode] = pickle.dumps(super().load_configuration("config", [], run_mode))
+        config = pickle.loads(self.merged[run_mode])
+        for group, choice in groups.items():
+            config[group], config.hydra.runtime.choices[group] = defaults(group, choice), choice
         self._apply_overrides_to_config([o for o in parsed if o.input_line in values], config)
 
         task = [each for each in parsed if not each.is_hydra_override()]

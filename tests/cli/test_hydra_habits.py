@@ -254,6 +254,7 @@ def test_a_list_of_bounds_in_a_file_is_not_a_sweep(cli, here):
     "words",
     [
         "alpha=0.3",
+        "dataset=file problem=mlp network=lossy estimator=saga problem.hidden=3",
         "graph=ring algo=dextra algo.theta=0.2 ++network.loss=0.1 metrics=[epoch] hydra.run.dir=r",
     ],
 )

@@ -190,6 +190,7 @@ def test_the_shipped_studies_draw_their_figures(cli, name):
     file = yaml.safe_load((ROOT / f"conf/experiment/{name}.yaml").read_text())
     short = ["epochs=1"] if "epochs" in file else ["iterations=3"]
     short += ["graph.n=4"] * (name == "scaling") + ["alpha=0.01", "seed=0"]
+    short += ["dataset.keep_classes=0,1,2"] * (name == "heterogeneity")  # for a quick optimum
     done = cli(f"+experiment={name}", *short, "hydra.sweep.dir=s")
     assert done.code == 0, done.err
     assert summary_of(Path("s", listed("s").folder[0]))["config"]["label"] in file["curves"]

@@ -93,7 +93,7 @@ def test_atc_sends_the_same_floats_and_is_right_on_bad_links(paper, name):
     assert plain.residual != atc.residual
     if kind.exact and not kind.needs_reliable_links:
         lossy = {"network": addopt.Lossy(0.1), "iterations": 4000, "tolerance": 1e-10}
-        assert addopt.solve(*paper, kind(atc=True), 0.05, **lossy).residual <= 1e-10
+        assert addopt.solve(*paper, kind(atc=True), 0.1, **lossy).residual <= 1e-10
 
 
 def test_the_centralized_reference_is_gradient_descent_and_sends_nothing(paper):

@@ -280,15 +280,16 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(here, name):
 def large_files():
     rng, graph = np.random.default_rng(0), graphs.random(1500).to_networkx()
     digits = rng.integers(9, size=(4000, 20))
+    smaller = graphs.random(300).to_networkx()  # for the formats that have more to each edge
     worded = nx.relabel_nodes(graph, "n{}".format)
     return {
         "g.txt": lambda: nx.write_edgelist(graph, "g.txt", data=False),
         "g.words": lambda: nx.write_edgelist(worded, "g.words"),
         "g.adjlist": lambda: nx.write_adjlist(graph, "g.adjlist"),
-        "g.gml": lambda: nx.write_gml(graphs.random(300).to_networkx(), "g.gml"),
-        "g.graphml": lambda: nx.write_graphml(graph, "g.graphml", prettyprint=False),
-        "g.gexf": lambda: nx.write_gexf(graph, "g.gexf", prettyprint=False),
-        "g.net": lambda: nx.write_pajek(graph, "g.net"),
+        "g.gml": lambda: nx.write_gml(smaller, "g.gml"),
+        "g.graphml": lambda: nx.write_graphml(smaller, "g.graphml", prettyprint=False),
+        "g.gexf": lambda: nx.write_gexf(smaller, "g.gexf", prettyprint=False),
+        "g.net": lambda: nx.write_pajek(smaller, "g.net"),
         "g.json": lambda: text_of("g.json", json.dumps(nx.to_dict_of_lists(graph))),
         "g.dot": lambda: text_of(
             "g.dot", "digraph{" + "".join(f"{i}->{(i + 1) % 200};" for i in range(200)) + "}"
