@@ -20,7 +20,7 @@ communicator = MpiCommunicator()
 TREE = np.eye(9)[np.arange(9) // 2]
 
 
-def compare(graph, problem, method, iterations, **options):
+def compare(graph, problem, method, iterations, alphas=(0.01,), **options):
     options["clock"] = {"gradient": np.arange(graph.n), "latency": 0.1, "bandwidth": 99.0}
     whole, part = (
         assemble(graph, problem, method, start="random", communicator=each, **options)
@@ -31,7 +31,7 @@ def compare(graph, problem, method, iterations, **options):
     assert communicator.size == 1 or not np.shares_memory(
         part.objectives.features, whole.objectives.features
     )
-    (local,), (spread,) = (Runner(s, [0.01], Plan(iterations, 0)).run() for s in (whole, part))
+    local, spread = (Runner(s, alphas, Plan(iterations, 0)).run()[-1] for s in (whole, part))
     np.testing.assert_allclose(spread.estimates, local.estimates[agents], rtol=0, atol=1e-10)
     np.testing.assert_allclose(spread.trace, local.trace, rtol=1e-10)
     assert spread.last["simulated_seconds"] == local.last["simulated_seconds"]
@@ -60,7 +60,8 @@ for graph in (graphs.random(9), graphs.one_peer(9), graphs.from_weights(TREE.T, 
 for graph in (graphs.random(9), graphs.from_weights(TREE.T, TREE)):
     problem = datasets.synthetic(9, 5, 12).problem(graph)
     for compress in ("top", "random", "quantize"):
-        compare(graph, problem, "ab", 30, network=Links(compress=compress, gamma=0.2, rounds=2))
+        links = Links(compress=compress, gamma=0.2, rounds=2)
+        compare(graph, problem, "ab", 30, alphas=[0.02, 0.01], network=links)
 problem, links = datasets.synthetic(9, 5, 12).problem(graphs.ring(9)), Links(compress="quantize")
 for method in ("addopt", "weight_balancing"):
     compare(graphs.ring(9), problem, method, 30, network=links)
