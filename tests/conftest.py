@@ -71,22 +71,16 @@ def paper():
     return graph, addopt.datasets.paper().problem(graph)
 
 
-@pytest.fixture(scope="session", autouse=True)
-def unrendered():
-    """Figures are built everywhere, but rendered only in the tests that are marked `pictures`."""
-    from matplotlib.figure import Figure
-
-    render, Figure.savefig = Figure.savefig, lambda *arguments, **options: None
-    return render
-
-
-@pytest.fixture(autouse=True)
-def shortcuts(request, monkeypatch, unrendered):
-    if request.node.get_closest_marker("pictures"):
-        monkeypatch.setattr("matplotlib.figure.Figure.savefig", unrendered)
-    if not request.node.get_closest_marker("processes"):
-        monkeypatch.setattr("addopt.cli.composing.ConfigLoaderImpl", RememberingLoader)
-        monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Take the shortcuts that a test allows, in its fixtures too."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("pictures"):  # figures are built all the same
+            patch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
+        if not item.get_closest_marker("processes"):
+            patch.setattr("addopt.cli.composing.ConfigLoaderImpl", RememberingLoader)
+            patch.setattr(os, "fsync", lambda descriptor: None)
+        return (yield)
 
 
 @pytest.fixture
