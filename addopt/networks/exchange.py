@@ -32,7 +32,7 @@ class Exchange:
         return packet if self._communicator.size == 1 else _split(self._table(packet), packet)
 
     def messages(self, parts: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-        """Do as `tables`, for arrays of any types, in which an agent may have several rows."""
+        """Do as `tables`, for arrays that travel as bytes and may have several rows per agent."""
         if self._communicator.size == 1:
             return parts
         held = len(self.agents)

@@ -162,7 +162,7 @@ class UnreliableNetwork(Transport):
         return mixed if links.total is None else mixed / links.total
 
     def _newest(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
-        """Return each edge's newest packet, or the receiver's own value if it has none."""
+        """Return each edge's newest packet; if that was lost or none came, the receiver's value."""
         slots, slot, edges = self._slots, now.number % self._slots, len(self._each)
         history = self._held(key, slots, *table.shape)
         history[slot] = table

@@ -51,7 +51,7 @@ class Terms:
         return 2 * self.nonconvex * Z / (1 + Z * Z) ** 2
 
     def prox(self, V: Array, t: float | Array) -> Array:
-        """Apply the proximal map of t times the rest: threshold, and then clip."""
+        """Apply the proximal map of t times the L1 term and the bounds: threshold, then clip."""
         if self.l1:
             V = V - np.clip(V, -t * self.l1, t * self.l1)
         if self.bounds:

@@ -32,7 +32,7 @@ class _Full(NamedTuple):
 
 
 class Probe:
-    """A probe finds a step's matrices. With gradients in `unit`, they are well scaled."""
+    """A probe finds a step's matrices. It divides gradients by `unit`, to scale them well."""
 
     def __init__(
         self,

@@ -22,7 +22,10 @@ NEAR_ZERO = 1e-3  # of the largest step; if this is proved too, the range counts
 
 
 class Prover:
-    """A prover takes s and l in multiples of `unit`, for functions scaled by `scale` to 1."""
+    """A prover searches for certificates, with s and l in multiples of `unit`.
+
+    They also cover those functions times any factor from `scale` to 1.
+    """
 
     def __init__(
         self,
@@ -146,14 +149,14 @@ class Prover:
     def _proved_edge(
         self, inside: float, outwards: float, is_refuted: Callable[[float], bool]
     ) -> Certificate | None:
-        edges = [self._extended_range(self._edge(inside, outwards), outwards)]
+        edges = [self._extended_edge(self._edge(inside, outwards), outwards)]
         if len(self._s) <= _MOST_REMEMBERED and not is_refuted(edges[0] * outwards**0.01):
-            edges += [self._extended_with_memory(edges[0], outwards)]
+            edges += [self._extended_edge_with_memory(edges[0], outwards)]
         alphas = {alpha for edge in edges for alpha in _retreating(edge, outwards)}
         found = (self.prove(alpha, tight=False) for alpha in sorted(alphas, reverse=outwards > 1))
         return next(filter(None, found), None)
 
-    def _extended_range(self, edge: float, outwards: float) -> float:
+    def _extended_edge(self, edge: float, outwards: float) -> float:
         """Fit the multipliers to a step size just beyond the edge, for as long as that moves it."""
         for _ in range(4 if self.is_small else 2):
             beyond = self._response(edge * outwards ** (3 * self.accuracy))
@@ -165,7 +168,7 @@ class Prover:
                 break
         return edge
 
-    def _extended_with_memory(self, edge: float, outwards: float) -> float:
+    def _extended_edge_with_memory(self, edge: float, outwards: float) -> float:
         """Do the same with memory. It can gain much, so aim far, and nearer where that fails."""
         reach = 0.2
         for _ in range(_MEMORY_FITS):

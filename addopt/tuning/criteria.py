@@ -14,7 +14,7 @@ from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
 from addopt.running.verdict import BLOW_UP, trend
 
-_TRUSTED = 0.4  # of the way to the goal, from which a forecast rests on the rate of late alone
+_TRUSTED = 0.4  # of the way to the goal, from which a forecast rests on the recent rate alone
 _MOST_DOUBT = 20  # the factor by which a forecast is raised at most
 _SUSPECT = 2  # the factor from which smaller step sizes are looked at too
 _DEAR_WORK = 10_000
@@ -99,19 +99,24 @@ class Iterations(Criterion):
         return self.goal < outcome.error < 1 and self._doubt(outcome) > _SUSPECT
 
     def _forecast(self, outcome: Outcome) -> float:
-        """Blend the iterations that are left at the average rate, and at the rate of late."""
-        # Early on, the rate of late misleads: a smaller step size is still in a fast phase that a
+        """Blend the iterations that are left at the average rate, and at the recent rate."""
+        # Early on, the recent rate misleads: a smaller step size is still in a fast phase that a
         # larger one has left behind. So it counts more the further the trial has come.
         trust = min(1, math.log(outcome.error) / math.log(self.goal) / _TRUSTED) ** 2
         if self.is_implicit:  # far too large a step size is stable too, and starts with a plunge
             trust = 1
-        return self._on_average(outcome) ** (1 - trust) * self._of_late(outcome) ** trust
+        return (
+            self._left_at_average_rate(outcome) ** (1 - trust)
+            * self._left_at_recent_rate(outcome) ** trust
+        )
 
-    def _on_average(self, outcome: Outcome) -> float:
+    def _left_at_average_rate(self, outcome: Outcome) -> float:
         return self._left(outcome.error, outcome.error ** (1 / outcome.iterations))
 
-    def _of_late(self, outcome: Outcome) -> float:
-        return max(self._on_average(outcome), self._left(outcome.error, outcome.rate or 1))
+    def _left_at_recent_rate(self, outcome: Outcome) -> float:
+        return max(
+            self._left_at_average_rate(outcome), self._left(outcome.error, outcome.rate or 1)
+        )
 
     def _doubt(self, outcome: Outcome) -> float:
         """Return the factor by which the agents' agreement lags behind the fall of the error.
@@ -122,9 +127,9 @@ class Iterations(Criterion):
         k, error, disagreement = outcome.trace
         _, earlier, _, late = (q.max(initial=1e-300) for q in np.array_split(disagreement, 4))
         to_agree = self._left(disagreement[-1], min(1, late / earlier) ** (2 / k[-1]))
-        # Once an oscillation makes up the error, the rate of late is as slow as the agreement.
+        # Once an oscillation makes up the error, the recent rate is as slow as the agreement.
         has_surfaced = 3 * disagreement[-1] > error[-1]
-        expected = self._forecast(outcome) if has_surfaced else self._of_late(outcome)
+        expected = self._forecast(outcome) if has_surfaced else self._left_at_recent_rate(outcome)
         return min(to_agree / expected, _MOST_DOUBT) if to_agree > expected else 1
 
     def clearance(self, longest: int, best: float) -> int:

@@ -108,8 +108,8 @@ def test_keeping_every_entry_is_the_plain_network_and_exact_methods_stay_exact(n
     for run in whole:
         np.testing.assert_allclose(run.estimates, plain.estimates, rtol=0, atol=1e-13)
     # The EXTRA family and ADMM are barely damped at small step sizes, and compression upsets them.
-    alpha = {"dextra": 0.5, "extra": 0.5, "pg_extrapush": 0.5, "nids": 0.5, "admm": 1}.get(name)
-    alpha = alpha or (0.1 if name in ("frost", "apd", "kgt") else 0.2)
+    steps = {"dextra": 0.5, "extra": 0.5, "pg_extrapush": 0.5, "nids": 0.5, "admm": 1}
+    alpha = (steps | {"frost": 0.1, "apd": 0.1, "kgt": 0.1}).get(name, 0.2)
     for keys in KINDS * methods.METHODS[name].exact:
         options = {"network": Links(**keys, gamma=0.3), "iterations": 4000, "tolerance": 1e-10}
         assert addopt.solve(graph, problem_on(graph), name, alpha, **options).status == "converged"
