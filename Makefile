@@ -63,6 +63,7 @@ bench: $(READY) $(VENV)/jax
 	$(BIN)/python -m experiments.bench.speed
 	PYTHONPATH=$(abspath $(VENV)/jax) $(BIN)/python -m experiments.bench.jax_peer
 	$(BIN)/python -m experiments.bench.workloads
+	$(BIN)/python -m experiments.bench.kernels
 	$(BIN)/python -m experiments.bench.tuning_cost
 	$(BIN)/python -m experiments.bench.compression
 	$(BIN)/python -m experiments.bench.seams

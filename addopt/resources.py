@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from addopt.errors import InputError
@@ -63,6 +64,16 @@ def require_state_memory(n: int, dimension: int, where: str = "") -> None:
         f"{where}{dimension:,} unknowns at each of {n:,} agents",
         "Use fewer agents or fewer features.",
     )
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have the C library reuse a step's temporaries, and not ask the system for new pages.
+
+    glibc keeps up to twice the size of the largest block that it has seen freed, if that is below
+    32 MiB. This block is never touched, so it costs nothing, there or elsewhere.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def cores() -> int:

@@ -11,10 +11,14 @@ from addopt.inputs.groups import menu
 from addopt.inputs.user_modules import frozen_sources
 from addopt.running.launcher import launched
 
+# With Python's 700, a quarter of the time of importing matplotlib or PyTorch goes into collections.
+_OBJECTS_PER_COLLECTION = 50_000
+
 
 def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
     """Run `body` on the arguments, and exit with its code, or with a short message."""
-    gc.freeze()  # composing a config triggers many collections, which need not visit every module
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    gc.freeze()  # collections need not visit the modules that are loaded
     arguments = sys.argv[1:]
     if {"-h", "--help"} & set(arguments):
         say(usage.format(choices=menu()).strip())
@@ -30,3 +34,5 @@ def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
             sys.exit(0 if "engine=mpi" in arguments else 1)
         warn(f"Error: {describe(error)}")
         sys.exit(1)
+    finally:
+        gc.freeze()  # or Python would visit every object again as it exits

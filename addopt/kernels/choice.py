@@ -49,7 +49,10 @@ def compiles_gradient(work: int, columns: int) -> bool:
 def compiles_mixing(entries: int, sparsity: float, packet: Sequence[Array]) -> bool:
     # BLAS does about eight multiply-adds while the kernel does one, or three for long rows.
     mostly_zero = sparsity > (3 if packet[0].shape[1] > 512 else 8)
-    return mostly_zero and entries * sum(X[0].size for X in packet) >= COMPILED_WORK and available()
+    if not mostly_zero:
+        return False
+    floats_per_row = sum(X.size for X in packet) // len(packet[0])
+    return entries * floats_per_row >= COMPILED_WORK and available()
 
 
 def compiles_carrying(floats: int) -> bool:

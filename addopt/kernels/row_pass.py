@@ -51,7 +51,7 @@ class RowPass:
 
     def of_rows(self, rows: Indices, offsets: Indices) -> Self:
         """Pass over some rows, which `offsets` cut into agents. No sum is weighted."""
-        return type(self)(self.features, rows, offsets, offsets, np.ones(len(offsets) - 1))
+        return type(self)(self.features, rows, offsets, offsets, self._ones[: len(offsets) - 1])
 
     def scores(self, Z: Array, slots: int) -> Array:
         """Return scores of shape (slots, outputs, runs), with zeros where there is no sample."""
@@ -92,10 +92,6 @@ class RowPass:
         rowwise.corrected(*parts, targets, old, fresh, total, keep, scale, ridge, Z, out)
         return out, fresh
 
-    def fuses_correction(self, columns: int) -> bool:
-        matrix = self.features.matrix
-        return choice.fuses_correction(matrix, len(self.rows), len(self.weights), columns)
-
     def _kernel(self, columns: int, whole: bool = False) -> Kernel:
         matrix = self.features.matrix
         return choice.pass_kernel(matrix, len(self.rows), len(self.weights), columns, whole)
@@ -121,6 +117,10 @@ class RowPass:
                 return
         for first, last in self._forth_and_back[0].tolist():
             kernel.run_pass(*parts, first, last, Z, out)
+
+    @cached_property
+    def _ones(self) -> Array:
+        return np.ones(len(self.weights))
 
     @cached_property
     def _slices(self) -> tuple[sliced.Slices, sliced.Slices]:

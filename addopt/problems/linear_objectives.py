@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -144,6 +144,7 @@ class LinearSampler(Sampler):
     def __init__(self, objectives: LinearObjectives, size: int, count: Counter) -> None:
         super().__init__(objectives.counts, size, count)
         self.objectives = objectives
+        self.fused_rule = cache(self._fused_rule)  # it is asked in every iteration
 
     def everything(self) -> Batch:
         samples = self.objectives.samples
@@ -159,6 +160,13 @@ class LinearSampler(Sampler):
         subset = Compiled(samples.row_pass.of_rows(rows, offsets), samples.targets.take(slots, 0))
         return LinearBatch(self, subset, slots)
 
+    def _fused_rule(self, columns: int) -> str | None:
+        """Name the kernels' rule for the loss, if one pass can make SAGA's or SVRG's update."""
+        f, rows = self.objectives, int(self.sizes.sum())
+        is_one_pass = choice.fuses_correction(f.features, rows, len(self.sizes), columns)
+        suits = isinstance(f.samples, Compiled) and f.traits.is_convex_linear
+        return slope_rule(f.loss) if is_one_pass and suits else None
+
     @cached_property
     def _compiled(self) -> tuple[Any, Any, Indices, Indices]:
         from addopt.kernels.sampling import draw_rows
@@ -170,6 +178,8 @@ class LinearSampler(Sampler):
 
 
 class LinearBatch(Batch):
+    _sampler: LinearSampler
+
     def __init__(self, sampler: LinearSampler, samples: Samples, slots: Indices) -> None:
         super().__init__(sampler, slots)
         self._samples, self._objectives = samples, sampler.objectives
@@ -184,14 +194,10 @@ class LinearBatch(Batch):
     def _corrected(
         self, Z: Array, old: Array, total: Array, keep: bool, ridge: GradientFunction
     ) -> tuple[Array, Array]:
-        samples, f = self._samples, self._objectives
-        if (
-            isinstance(samples, Compiled)
-            and f.traits.is_convex_linear
-            and (rule := slope_rule(f.loss))
-            and samples.row_pass.fuses_correction(old.shape[1] * old.shape[2])
-        ):
-            self._sampler.count()
-            terms = total, keep, self.scale, f.weights, f.ridge
-            return samples.row_pass.corrected(rule, samples.targets, old, *terms, Z)
-        return super()._corrected(Z, old, total, keep, ridge)
+        rule = self._sampler.fused_rule(old.shape[1] * old.shape[2])
+        if rule is None:
+            return super()._corrected(Z, old, total, keep, ridge)
+        self._sampler.count()
+        samples, f = cast(Compiled, self._samples), self._objectives
+        terms = total, keep, self.scale, f.weights, f.ridge
+        return samples.row_pass.corrected(rule, samples.targets, old, *terms, Z)

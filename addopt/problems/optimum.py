@@ -12,7 +12,9 @@ from addopt.problems.newton_cg import LargePooled
 from addopt.problems.pooled import DIRECT_DIMENSION, Pooled
 from addopt.resources import require_memory, serial_blas
 
-_MAX_STEPS = 200
+_MAX_STEPS = 200  # far beyond the few dozen that Newton's method takes where it works
+_ARMIJO = 1e-4  # the usual part of the forecast gain that a step must deliver
+_SHORTEST_STEP = 1e-30  # ends the halving where no step gains, as with a wrong slope
 
 
 def pool(objectives: LinearObjectives, beta: float, order: Indices | None) -> Pooled:
@@ -25,36 +27,44 @@ def pool(objectives: LinearObjectives, beta: float, order: Indices | None) -> Po
 @serial_blas()
 def minimise(f: Pooled) -> Array:
     """Take damped Newton steps from 0, until rounding keeps them from shrinking."""
-    z, previous, steepness = np.zeros(f.dimension), np.inf, np.inf
+    z = np.zeros(f.dimension)
     value = f.value(z)
+    last_size = last_steepness = np.inf
     for _ in range(_MAX_STEPS):
         gradient = f.gradient(z)
         step = f.newton_step(z, gradient)
-        size, gain = float(np.linalg.norm(step)), -float(gradient @ step)
+        size, steepness = float(np.linalg.norm(step)), float(np.linalg.norm(gradient))
+        gain = -float(gradient @ step)
         if not np.isfinite(size):
             break
         # Close to the optimum the value is too flat to judge a step by, so full steps are taken.
-        close = gain <= 1e-13 * abs(value) or size <= 1e-9 * np.linalg.norm(z)
+        is_close = gain <= 1e-13 * abs(value) or size <= 1e-9 * np.linalg.norm(z)
         # Inexact steps need not shrink while they still gain, so the gradient must agree.
-        gaining = not f.exact_steps and np.linalg.norm(gradient) < steepness / 2
-        if close and ((size >= previous / 2 and not gaining) or size <= 1e-16 * np.linalg.norm(z)):
+        is_gaining = not f.exact_steps and steepness < last_steepness / 2
+        has_stopped_shrinking = size >= last_size / 2 and not is_gaining
+        if is_close and (has_stopped_shrinking or size <= 1e-16 * np.linalg.norm(z)):
             return z
-        previous, steepness, length = (
-            size if close else np.inf,
-            float(np.linalg.norm(gradient)),
-            1.0,
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            while not close and length > 1e-30:
-                if f.value(z + length * step) <= value - 1e-4 * length * gain:
-                    break
-                length /= 2
-        z = z + length * step
-        value = f.value(z)
+        last_size, last_steepness = size if is_close else np.inf, steepness
+        if is_close:  # the value stays as it is, to the digits that count here
+            z = z + step
+        else:
+            z, value = _backtrack(f, z, step, value, gain)
     raise InputError(
         "The centralized solver found no optimum. Raise problem.beta or set "
         "dataset.standardize=true; a loss of your own must be convex, with a slope that matches."
     )
+
+
+def _backtrack(f: Pooled, z: Array, step: Array, value: float, gain: float) -> tuple[Array, float]:
+    """Halve the step until it meets Armijo's condition. Return the new point and its value."""
+    length = 1.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        while True:
+            moved = z + length * step
+            new_value = f.value(moved)
+            if new_value <= value - _ARMIJO * length * gain or length <= _SHORTEST_STEP:
+                return moved, new_value
+            length /= 2
 
 
 def require_unique_optimum(

@@ -9,7 +9,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.problems.local_objectives import GradientFunction
-from addopt.resources import serial_blas
+from addopt.resources import keep_freed_memory, serial_blas
 from addopt.running.block import Block
 from addopt.running.history import History, Trace
 from addopt.running.metrics import METRICS, Metric
@@ -81,6 +81,7 @@ class Runner:
         plan: Plan,
         gradient_function: GradientFunction | None = None,
     ) -> None:
+        keep_freed_memory()
         self._setting, self._alphas, self._plan = setting, alphas, plan
         self._metrics = plan.columns(setting)
         self._simulation = simulation_of(setting, alphas, self._metrics, gradient_function)

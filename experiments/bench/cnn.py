@@ -48,7 +48,7 @@ def main() -> None:
     theirs, ours = (pd.DataFrame(side).median() for side in zip(*rounds, strict=True))
     publish("cnn", [{"side": "by hand", **theirs}, {"side": "addopt", **ours}])
     checks = [
-        ("whole command: time over the script's", ours.whole / theirs.whole, 1),
+        ("whole command: time over the script's", ours.whole / theirs.whole, 1 / 1.25),
         ("steps: time over the script's", ours.steps / theirs.steps, 1 / 1.5),
         ("peak memory in GB", ours.peak_gb, 2),
     ]

@@ -12,12 +12,17 @@ from typing import Any
 
 from experiments import BIN
 from experiments.bench.timing import publish, publish_targets
+from experiments.bench.tuning_cost import FASHION_MNIST
 
 AGENTS = "graph=random dataset=synthetic alpha=0.01 iterations=50 graph.n="
 LONG = "alpha=0.00001 plot=false iterations="
 SHARED = (
     "graph=exponential graph.n=16 dataset=synthetic dataset.samples=750 dataset.features=784 "
     "alpha=0.0001 iterations=1500 plot=false"
+)
+TEN_CLASSES = (
+    f"dataset=file dataset.path={FASHION_MNIST} dataset.unit_rows=true problem.reduction=mean "
+    "problem.beta=1e-3 graph=exponential graph.n=16 alpha=0.5 plot=false"
 )
 CASES = {
     "100,000 agents": f"{AGENTS}100000",
@@ -43,6 +48,7 @@ def measure(overrides: str, folder: str | None = None) -> dict[str, Any]:
         summary = json.loads(Path(folder, "summary.json").read_text())
     return {
         "seconds": seconds,
+        "setup_seconds": summary["time"]["setup_seconds"],
         "iterating_seconds": summary["time"]["run_seconds"],
         "peak_gb": usage.ru_maxrss * 1024 / 1e9,  # Linux counts in kibibytes
         "status": summary["status"],
@@ -60,6 +66,12 @@ def sharing_the_cores() -> float:
     return statistics.median(ratios)
 
 
+def setting_up(iterations: int = 200) -> float:
+    """Count the iterations that take as long as all before them, on the ten classes."""
+    times = measure(f"{TEN_CLASSES} iterations={iterations}")
+    return float(iterations * times["setup_seconds"] / times["iterating_seconds"])
+
+
 def main() -> None:
     measure(CASES["100,000 agents"])  # compiles the kernels, if they are not cached yet
     rows = {name: measure(overrides) for name, overrides in CASES.items()}
@@ -67,6 +79,11 @@ def main() -> None:
     tenth, million, short, long, *_ = rows.values()
     checks = [
         ("two runs that share the cores, over one", sharing_the_cores(), 2.2),
+        (
+            "100,000 agents: the rest of the command, over its iterations",
+            tenth["seconds"] / tenth["iterating_seconds"] - 1,
+            2.5,
+        ),
         ("a million agents: seconds", million["seconds"], 120),
         ("a million agents: GB", million["peak_gb"], 3),
         ("ten times the agents: time", million["seconds"] / tenth["seconds"], 15),
@@ -82,6 +99,8 @@ def main() -> None:
             3,
         ),
     ]
+    if FASHION_MNIST.exists():
+        checks.append(("Fashion-MNIST: reading and the optimum, in iterations", setting_up(), 350))
     publish_targets("scale_targets", checks)
 
 

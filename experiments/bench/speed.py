@@ -14,7 +14,7 @@ from experiments.bench.timing import publish, side_by_side, verdict
 
 # Agents, samples each, features; iterations; the speed-up to reach.
 SIZES = [
-    ((10, 10, 3), 5000, 1 / 1.5),
+    ((10, 10, 3), 5000, 1.1),
     ((1000, 10, 10), 1000, 2.0),
     ((100, 500, 100), 200, 3.0),
     ((100_000, 10, 10), 100, 3.0),

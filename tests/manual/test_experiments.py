@@ -14,6 +14,7 @@ from experiments.bench import (
     auto_parameters,
     auto_survey,
     compression,
+    kernels,
     mpi_memory,
     scale,
     seams,
@@ -56,7 +57,10 @@ def test_make_bench(monkeypatch):
     monkeypatch.setattr(workloads, "CASES", small)
     monkeypatch.setattr(scale, "CASES", dict.fromkeys(scale.CASES, "alpha=0.3 plot=false"))
     monkeypatch.setattr(scale, "SHARED", "alpha=0.3 plot=false")
-    for benchmark in (speed, workloads, scale):
+    monkeypatch.setattr(scale, "FASHION_MNIST", Path("absent"))
+    few_images = partial(kernels.images, 960, 2)
+    monkeypatch.setattr(kernels, "CASES", [("streamed", few_images, 3, "full", [kernels.ROWWISE])])
+    for benchmark in (speed, workloads, scale, kernels):
         benchmark.main()
     assert set(pd.read_csv("outputs/bench/scale.csv").status) == {"converged"}
     assert pd.read_csv("outputs/bench/speed.csv").speed_up.notna().all()
