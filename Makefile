@@ -11,16 +11,19 @@ ARGS ?= algo=addopt alpha=0.3
 # pip compiles nothing here, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 # Tests run side by side, so an idle thread must give up its core.
-test test-processes test-manual: export OMP_WAIT_POLICY = passive
-test test-processes test-manual: export OPENBLAS_THREAD_TIMEOUT = 4
+test test-slow test-processes test-manual: export OMP_WAIT_POLICY = passive
+test test-slow test-processes test-manual: export OPENBLAS_THREAD_TIMEOUT = 4
 
-.PHONY: run test test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms check-windows reproduce-paper compare bench bench-auto bench-torch bench-mpi setup conf pins
+.PHONY: run test test-slow test-processes test-torch test-browser test-manual lint check-wheel check-python check-platforms check-windows reproduce-paper compare bench bench-auto bench-torch bench-mpi setup conf pins
 
 run: $(RUNS)
 	$(BIN)/addopt-run $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest -q -n logical --maxprocesses 4 --dist worksteal -m "not processes"
+	$(BIN)/pytest -q -n logical --maxprocesses 4 --dist worksteal -m "not processes and not slow"
+
+test-slow: $(READY)
+	$(BIN)/pytest -q -n logical --maxprocesses 4 --dist worksteal -m "slow and not processes"
 
 test-processes: $(READY)
 	$(BIN)/pytest -q -n 2 -m processes

@@ -1,8 +1,10 @@
+import gc
 import json
 import os
 import signal
 import subprocess
 import sys
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +18,7 @@ BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
 # A shell ignores Ctrl-C in a job that it starts in the background, and the tests send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(50_000)  # as the commands do
 if sys.platform == "win32":  # these need POSIX signals, fork or limits
     collect_ignore = [
         "cli/test_compare.py",
@@ -27,12 +30,17 @@ if sys.platform == "win32":  # these need POSIX signals, fork or limits
 
 
 def pytest_collection_modifyitems(items):
+    cases = Counter()
     for item in items:
+        if every := item.get_closest_marker("quick_every"):
+            if cases[item.function] % every.args[0]:
+                item.add_marker("slow")
+            cases[item.function] += 1
         if "shell" in item.fixturenames:
             item.add_marker("processes")
         if item.get_closest_marker("processes") or item.path.parent.name == "in_browser":
             item.add_marker("pictures")
-    # These share their dear proofs. Tests that come first stay with one worker.
+    # These share their costly proofs. Tests that come first stay with one worker.
     items.sort(key=lambda item: item.path.name != "test_certificates.py")
 
 

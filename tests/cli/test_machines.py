@@ -89,6 +89,7 @@ def test_ranks_and_the_way_to_resume_are_printed_before_the_run(shell):
     assert "mpiexec -n 2 addopt-run resume=r" in before
 
 
+@pytest.mark.slow
 def test_the_theory_on_a_long_ring():
     """A ring's A is circulant, so its singular values are known."""
     graph = addopt.graphs.ring(8000)

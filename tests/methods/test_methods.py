@@ -131,7 +131,13 @@ def test_reference_residuals(run):
     np.testing.assert_allclose(result.residuals.residual[rows.iteration], rows.residual, rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", methods.METHODS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow) if name in ("sgp", "s_addopt", "admm") else name
+        for name in methods.METHODS
+    ],
+)
 def test_built_in_methods_conform(name):
     """Among the checks: exact methods reach 1e-10 for each loss on an unbalanced digraph."""
     assert addopt.check_method(methods.METHODS[name]()) is None
@@ -276,6 +282,7 @@ def test_what_refuses_unequal_steps_would_miss_the_optimum(paper, kind):
 
 
 @pytest.mark.parametrize("name", ["apd", "kgt", "dual_averaging"])
+@pytest.mark.quick_every(3)
 def test_the_newer_directed_methods_bear_all_impairments_at_once(paper, name):
     links = addopt.Links(loss=0.1, max_delay=1, uptime=0.8, awake=0.8)
     alpha = "auto" if methods.METHODS[name].exact else 1
@@ -290,6 +297,7 @@ def test_apd_with_a_tau_of_a_quarter_is_push_diging(paper):
     np.testing.assert_allclose(apd.estimates, plain.estimates, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_apd_gains_on_an_ill_conditioned_problem():
     graph = graphs.exponential(8)
     data = datasets.bundled("breast_cancer").standardized()

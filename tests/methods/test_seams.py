@@ -147,6 +147,7 @@ def test_dispatch_equals_a_plain_loop_and_meets_the_demand():
 
 
 @pytest.mark.parametrize("method", [EventTriggered(), LooplessSvrg(), Pdmm()], ids=str)
+@pytest.mark.quick_every(3)
 def test_the_examples_conform(method):
     addopt.check_method(method)
 
@@ -177,6 +178,7 @@ def command_of(name):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.quick_every(2)
 def test_they_are_tuned_and_resume_to_the_same_bytes(cli, name):
     assert cli(*command_of(name), "iterations=9", "hydra.run.dir=r").code == 0
     cli("replay=r", "iterations=25", "hydra.run.dir=whole")

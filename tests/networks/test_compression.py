@@ -100,6 +100,7 @@ def test_mass_is_conserved(keys, seed):
 
 
 @pytest.mark.parametrize("name", methods.METHODS)
+@pytest.mark.quick_every(3)
 def test_keeping_every_entry_is_the_plain_network_and_exact_methods_stay_exact(name):
     graph = graph_for(name, GRAPH)
     plain, *whole = (
@@ -175,6 +176,7 @@ def test_a_run_resumes_to_the_same_bytes(cli, compress):
     assert residuals_of("whole").bits_sent.iloc[-1] == summary_of("whole")["bits_sent"] > 0
 
 
+@pytest.mark.slow
 def test_gamma_is_tuned_stored_and_as_good_as_a_grid(cli, paper):
     words = ["algo=push_pull", "network.compress=top", "network.keep=1", "tolerance=1e-8"]
     assert "network.gamma = " in cli(*words, "network.gamma=auto", "hydra.run.dir=r").out

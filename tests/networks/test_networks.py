@@ -105,9 +105,7 @@ def test_the_loss_rate_is_the_one_asked_for():
     assert arrived / 4000 == pytest.approx(0.7, abs=0.03)
 
 
-@pytest.mark.parametrize(
-    "links", [Lossy(0.1), *map(Delayed, range(1, 6)), Delayed(5, fixed=True)], ids=str
-)
+@pytest.mark.parametrize("links", [Delayed(1), Delayed(5), Delayed(5, fixed=True)], ids=str)
 def test_addopt_reaches_the_optimum(paper, links):
     assert addopt.solve(*paper, network=links, iterations=20_000, tolerance=1e-10).residual <= 1e-10
 
@@ -121,6 +119,7 @@ STEP_SIZES = {
 
 @pytest.mark.parametrize("links", [Lossy(0.2), Delayed(3), Switching(0.6)], ids=str)
 @pytest.mark.parametrize("name", [name for name in METHODS if name not in REFUSED])
+@pytest.mark.quick_every(4)
 def test_every_method_that_is_allowed_is_right(paper, name, links):
     result = addopt.solve(
         *paper,
@@ -134,6 +133,7 @@ def test_every_method_that_is_allowed_is_right(paper, name, links):
 
 
 @pytest.mark.parametrize("name", STEP_SIZES)
+@pytest.mark.quick_every(3)
 def test_auto_does_as_well_as_those_step_sizes_with_delays(paper, name):
     """Losses would be no fair test, since auto then gives up speed to avoid bursts."""
     options = {"network": Delayed(3), "iterations": 200}

@@ -84,6 +84,7 @@ def test_the_optimum_meets_its_conditions_to_rounding(seed):
 
 
 @pytest.mark.filterwarnings("ignore:Liblinear failed to converge")  # to 1e-10
+@pytest.mark.slow
 def test_a_large_sparse_logistic_lasso():
     data = datasets.synthetic(4, 300, 2000, density=0.03)
     problem = data.problem(graphs.ring(4), beta=0, l1=0.3 / 1200, reduction="mean")

@@ -77,6 +77,7 @@ def test_ab_with_each_estimator_follows_its_definition(kind, reduction):
 
 @pytest.mark.parametrize("estimator", [Saga(2), Svrg(2)], ids=str)
 @pytest.mark.parametrize("name", [name for name in FULL_GRADIENT if methods.METHODS[name].exact])
+@pytest.mark.quick_every(3)
 def test_every_exact_method_stays_exact(paper, name, estimator):
     graph = graph_for(name, paper[0])
     result = addopt.solve(graph, paper[1], name, estimator=estimator, iterations=4000)
@@ -153,6 +154,7 @@ def test_estimators_the_mean_and_held_out_rows_under_mpi(shell, cli):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.quick_every(3)
 def test_auto_keeps_clear_of_the_edge(seed):
     """The chosen step has no bursts in a longer run with other draws, and is not timid."""
     graph = graphs.random(10, seed=seed)

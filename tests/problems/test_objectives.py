@@ -85,6 +85,7 @@ def test_the_networks_estimators_are_unbiased_and_its_start_is_common():
         assert np.all(abs(draws.mean(axis=0) - gradient(Z)) <= 5 * draws.std(axis=0) / 54 + 1e-12)
 
 
+@pytest.mark.slow
 def test_the_network_learns_digits(cli):
     keys = [
         "problem=mlp", "dataset=digits", "dataset.test_fraction=0.2", "algo=push_pull",

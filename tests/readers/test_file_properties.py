@@ -118,6 +118,7 @@ UNNAMED = {
 
 
 @pytest.mark.parametrize("writer", [*NAMED, *UNNAMED])
+@pytest.mark.quick_every(2)
 def test_graphs_come_back_the_same_or_not_at_all(here, writer):
     read = 0
     for seed in SEEDS:
@@ -254,6 +255,7 @@ OWN = {
 
 
 @pytest.mark.parametrize("name", [*sorted(path.name for path in CASES.iterdir()), *OWN])
+@pytest.mark.quick_every(3)
 def test_a_damaged_file_gives_a_result_or_an_input_error(here, name):
     content, rng, refused = (
         OWN.get(name) or (CASES / name).read_bytes(),
@@ -307,6 +309,7 @@ def large_files():
 
 
 @pytest.mark.parametrize("name", large_files())
+@pytest.mark.quick_every(2)
 def test_the_memory_check_asks_for_what_reading_takes(here, monkeypatch, name):
     large_files()[name]()
     read = graphs.read if name.startswith("g") else datasets.read

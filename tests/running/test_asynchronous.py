@@ -213,6 +213,7 @@ def test_your_own_weights_give_the_synchronous_iterates_too():
     ],
     ids=str,
 )
+@pytest.mark.quick_every(3)
 def test_an_exact_method_stays_exact(paper, method, alpha, links):
     graph = paper[0].undirected()
     problem = addopt.datasets.paper().problem(graph, loss="least_squares")
@@ -309,6 +310,7 @@ RESUMED = {
 
 
 @pytest.mark.parametrize("name", RESUMED)
+@pytest.mark.quick_every(5)
 def test_a_run_resumes_to_the_same_bytes(cli, name):
     keys = dict(word.split("=") for word in [*KEYS, "alpha=0.01", *RESUMED[name]])
     words = [f"{key}={value}" for key, value in keys.items()]

@@ -117,6 +117,7 @@ def test_steps_that_advance_together_end_as_they_would_alone(paper, method, netw
         np.testing.assert_allclose(result.residuals, alone.residuals, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_iterations(paper):
     peaks = []
     for iterations in (7000, 21_000):

@@ -218,6 +218,7 @@ def killed_at(study, keys, change, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick_every(4)
 def test_any_history_ends_with_the_bytes_of_a_fresh_folder(study, cli, here, monkeypatch, seed):
     draw, keys, kills = random.Random(seed), STUDY | {"checkpoint_seconds": 0}, 0
     for step in range(6):

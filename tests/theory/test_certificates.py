@@ -46,10 +46,10 @@ def addopt_by_hand(graph, a):
         ("fig1", "addopt", 0.352, 0.353),
         ("fig1", "push_diging", 0.980, 0.981),
         ("fig1", "ab", 1.33, 1.401),
-        ("fig1", "push_pull", 1.35, 1.429),
-        ("fig1", methods.ABM(0.3), 0.48, 0.729),
-        ("g_a", "addopt", 0.22, 0.259),
-        ("g_b", "addopt", 0.339, 0.358),
+        pytest.param("fig1", "push_pull", 1.35, 1.429, marks=pytest.mark.slow),
+        pytest.param("fig1", methods.ABM(0.3), 0.48, 0.729, marks=pytest.mark.slow),
+        pytest.param("g_a", "addopt", 0.22, 0.259, marks=pytest.mark.slow),
+        pytest.param("g_b", "addopt", 0.339, 0.358, marks=pytest.mark.slow),
         ("g_c", "addopt", 0.142, 0.142),
     ],
 )
@@ -150,6 +150,7 @@ WITH_MEMORY = [("fig1", "ab"), ("fig1", "push_pull"), ("fig1", methods.ABM(0.3))
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(WITH_MEMORY)), ids=str)
+@pytest.mark.quick_every(4)
 def test_no_quadratic_or_piecewise_quadratic_diverges_at_a_proved_step_size(seed, case):
     found, graph = on_stand_in(*case), graphs.stand_in(case[0])
     f, start = Piecewise(10, 0.1, 1, seed), 10 * np.random.default_rng(seed).normal(size=(10, 60))
@@ -220,6 +221,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("seed", "method"), list(enumerate(CASES)), ids=str)
+@pytest.mark.quick_every(4)
 def test_a_proved_step_is_below_every_witness_and_converges_at_its_rate(seed, method):
     rng, n = np.random.default_rng(seed), 3 + seed % 4
     graph = graphs.random(n, n + 2, seed)
@@ -399,6 +401,7 @@ def test_the_commands_store_a_proof_that_the_manuals_script_checks(cli, capsys):
             assert capsys.readouterr().out.startswith(verdict)
 
 
+@pytest.mark.slow
 def test_a_larger_graph_is_certified_only_on_request(cli):
     keys = ["graph=exponential", "graph.n=13", "plot=false"]
     assert "only with alpha=certified" in cli(*keys, command="analyze").out

@@ -128,8 +128,8 @@ def test_a_users_ranges_are_searched_at_a_given_step(cli, here):
 
 
 def test_auto_works_in_sweeps_and_analyses_and_is_refused_where_nothing_is_tried(cli, paper):
-    assert cli("-m", "algo=dextra,ab", "algo.theta=auto", "plot=false").code == 0
     small = "graph=ring", "graph.n=3", "plot=false"
+    assert cli("-m", "algo=dextra,ab", "algo.theta=auto", *small).code == 0
     assert "(tuned)" in cli("algo=dextra", "algo.theta=auto", *small, command="analyze").out
     assert "cannot tune algo.theta" in cli("algo=dextra", "algo.theta=auto", "alpha=theory").err
     assert "No value is stable at alpha=50" in cli("algo=abm", "algo.momentum=auto", "alpha=50").err

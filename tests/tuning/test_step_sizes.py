@@ -94,6 +94,7 @@ def test_a_slow_graph_does_not_make_the_search_dear():
 
 @pytest.mark.parametrize("method", ["addopt", "push_pull", "push_saga"])
 @pytest.mark.parametrize("unscaled", [False, True])
+@pytest.mark.quick_every(3)
 def test_auto_is_close_to_the_best_of_a_grid(paper, method, unscaled):
     graph, problem = paper
     if unscaled:
@@ -131,6 +132,7 @@ def test_auto_distrusts_a_falling_residual_while_agents_go_on_disagreeing():
     assert forecast(np.full(1001, 0.01)) > 10 * forecast(residual / 10)
 
 
+@pytest.mark.slow
 def test_auto_needs_no_matrix_on_a_large_graph():
     graph = graphs.random(500)
     result = addopt.solve(graph, datasets.paper(500).problem(graph, beta=50), iterations=8000)
@@ -178,6 +180,7 @@ def test_the_analysis_labels_its_axis_with_the_tolerance(cli, monkeypatch):
     assert labels == ["Iterations to a residual of 0.001"]
 
 
+@pytest.mark.slow
 def test_many_agents_do_not_make_the_search_costly():
     graph = graphs.random(3000)
     run = addopt.solve(graph, datasets.synthetic(graph.n).problem(graph))
