@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from addopt import datasets, graphs
 from addopt.api import solve
 from addopt.arrays import Array
-from addopt.decisions import RunsDecideApart
 from addopt.errors import InputError
+from addopt.masks import RunsDecideApart
 from addopt.methods import Method
 from addopt.methods.parameters import auto_parameters
 from addopt.methods.traits import traits_of
@@ -25,8 +25,8 @@ from addopt.problems.problem import Problem, objectives_of
 from addopt.running.setting import Setting, assemble
 from addopt.running.simulation import Simulation
 
-_SMALL_STEP = 1e-3
-_ITERATIONS = 4000
+_SMALL_STEP = 1e-3  # stable for any sensible method on the problems below
+_ITERATIONS = 4000  # in which every built-in method meets its limit
 _SAMPLE_COUNTS = [3, 12, 0, 7, 20, 6]  # unequal, one of them empty
 
 
@@ -197,7 +197,8 @@ def _check_own(objectives: UserObjectives) -> None:
                 np.allclose(total, G[i], rtol=1e-9, atol=1e-12 * abs(G).max()),
                 f"{name}.sample_gradient does not add up to {name}.gradient, for agent {i}.",
             )
-    if (optimum := stated_point(objective, "optimum")) is not None:
+    optimum = stated_point(objective, "optimum")
+    if optimum is not None:
         _expect(
             np.linalg.norm(objectives.total_gradient(optimum)) <= 1e-7 * np.linalg.norm(G),
             f"The gradients do not sum to zero at {name}.optimum.",

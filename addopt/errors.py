@@ -63,7 +63,8 @@ def require_number(key: str, value: object, interval: str) -> None:
 
 
 def require_choice(key: str, value: object, choices: Iterable[str]) -> None:
-    if value not in (choices := list(choices)):
+    choices = list(choices)
+    if value not in choices:
         raise InputError(f"{key} must be one of {', '.join(choices)}; got {value!r}.")
 
 

@@ -36,7 +36,7 @@ def generator(seed: int, stream: Stream) -> np.random.Generator:
 
 
 class RandomSequence:
-    """These uniform numbers are addressed by their position.
+    """Uniform numbers that are addressed by their position.
 
     A resumed run, or a process that holds only some agents, reads the very numbers that an
     unbroken single process would, with no generator state to store.

@@ -113,7 +113,8 @@ class _SerialBlas:
         """
         with self._guard:
             self._users += 1
-            if (loaded := "scipy.linalg" in sys.modules) not in self._limits:
+            loaded = "scipy.linalg" in sys.modules
+            if loaded not in self._limits:
                 self._limits[loaded] = _blas(loaded).limit(limits=1)
         try:
             yield

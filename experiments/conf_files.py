@@ -7,9 +7,9 @@ import json
 import re
 from pathlib import Path
 
-from addopt.declarations import Key
 from addopt.inputs.groups import CONF
 from addopt.keys.catalogue import GROUPS, keys_of_choice
+from addopt.keys.declarations import Key
 from addopt.keys.schema import SECTIONS
 
 

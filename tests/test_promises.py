@@ -124,9 +124,9 @@ def test_a_folder_that_python_wrote_in_a_release_goes_on(here, monkeypatch):
 # Tuning may choose other step sizes than a release did. With the release's, all else is the same.
 AS_TUNED_THEN = """
 import runpy, sys
-from addopt.tuning import auto, choice
+from addopt.tuning import auto, step_size_choice
 steps = iter([0.11605667951155436, 0.2603893411221765])
-choice.tune = lambda *given: auto.tune(*given)._replace(alpha=next(steps))
+step_size_choice.tune = lambda *given: auto.tune(*given)._replace(alpha=next(steps))
 runpy.run_path(sys.argv[1], run_name="__main__")
 """
 

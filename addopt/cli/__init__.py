@@ -1,1 +1,1 @@
-"""The commands. Hydra appears only here."""
+"""The commands, which turn a command line into runs, and print."""

@@ -139,7 +139,8 @@ def _proved(guarantee: Guarantee, folder: Path) -> dict[str, Any]:
 def _proved_lines(guarantee: Guarantee) -> list[str]:
     if guarantee.certified_rate is None:
         return [f"Proved   Nothing. {guarantee.message}"]
-    start = f"[{_rounded(low, ROUND_UP)}" if (low := guarantee.certified_min) else "(0"
+    low = guarantee.certified_min
+    start = f"[{_rounded(low, ROUND_UP)}" if low else "(0"
     steps = f"{start}, {_rounded(guarantee.certified_max or 0, ROUND_DOWN)}]"
     limit = guarantee.witness_max and _rounded(guarantee.witness_max, ROUND_UP)
     return [

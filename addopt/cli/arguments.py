@@ -47,10 +47,13 @@ class CommandLine:
     def __init__(self, arguments: list[str], needs_multirun: bool = True) -> None:
         self._parser = _Parser()
         self.flags, unknown = self._parser.parse_known_intermixed_args(arguments)
-        for flag in (word for word in unknown if word.startswith("-")):
-            raise _unknown_flag(flag, arguments)
+        for word in unknown:
+            if word.startswith("-"):
+                raise _unknown_flag(word, arguments)
         flags = self.flags
-        words = [*flags.overrides, *unknown, *([MULTIRUN] if flags.multirun else [])]
+        words = [*flags.overrides, *unknown]
+        if flags.multirun:
+            words.append(MULTIRUN)
         app, file = named_config(flags.config_name, flags.config_path, flags.config_dir)
         overrides = Overrides.of(app, file, words)
         self.composer = Composer(replace(overrides, needs_multirun=needs_multirun))
@@ -87,6 +90,7 @@ def _unknown_flag(flag: str, arguments: list[str]) -> InputError:
 
 def _folder(text: str) -> Path:
     """Find a folder from where the command is given, and not from this package as Hydra would."""
-    if not (path := Path(text).expanduser().absolute()).is_dir():
+    path = Path(text).expanduser().absolute()
+    if not path.is_dir():
         raise argparse.ArgumentTypeError(f"{path} is not a folder")
     return path

@@ -49,7 +49,7 @@ Choices (the default first)
 
 addopt-run --help lists the other keys.
 """
-SEEDS = (0, 1, 2)
+SEEDS = (0, 1, 2)  # the fewest whose median ignores one unlucky run
 
 
 def main() -> None:
@@ -57,7 +57,8 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> int:
-    if stopped := [word for word in arguments if word.startswith("resume=")]:
+    stopped = [word for word in arguments if word.startswith("resume=")]
+    if stopped:
         if len(arguments) > 1:
             raise InputError(
                 "resume=DIR takes no other keys, because every method was tuned for the stored "
@@ -71,8 +72,9 @@ def _run(arguments: list[str]) -> int:
         return 0
     refuse_study(line.composer)
     overrides = line.composer.overrides
-    methods, given, seeds = _field(overrides)
-    if place := overrides.assignments.get("hydra.sweep.dir"):
+    methods, given, seeds = _methods_and_seeds(overrides)
+    place = overrides.assignments.get("hydra.sweep.dir")
+    if place:
         overrides = overrides.with_defaults(replace(place, key="hydra.run.dir"))
     composer = line.composer.changed(replace(overrides, left_out=("algo", "seed")))
     require_few(composer.count() * len(methods) * len(seeds))
@@ -93,7 +95,9 @@ def _folder_name(swept: dict[str, Any]) -> str:
     return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 
 
-def _field(overrides: Overrides) -> tuple[list[dict[str, Any]], dict[str, Any], list[int]]:
+def _methods_and_seeds(
+    overrides: Overrides,
+) -> tuple[list[dict[str, Any]], dict[str, Any], list[int]]:
     """Return the methods, the algo keys that were given, and the seeds."""
     algo, seed = overrides.assignments.get("algo"), overrides.assignments.get("seed")
     names = list(dict.fromkeys(algo.listed())) if algo else []
@@ -124,7 +128,8 @@ def _comparison(
         raise InputError("alpha=theory covers only ADD-OPT, so it compares nothing.")
     if config.get("label") is not None:
         raise InputError("A comparison labels its curves by their methods. Drop label.")
-    if isinstance(metrics := config["metrics"], list) and "seconds" not in metrics:
+    metrics = config["metrics"]
+    if isinstance(metrics, list) and "seconds" not in metrics:
         config["metrics"] = [*metrics, "seconds"]  # one of the report's axes
     entrants = entrants_of(methods, given, tuning=config["alpha"] != "certified")
     return Comparison(config, entrants, seeds)
@@ -135,10 +140,9 @@ def _compare(asked: dict[Path, Comparison], home: Path, launcher: Launcher | Non
     with holding(home):
         plans = {place: _prepared(each, place, home) for place, each in asked.items()}
         runs, endings = run_comparisons(plans, home, SweepPrinter(), launcher)
+    every_run = [run for own in runs.values() for run in own]
     if endings.stopped or any(
-        run is None or run.summary.status is Status.INTERRUPTED
-        for own in runs.values()
-        for run in own
+        r is None or r.summary.status is Status.INTERRUPTED for r in every_run
     ):
         say(f"Stopped. Continue it with: addopt-compare resume={for_shell(short(home))}")
         return endings.stopped or 1
@@ -167,9 +171,9 @@ def _prepared(asked: Comparison, place: Path, home: Path) -> Comparison:
         comparison, inputs = screened(asked, home)
     if stored:
         stored.require_same(comparison, place)
-    lines = [f"Setting  {place.name}"] * (place != home) + input_lines(
-        comparison.config, inputs.sizes
-    )
+    lines = input_lines(comparison.config, inputs.sizes)
+    if place != home:
+        lines.insert(0, f"Setting  {place.name}")
     seeds = counted(len(comparison.seeds), "seed")
     count = len(comparison.entrants) - len(comparison.identical)
     lines.append(f"Methods  {count}, counting both orders of mixing, with {seeds}")

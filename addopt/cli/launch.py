@@ -9,7 +9,7 @@ from addopt.cli.console import say, warn
 from addopt.errors import describe
 from addopt.inputs.groups import menu
 from addopt.inputs.user_modules import frozen_sources
-from addopt.running.launcher import launched
+from addopt.running.mpi_launcher import launched
 
 # With Python's 700, a quarter of the time of importing matplotlib or PyTorch goes into collections.
 _OBJECTS_PER_COLLECTION = 50_000

@@ -5,7 +5,7 @@ import textwrap
 from addopt.reports.ranking import Entry, Ranking
 from addopt.reports.ranking_tables import caption, cost_text, error_text, parameters_text, verdicts
 
-_WIDTH = 100
+_WIDTH = 100  # characters, about those of the table
 
 
 def left_out_lines(reasons: dict[str, str]) -> list[str]:

@@ -20,12 +20,12 @@ from addopt.running.runner import Progress
 from addopt.running.setting import Setting
 from addopt.running.verdict import Status, format_rate
 from addopt.storage.records import Sizes, Summary
-from addopt.tuning.choice import Choice
+from addopt.tuning.step_size_choice import Choice
 from addopt.tuning.trials import Trial
 
 
 class ProgressPrinter(Observer):
-    """This prints a run's setting, progress and result on the terminal."""
+    """A printer of a run's setting, progress and result on the terminal."""
 
     def __init__(self, values: dict[str, Any]) -> None:
         self._values, self._folder, self._ranks = values, Path(), 1
@@ -55,17 +55,11 @@ class ProgressPrinter(Observer):
         self._bar.show(trial.iteration, trial.length, text)
 
     def chose(self, choice: Choice, setting: Setting) -> None:
-        parts = [self._values["algo"]["name"], f"alpha = {choice.alpha:.6g}"]
-        parameters = parameters_of(setting.method)
-        parts += ["adapt, then combine"] * (parameters.get("atc") is True)
-        parts += [f"{name} = {value}" for name, value in parameters.items() if name != "atc"]
-        parts += [f"{GAMMA} = {setting.links.gamma}"] * (GAMMA in choice.tuned)
-        parts += [f"{setting.schedule.name} schedule"] * setting.schedule.decays
-        parts += [f"warm-up of {setting.schedule.warmup:,}"] * (setting.schedule.warmup > 0)
-        parts += [str(setting.estimator)] * (setting.estimator != FULL)
-        say(f"Method   {', '.join(parts)}")
-        if choice.basis:
-            say(f"         alpha is {'from ' * (setting.agent_steps is None)}{choice.basis}")
+        say(f"Method   {self._values['algo']['name']}, {_method_text(choice, setting)}")
+        if choice.basis and setting.agent_steps is None:
+            say(f"         alpha is from {choice.basis}")
+        elif choice.basis:
+            say(f"         alpha is {choice.basis}")
         if choice.tuned:
             say(f"         trial runs chose the value of {' and '.join(choice.tuned)}")
         if self._values.get("engine") == "mpi":
@@ -112,14 +106,15 @@ class ProgressPrinter(Observer):
         if summary.metrics:
             say(f"Metrics  {_metrics(summary)}")
         say(f"Rate     {_rate(summary)} per iteration\nFiles    {where}")
-        if (more := self._continuation(summary)) is not None:
+        more = self._continuation(summary)
+        if more is not None:
             say(f"Continue it with: {self._resuming()}{more}")
 
     def gave_up(self, status: Status, message: str) -> None:
         warn(f"Error: {message}" if status is Status.FAILED else message)
 
     def _resuming(self) -> str:
-        launcher = f"mpiexec -n {self._ranks} " * (self._ranks > 1)
+        launcher = f"mpiexec -n {self._ranks} " if self._ranks > 1 else ""
         return f"{launcher}addopt-run resume={for_shell(short(self._folder))}"
 
     def _continuation(self, summary: Summary) -> str | None:
@@ -166,6 +161,22 @@ def input_lines(values: dict[str, Any], read: Sizes) -> list[str]:
     if network != network_text({}):
         lines.append(f"Network  {network}")
     return lines + [f"{part.title:<8} {part.text}" for part in clock_parts(values)]
+
+
+def _method_text(choice: Choice, setting: Setting) -> str:
+    parts, parameters = [f"alpha = {choice.alpha:.6g}"], parameters_of(setting.method)
+    if parameters.pop("atc", None) is True:
+        parts.append("adapt, then combine")
+    parts += [f"{name} = {value}" for name, value in parameters.items()]
+    if GAMMA in choice.tuned:
+        parts.append(f"{GAMMA} = {setting.links.gamma}")
+    if setting.schedule.decays:
+        parts.append(f"{setting.schedule.name} schedule")
+    if setting.schedule.warmup:
+        parts.append(f"warm-up of {setting.schedule.warmup:,}")
+    if setting.estimator != FULL:
+        parts.append(str(setting.estimator))
+    return ", ".join(parts)
 
 
 def _ending(summary: Summary) -> str:

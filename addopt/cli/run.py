@@ -7,7 +7,7 @@ from addopt.cli.arguments import CommandLine
 from addopt.cli.launch import command
 from addopt.cli.progress import ProgressPrinter
 from addopt.cli.stored import run_stored
-from addopt.cli.sweep import run_search, run_sweep
+from addopt.cli.sweep import run_adaptive_sweep, run_sweep
 from addopt.configs.composing import Request
 from addopt.configs.plugins import (
     do_each,
@@ -16,8 +16,8 @@ from addopt.configs.plugins import (
     with_composed_sweep,
 )
 from addopt.configs.study import is_study
+from addopt.studies.adaptive_sweep import AdaptiveSweep
 from addopt.studies.job import Job
-from addopt.studies.search import Search
 from addopt.studies.sweep import Sweep
 
 USAGE = """
@@ -68,20 +68,23 @@ def _run(arguments: list[str]) -> int:
     if line.answers():
         return 0
     composer = line.composer
-    if pickled := line.flags.experimental_rerun:
+    pickled = line.flags.experimental_rerun
+    if pickled:
         composer.overrides.app.rerun(pickled, partial(for_hydra_job, composer, _run_one))
-    elif is_study(composer):
+        return 0
+    if is_study(composer):
         return run_sweep(Sweep.of_study(composer))
-    elif not (composer := with_composed_sweep(composer)).overrides.is_sweep:
+    composer = with_composed_sweep(composer)
+    if not composer.overrides.is_sweep:
         do_each(composer, _run_one)
-    elif searches(composer):
-        return run_search(Search(composer))
-    else:
-        return run_sweep(Sweep.of(composer))
-    return 0
+        return 0
+    if searches(composer):
+        return run_adaptive_sweep(AdaptiveSweep(composer))
+    return run_sweep(Sweep.of(composer))
 
 
 def _run_one(request: Request) -> None:
     job = Job(request.values, request.folder, request.overrides, ProgressPrinter(request.values))
-    if exit_code := job.run().exit_code:
+    exit_code = job.run().exit_code
+    if exit_code:
         sys.exit(exit_code)

@@ -28,7 +28,8 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
     folder = RunFolder(Path(path.strip("'\"")).expanduser().absolute())
     if verb == "verify":
         return _verify(folder.path, arguments)
-    if listed := RunList.read(folder.path):
+    listed = RunList.read(folder.path)
+    if listed:
         if verb == "replay" or arguments:
             raise InputError(
                 f"{short(folder.path)} holds a sweep, which takes resume=DIR alone. To change it, "
@@ -51,21 +52,21 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
     if verb == "replay":
         target = Path(changes.pop("hydra.run.dir", f"outputs/{stamp()}")).expanduser().absolute()
         values = changed(stored, changes)
-        return (
-            Job(values, target, arguments, ProgressPrinter(values), earlier=earlier).run().exit_code
-        )
+        job = Job(values, target, arguments, ProgressPrinter(values), earlier=earlier)
+        return job.run().exit_code
 
     status, values = folder.status(), changed(stored, changes)
     other = Identity.of(stored).other_keys(Identity.of(values))
-    if refused := [key for key in other if not key_named(key).is_path]:  # its digest is checked
+    refused = [key for key in other if not key_named(key).is_path]
+    if refused:  # its digest is checked
         raise InputError(
             f"resume cannot change {refused[0]}: the run would be another one. Use replay=DIR."
         )
     if not has_more_to_do(status, stored, values):
-        more = " Raise iterations=, epochs= or clock.limit= to go on." * (
-            status in OUT_OF_ITERATIONS
-        )
-        say(f"{short(folder.path)} has ended ({status}); there is nothing to resume.{more}")
+        message = f"{short(folder.path)} has ended ({status}); there is nothing to resume."
+        if status in OUT_OF_ITERATIONS:
+            message += " Raise iterations=, epochs= or clock.limit= to go on."
+        say(message)
         return 0
     job = Job(values, folder.path, [], ProgressPrinter(values), earlier=earlier, resuming=True)
     return job.run().exit_code

@@ -11,8 +11,8 @@ from addopt.inputs.commands import for_shell
 from addopt.lifecycle.observer import Observer
 from addopt.readers.paths import short
 from addopt.running.verdict import Status
+from addopt.studies.adaptive_sweep import AdaptiveSweep
 from addopt.studies.reporter import Reporter, Show
-from addopt.studies.search import Search
 from addopt.studies.sweep import Sweep, Tally
 from addopt.studies.tuning_seeds import PER_SEED, is_tuned_per_seed
 
@@ -45,11 +45,11 @@ def run_sweep(sweep: Sweep) -> int:
     return _conclude(sweep, sweep.run(SweepPrinter()))
 
 
-def run_search(search: Search) -> int:
+def run_adaptive_sweep(adaptive: AdaptiveSweep) -> int:
     try:
-        search.run(SweepPrinter())
-    finally:  # a search that is cut short still gets its table
-        sweep, tally = search.so_far()
+        adaptive.run(SweepPrinter())
+    finally:  # a sweep that is cut short still gets its table
+        sweep, tally = adaptive.so_far()
         exit_code = _conclude(sweep, tally) if tally.runs else 1
     return exit_code
 
@@ -73,6 +73,7 @@ def _conclude(sweep: Sweep, tally: Tally) -> int:
     for title, paths in (("Figure", written.figures), ("Table", written.tables)):
         for path in paths:
             say(f"{title:<8} {short(path)}")
-    if failed := [f"#{number}" for number in tally.numbers_of(Status.FAILED)]:
+    failed = [f"#{number}" for number in tally.numbers_of(Status.FAILED)]
+    if failed:
         warn(f"Error: {', '.join(failed)} failed; the last column of {tally.table} says why.")
     return int(bool(failed))

@@ -92,12 +92,10 @@ class Composer:
     def words(self, first_only: bool = False) -> list[str]:
         """Spell the keys for Hydra, which needs ++ before one that its tree lacks."""
         self.single()  # refuses a wrong key in our words
-        chosen = self._first() if first_only else list(self.overrides.assignments.values())
+        given = self.overrides.assignments.values()
+        chosen = self._applying(self._first()) if first_only else list(given)
         tree = self._tree(self._first())
-        return [
-            str(replace(each, prefix="++") if self._is_added(each, tree) else each)
-            for each in (self._applying(chosen) if first_only else chosen)
-        ]
+        return [str(replace(e, prefix="++") if self._is_added(e, tree) else e) for e in chosen]
 
     def forced(self, word: str) -> str:
         """Spell a key so that Hydra sets it, whether or not its tree has it."""
@@ -160,8 +158,9 @@ class Composer:
         try:
             return self.overrides.app.tree([str(each) for each in shaping])
         except InputError:
-            for each in (e for e in shaping if e.key in GROUPS and not self._is_shipped(e)):
-                require_choice(each.key, each.values[0], self.overrides.choices(each.key))
+            for each in shaping:  # our message lists the choices, and Hydra's does not
+                if each.key in GROUPS and not self._is_shipped(each):
+                    require_choice(each.key, each.values[0], self.overrides.choices(each.key))
             raise
 
     def _request(self, chosen: list[Assignment], number: int | None) -> Request:
@@ -175,12 +174,9 @@ class Composer:
         given = self.overrides.assignments
         if "network.compress" in given and given["network.compress"].swept:
             values["network"] |= idle_keys(values["network"]["compress"])
-        by_default = all(each.key != "iterations" for each in chosen)
-        if (
-            by_default
-            and values.get("iterations") == DEFAULT_ITERATIONS
-            and lifts_iterations(values)
-        ):
+        is_given = any(each.key == "iterations" for each in chosen)
+        is_default = not is_given and values.get("iterations") == DEFAULT_ITERATIONS
+        if is_default and lifts_iterations(values):
             values["iterations"] = None
         home = self._cwd / Path(folders[0]).expanduser()
         return Request(

@@ -61,7 +61,8 @@ class Overrides:
         for layer in (self.filed, self.curve, self.typed):
             # A file is a sweep if it lists several values.
             may_sweep = layer is not self.typed or self._is_multirun
-            given = {each.key: each for each in (self._read(s, may_sweep) for s in layer)}
+            assignments = [self._read(stated, may_sweep) for stated in layer]
+            given = {each.key: each for each in assignments}
             merged = {key: each for key, each in merged.items() if self._stays(key, given)} | given
         kept = [self._of_field(each) for each in merged.values()]
         return {each.key: each for each in kept if each.key.split(".")[0] not in self.left_out}

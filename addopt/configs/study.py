@@ -64,7 +64,7 @@ def study_of(composer: Composer) -> Study:
     if exhibits != Exhibits():  # a plot for each run takes long
         overrides = overrides.with_defaults(Assignment("plot", (False,)))
     parts, unused = [], {key for key in overrides.assignments if "." in key}
-    for label, keys in curves.items() if curves else [(None, None)]:
+    for label, keys in (curves or {None: None}).items():  # with no curves, the file's keys are one
         with about_curve(label):
             sets = _sets_of_keys(keys)
             for stated in sets:
@@ -72,8 +72,8 @@ def study_of(composer: Composer) -> Study:
                 unused -= set(own.assignments)
                 telling = list(map(_key_of, stated)) if len(sets) > 1 else []
                 parts.append(Part(label, composer.changed(own), telling))
-    for key in sorted(unused):
-        raise InputError(f"No curve has the key {key}. Correct it, or drop it.")
+    if unused:
+        raise InputError(f"No curve has the key {min(unused)}. Correct it, or drop it.")
     return Study(parts, exhibits)
 
 

@@ -39,9 +39,11 @@ def set_in(tree: dict[str, Any], each: Assignment) -> None:
 
 def require_type(each: Assignment) -> None:
     key = all_keys().get(each.key)
-    for value in each.values if key and each.prefix != "~" and each.key not in GROUPS else ():
+    if key is None or each.prefix == "~" or each.key in GROUPS:
+        return
+    for value in each.values:
         is_tuned = each.key.startswith("algo.") and value == "auto"
-        if key and "${" not in str(value) and not is_tuned:
+        if "${" not in str(value) and not is_tuned:
             convert(each.key, value, key.hint)
 
 
@@ -65,6 +67,7 @@ def _unknown(key: str) -> InputError:
         return unknown_key(key, [*field_types(Config), *verbs])
     keys = {choice: groups.keys(group, choice) for choice in groups.choices(group)}
     declared = ".".join(key.split(".")[:2])
-    if owners := [choice for choice in keys if declared in keys[choice]]:
+    owners = [choice for choice in keys if declared in keys[choice]]
+    if owners:
         return InputError(f"{key} applies only with {group}={' or '.join(owners)}.")
     return unknown_key(key, sorted({name for names in keys.values() for name in names}))

@@ -1,8 +1,8 @@
 """A data set with one file per agent. Under MPI, a process opens only its own agents' files."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ _NOTES = 8  # on single files
 
 
 class AgentFiles:
-    """This reads one file for each agent that this process holds."""
+    """A reader of one file for each agent that this process holds."""
 
     def __init__(self, readers: Readers) -> None:
         self.graph, self.communicator, self.loss = readers
@@ -74,10 +74,8 @@ class AgentFiles:
                 f"{key} and the path of its labels need {AGENT} in both or in neither."
             )
         files, tables, layouts = files_of(path, self.graph, self.communicator), [], []
-        label_files: Sequence[FilePath] = files_of(labels, self.graph, self.communicator) or [
-            None
-        ] * len(files)
-        for file, label_file in zip(files, label_files, strict=True):
+        label_files = files_of(labels, self.graph, self.communicator)
+        for file, label_file in zip_longest(files, label_files):
             source = Source(file, key)
             tables.append(load(source, label_file, keys))
             layouts.append(layout_of(file, tables[-1], source.notes))
@@ -117,7 +115,8 @@ def _matrix(tables: list[Table], layouts: list[Layout], columns: Columns) -> Mat
     matrix = np.zeros((0 if columns.is_sparse else rows, columns.width))
     for layout in layouts:
         own, places = tables.pop(0).features, columns.places(layout)
-        if not np.all(known := places >= 0):
+        known = places >= 0
+        if not np.all(known):
             own, places = own[:, known], places[known]
         if columns.is_sparse:
             own = sparse.csr_array(own)
@@ -141,5 +140,6 @@ def _notes(layouts: list[Layout]) -> tuple[str, ...]:
         for note in layout.notes
         if note not in common
     ]
-    more = [f"and {len(single) - _NOTES:,} more notes on single files"] * (len(single) > _NOTES)
-    return (f"{counted(len(layouts), 'file')}, one per agent", *common, *single[:_NOTES], *more)
+    if len(single) > _NOTES:
+        single[_NOTES:] = [f"and {len(single) - _NOTES:,} more notes on single files"]
+    return (f"{counted(len(layouts), 'file')}, one per agent", *common, *single)

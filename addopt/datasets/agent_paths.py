@@ -13,7 +13,7 @@ FilePath = str | PathLike[str] | None
 
 
 class Readers(NamedTuple):
-    """This says whose files are read, and which processes read them."""
+    """The agents whose files are read, and the processes that read them."""
 
     graph: Graph
     communicator: Communicator = SINGLE_PROCESS

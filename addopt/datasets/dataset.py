@@ -88,7 +88,9 @@ class Dataset:
             A new data set.
         """
         held = held_out_rows(np.asarray(self.labels), fraction, seed)
-        note = f"held out {fraction:g} of the rows" + ", instead of the others" * bool(self.test)
+        note = f"held out {fraction:g} of the rows"
+        if self.test:
+            note += ", instead of the others"
         return replace(self._rows(~held), test=self._rows(held), notes=(*self.notes, note))
 
     def divided_by(self, scale: float) -> Dataset:
@@ -118,7 +120,8 @@ class Dataset:
             A new data set.
         """
         note = "standardized"
-        if sparse.issparse((rows := as_distributed(self.features)).own):
+        rows = as_distributed(self.features)
+        if sparse.issparse(rows.own):
             note = "scaled to variance 1; not centred, because they are sparse"
         return self._changed(standardizer(rows), f"features {note}")
 

@@ -53,11 +53,8 @@ def openml(
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         found = _fetch(id, version)
-    about = [
-        f"{key} {value}"
-        for key in ("name", "id", "version")
-        if (value := found.get("details", {}).get(key))
-    ]
+    details = found.get("details", {})
+    about = [f"{key} {details[key]}" for key in ("name", "id", "version") if details.get(key)]
     notes = [", ".join(["from OpenML", *about])]
     for warning in heard:
         text = " ".join(str(warning.message).split())

@@ -95,7 +95,8 @@ def _read_one(
     source = Source(path, "dataset.path")
     table = load(source, labels_path, keys)
     data = _dataset(table, source.notes)
-    if len(classes := np.unique(data.labels)) == 1:
+    classes = np.unique(data.labels)
+    if len(classes) == 1:
         raise source.error(
             f"the labels have a single class, {classes[0].item()!r}, so there is nothing to learn. "
             "Check dataset.label."

@@ -48,13 +48,13 @@ def assign_owners(
     owners = np.empty(len(labels), dtype=int)
     if partition == "shards":
         require_whole("dataset.shards", shards, 1)
-        if (count := graph.n * shards) > len(labels):
+        count = graph.n * shards
+        if count > len(labels):
             raise InputError(
                 f"dataset.shards={shards} needs {count:,} rows; there are {len(labels):,}."
             )
-        owners[order] = (
-            rng.permutation(count)[np.arange(len(labels)) * count // len(labels)] // shards
-        )
+        shard_of_row = np.arange(len(labels)) * count // len(labels)
+        owners[order] = rng.permutation(count)[shard_of_row] // shards
     else:
         owners[order] = np.arange(len(labels)) * graph.n // len(labels)
     return owners
@@ -87,7 +87,8 @@ def _stated_owners(owners: Indices | None, agent_names: np.ndarray | None, graph
     agent_of = {node_name(str(name)): i for i, name in enumerate(graph.names)}
     names, which = np.unique(agent_names, return_inverse=True)
     keys = [node_name(str(name)) for name in names]
-    if strangers := [key for key in keys if key not in agent_of]:
+    strangers = [key for key in keys if key not in agent_of]
+    if strangers:
         raise InputError(
             f"dataset.agent_column names agents that are not in the graph: {some_of(strangers)}. "
             f"The graph's nodes are {some_of(graph.names)}. Use the same names in both."

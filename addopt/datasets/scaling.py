@@ -22,14 +22,11 @@ def standardizer(rows: DistributedRows) -> Callable[[Matrix], Matrix]:
         deviation = np.sqrt(np.maximum(mean(training**2) - mean(training) ** 2, 0))
         factors = sparse.diags_array(1 / np.where(deviation > 0, deviation, 1))
         return lambda C: sparse.csr_array(C @ factors)
-    ends = (
-        np.array([training.min(axis=0), training.max(axis=0)])
-        if count
-        else np.full((2, width), np.nan)
-    )
-    low, high = (
-        extreme(communicator.collect(ends), axis=(0, 1)) for extreme in (np.nanmin, np.nanmax)
-    )
+    ends = np.full((2, width), np.nan)  # an MPI rank may hold no rows
+    if count:
+        ends[:] = training.min(axis=0), training.max(axis=0)
+    of_all = communicator.collect(ends)
+    low, high = np.nanmin(of_all, axis=(0, 1)), np.nanmax(of_all, axis=(0, 1))
     constant = low == high  # tested exactly: their mean may round
     centre = np.where(constant, low, mean(training))
     squares = training - centre

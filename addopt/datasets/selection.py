@@ -28,7 +28,8 @@ def matching_labels(labels: np.ndarray, wanted: list[Any]) -> list[Any]:
 
     classes = classes_of(np.asarray(labels))
     present = {key(label): label for label in classes}
-    if absent := [label for label in wanted if key(label) not in present]:
+    absent = [label for label in wanted if key(label) not in present]
+    if absent:
         raise InputError(
             f"dataset.keep_classes names labels that no row has: {some_of(absent)}. "
             f"The labels are {some_of(classes, 12)}."

@@ -7,9 +7,12 @@ from addopt.arrays import Array, Indices
 from addopt.errors import InputError, some_of
 from addopt.graphs.graph import Graph, GraphPair, strong_components
 
+ZERO_WEIGHT = 1e-12  # what rounding can leave of a zero on the diagonal
+
 
 def require_connected(graph: Graph, subject: str, remedy: str) -> None:
-    if (component := strong_components(graph)).max() > 0:
+    component = strong_components(graph)
+    if component.max() > 0:
         deaf = _closed_groups(graph.senders, graph.receivers, component)[0]
         outsider = int(np.argmax(component != component[deaf[0]]))
         raise InputError(
@@ -25,7 +28,8 @@ def common_roots(pair: GraphPair) -> Indices:
     """
     pulled = _roots(pair.pull, "R", pair.pull.senders, pair.pull.receivers)
     pushed = _roots(pair.push, "A", pair.push.receivers, pair.push.senders)
-    if not len(common := np.intersect1d(pulled, pushed)):
+    common = np.intersect1d(pulled, pushed)
+    if not len(common):
         raise InputError(
             "A and R have no common root. Along R's graph, the nodes that reach all others are "
             f"{_named(pair.pull, pulled)}. Along A's graph, the nodes that all others reach are "
@@ -51,7 +55,10 @@ def _roots(graph: Graph, matrix: str, tails: Indices, heads: Indices) -> Indices
 
 
 def require_aperiodic(graph: Graph, diagonal: Array, roots: Indices, matrix: str) -> None:
-    if not (diagonal[roots] > 1e-12).any() and (period := _period(graph, roots)) > 1:
+    if (diagonal[roots] > ZERO_WEIGHT).any():  # a loop is a cycle of length 1
+        return
+    period = _period(graph, roots)
+    if period > 1:
         raise InputError(
             f"{matrix} is periodic, so it never brings the agents to agree: the length of every "
             f"cycle among its roots ({_named(graph, roots)}) is a multiple of {period}. "

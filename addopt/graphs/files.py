@@ -202,7 +202,9 @@ def _require_within(graph: Graph, plain: Edges, *given: bool) -> None:
     assert graph.pair
     links = {(plain.names[u], plain.names[v]) for u, v in zip(*plain[1:3], strict=True)}
     for layer, key, is_given in zip(graph.pair, ("push", "pull"), given, strict=True):
-        for u, v in zip(layer.senders, layer.receivers, strict=True) if is_given else ():
+        if not is_given:
+            continue
+        for u, v in zip(layer.senders, layer.receivers, strict=True):
             if (graph.names[u], graph.names[v]) not in links:
                 raise InputError(
                     f"graph.{key}_weights has a weight from node {graph.names[u]} to node "

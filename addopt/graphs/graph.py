@@ -154,6 +154,11 @@ def networkx_edges(graph: nx.Graph, weight: str | None) -> Edges:
     return Edges(list(index), pairs[:, 0], pairs[:, 1], weights)
 
 
+def edge_codes(graph: Graph) -> Indices:
+    """Give each edge one number, which rises along the graph's list of edges."""
+    return graph.receivers.astype(np.int64) * graph.n + graph.senders
+
+
 def simple_graph(n: int, senders: Indices, receivers: Indices) -> Graph:
     """Sort the edges and drop loops and repeats. The caller vouches for strong connectivity."""
     codes = np.sort((receivers.astype(np.int64) * n + senders)[senders != receivers])
@@ -226,9 +231,8 @@ def _rounding(matrix: sparse.csr_array, digits: int | None, notes: list[str]) ->
     rounding = 0.5 * 10.0**-digits if digits >= 2 else 0.0
     for axis in (0, 1):
         excess = abs(matrix.sum(axis=axis) - 1)
-        if excess.max() > 1e-9 and np.all(
-            excess <= rounding * (matrix != 0).sum(axis=axis) + 1e-12
-        ):
+        explained = rounding * (matrix != 0).sum(axis=axis) + 1e-12
+        if excess.max() > 1e-9 and np.all(excess <= explained):
             notes.append(
                 f"weights rounded to {digits} digits were renormalised: the diagonal takes up the "
                 f"difference, at most {excess.max():.0e}"

@@ -98,7 +98,8 @@ def sequence_of(parts: Sequence[Edges], titles: Sequence[str], sort: bool) -> Gr
         raise InputError("A sequence needs at least one graph.")
     phases = []
     for part, title in zip(_on_common_nodes(parts, sort), titles, strict=True):
-        phases.append(replace(phase := _layer(part, title), notes=(title, *phase.notes)))
+        phase = _layer(part, title)
+        phases.append(replace(phase, notes=(title, *phase.notes)))
     return taking_turns(phases)
 
 
@@ -132,7 +133,8 @@ def pair_of(
             notes += [f"{matrix} is given, on {counted(layer.edges, 'edge')}", *layer.notes]
             checked = given_weights(layer, mixing, title, one_of_pair=True)
             layers.append(replace(layer, checked_weights=checked))
-    common_roots(pair := GraphPair(*layers))
+    pair = GraphPair(*layers)
+    common_roots(pair)
     return replace(_union(layers), pair=pair, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -144,10 +146,9 @@ def _layer(edges: Edges, title: str) -> Graph:
 
 
 def _union(graphs: Sequence[Graph]) -> Graph:
-    ends = (
-        np.concatenate(end) for end in zip(*((g.senders, g.receivers) for g in graphs), strict=True)
-    )
-    return replace(simple_graph(graphs[0].n, *ends), names=graphs[0].names)
+    senders = np.concatenate([graph.senders for graph in graphs])
+    receivers = np.concatenate([graph.receivers for graph in graphs])
+    return replace(simple_graph(graphs[0].n, senders, receivers), names=graphs[0].names)
 
 
 def _on_common_nodes(parts: Sequence[Edges], sort: bool) -> list[Edges]:

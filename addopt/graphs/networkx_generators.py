@@ -27,11 +27,10 @@ def generated(
         )
     signature = inspect.signature(function)
     try:
-        given = (
-            signature.bind_partial(**args)
-            if isinstance(args, dict)
-            else signature.bind_partial(*args or ())
-        )
+        if isinstance(args, dict):
+            given = signature.bind_partial(**args)
+        else:
+            given = signature.bind_partial(*args or ())
         usual = {k: v for k, v in (("n", n), ("seed", seed)) if k in signature.parameters}
         with _limited(function.__name__, (usual | given.arguments).get("n")):
             graph = function(**usual | given.arguments)

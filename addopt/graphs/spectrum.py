@@ -7,7 +7,7 @@ from addopt.arrays import Array
 from addopt.randomness import Stream, generator
 
 DENSE_SPECTRUM = 400  # the largest matrix whose eigenvalues are all computed
-_POWER_STEPS = 200
+_POWER_STEPS = 200  # enough for a default, which needs the modulus only roughly
 
 
 def other_eigenvalues(matrix: sparse.csr_array) -> Array:

@@ -7,14 +7,13 @@ from scipy import sparse
 
 from addopt.arrays import Array, Indices
 from addopt.errors import InputError
-from addopt.graphs.connectivity import require_aperiodic
-from addopt.graphs.graph import Graph, Weights
+from addopt.graphs.connectivity import ZERO_WEIGHT, require_aperiodic
+from addopt.graphs.graph import Graph, Weights, edge_codes
 from addopt.resources import require_memory
 
 # The network's operations: products with A, R, M and E in turn.
 Mixing: TypeAlias = Literal["push", "pull", "average", "collect"]
 
-ZERO_WEIGHT = 1e-12  # what rounding can leave of a zero on the diagonal
 _SUM_TOLERANCE = 1e-5  # admits weights written with six digits
 
 
@@ -88,9 +87,8 @@ def weights(graph: Graph, mixing: Mixing) -> Weights:
 
 def weights_on_union(graph: Graph, layer: Graph, mixing: Mixing) -> Weights:
     """Return the weights of one of the `layers` on all of the graph's edges, with 0 on the rest."""
-    every, own = (g.receivers.astype(np.int64) * g.n + g.senders for g in (graph, layer))
     edge, given = np.zeros(graph.edges), weights(layer, mixing)
-    edge[np.searchsorted(every, own)] = given.edge
+    edge[np.searchsorted(edge_codes(graph), edge_codes(layer))] = given.edge
     return Weights(edge, given.own)
 
 
@@ -108,8 +106,8 @@ def weight_matrix(graph: Graph, mixing: Mixing) -> sparse.csr_array:
 
 
 def _require_undirected(graph: Graph) -> None:
-    forward = graph.receivers * graph.n + graph.senders
-    one_way = np.flatnonzero(~np.isin(graph.senders * graph.n + graph.receivers, forward))
+    backward = graph.senders * graph.n + graph.receivers
+    one_way = np.flatnonzero(~np.isin(backward, edge_codes(graph)))
     if len(one_way):
         u, v = (graph.names[ends[one_way[0]]] for ends in (graph.senders, graph.receivers))
         raise InputError(
@@ -136,7 +134,9 @@ def given_weights(graph: Graph, mixing: Mixing, key: str, one_of_pair: bool) -> 
     if mixing == "average" and abs(matrix - matrix.T).max() > 1e-14:
         raise InputError(f"{key}: this method needs symmetric weights.")
     edge = matrix[graph.receivers, graph.senders] if graph.edges else np.zeros(0)
-    ends = (graph.senders, graph.receivers)[:: 1 if mixing == "push" else -1]
+    ends = (graph.senders, graph.receivers)  # the weights at the first of these sum to 1
+    if mixing != "push":
+        ends = ends[::-1]
     own, own_if_transposed = (1 - np.bincount(end, edge, graph.n).astype(float) for end in ends)
     stated = matrix.diagonal()
 
@@ -151,16 +151,18 @@ def given_weights(graph: Graph, mixing: Mixing, key: str, one_of_pair: bool) -> 
     if misfits(own, ends[0]).any():
         i = int(np.argmax(misfits(own, ends[0])))
         need, verb = ("column", "sends with") if mixing == "push" else ("row", "receives with")
-        hint = " The transposed matrix would do: see graph.transpose."
-        apart = " For methods that use both A and R, see graph.push_weights and graph.pull_weights."
-        raise InputError(
+        message = (
             f"{key}: this method needs {need}-stochastic weights, so those that a node {verb} "
-            "must sum to 1. "
-            f"Node {graph.names[i]} has {1 - own[i]:.6g} on its edges and {stated[i]:.6g} for "
-            "itself."
-            + ("" if misfits(own_if_transposed, ends[1]).any() else hint)
-            + apart * (not one_of_pair and mixing != "average")
+            f"must sum to 1. Node {graph.names[i]} has {1 - own[i]:.6g} on its edges and "
+            f"{stated[i]:.6g} for itself."
         )
+        if not misfits(own_if_transposed, ends[1]).any():
+            message += " The transposed matrix would do: see graph.transpose."
+        if not one_of_pair and mixing != "average":
+            message += (
+                " For methods that use both A and R, see graph.push_weights and graph.pull_weights."
+            )
+        raise InputError(message)
     if mixing == "average":  # scaling a row would spoil the symmetry
         return Weights(edge, own)
     # Where the diagonal is meant to be 0, the edges absorb the rounding.

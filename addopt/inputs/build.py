@@ -13,7 +13,6 @@ import numpy as np
 from addopt import datasets, graphs
 from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.datasets.agent_paths import Readers
-from addopt.declarations import declared_keys, require_valid
 from addopt.errors import InputError, require_choice
 from addopt.graphs.generators import STAND_INS
 from addopt.graphs.networkx_generators import generated
@@ -25,6 +24,7 @@ from addopt.inputs.run_inputs import Inputs, array_digest, gradient_digests, siz
 from addopt.inputs.user_code import instantiate, links_of, method_of, schedule_spec
 from addopt.keys.catalogue import NO_DATA
 from addopt.keys.conversion import typed
+from addopt.keys.declarations import declared_keys, require_valid
 from addopt.keys.schema import Config, DatasetConfig, GraphConfig, ProblemKeys, Tuning
 from addopt.networks.links import with_loss_rates
 from addopt.problems.checks import targets_of
@@ -39,7 +39,7 @@ from addopt.running.setting import assemble
 from addopt.running.step_size import require_alpha
 from addopt.storage.records import Digest
 from addopt.storage.shared import searched_once, solved_once
-from addopt.tuning.choice import Choice, choose
+from addopt.tuning.step_size_choice import Choice, choose
 from addopt.tuning.trials import Tell
 
 
@@ -82,7 +82,8 @@ def build(
     graph = graph_of(config)
     links = with_loss_rates(links, graph, config.graph.transpose, config.graph.undirected)
     problem, digests = _problem(config, graph, chosen, shared_keys, communicator)
-    if shared and (pooled := pooled_of(problem)):
+    pooled = pooled_of(problem) if shared else None
+    if shared and pooled:
         name = json.dumps([config.problem, repr(digests.get("problem"))]).encode()
         key = array_digest(chain([np.frombuffer(name, np.uint8)], pooled.contents()))
         problem.optimum = solved_once(shared, key.sha256, lambda: problem.optimum)
@@ -142,10 +143,7 @@ def _problem(
     keys = config.dataset
     seed = config.seed if keys.seed is None else keys.seed
     if isinstance(chosen, Objective):
-        if replace(config.dataset, seed=None) not in (
-            DatasetConfig("paper"),
-            DatasetConfig(NO_DATA),
-        ):
+        if replace(keys, seed=None) not in (DatasetConfig("paper"), DatasetConfig(NO_DATA)):
             raise InputError(
                 f"{type(chosen).__name__} is an objective of its own, and takes no data set. "
                 "Drop the dataset keys."

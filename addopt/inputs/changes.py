@@ -4,11 +4,11 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from addopt.declarations import Effect
 from addopt.errors import InputError
 from addopt.inputs.metrics import listed
 from addopt.keys.catalogue import keys_with
 from addopt.keys.conversion import field_types
+from addopt.keys.declarations import Effect
 from addopt.keys.paths import with_paths
 from addopt.networks.links import Links
 from addopt.running.setting import key_of

@@ -5,10 +5,10 @@ import shlex
 import sys
 from typing import Any
 
-from addopt.declarations import Effect
 from addopt.inputs import groups
 from addopt.inputs.changes import flattened, lifts_iterations, with_choices
 from addopt.keys.catalogue import GROUPS, NO_DATA, keys_with
+from addopt.keys.declarations import Effect
 from addopt.keys.paths import with_paths
 from addopt.readers.paths import short
 from addopt.storage.records import Origin
@@ -53,9 +53,9 @@ def _group_keys(group: str, values: dict[str, Any], default: str) -> dict[str, A
     changed = {
         f"{group}.{k}": v for k, v in flattened(values).items() if k not in known or v != known[k]
     }
-    return (
-        {group: target or name} if target or name != default or group == "algo" else {}
-    ) | changed
+    if target or name != default or group == "algo":
+        return {group: target or name} | changed
+    return changed
 
 
 def _typed(value: Any) -> str:

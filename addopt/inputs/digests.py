@@ -56,7 +56,8 @@ def input_files(config: dict[str, Any]) -> dict[str, str]:
     data: dict[str, str] = {}
     code: dict[str, str] = {}
     for path, labels in (("path", "labels_path"), ("test_path", "test_labels_path")):
-        if (images := flat.get(f"dataset.{path}")) and not flat.get(f"dataset.{labels}"):
+        images = flat.get(f"dataset.{path}")
+        if images and not flat.get(f"dataset.{labels}"):
             flat[f"dataset.{labels}"] = _labels_beside(images)
     for name, value in flat.items():
         key = key_named(name)
@@ -69,7 +70,8 @@ def input_files(config: dict[str, Any]) -> dict[str, str]:
         elif key.names_file(value):
             data[str(key.file)] = value
     for title, target in code.items():
-        if file := source_file(target) or module_file(target):
+        file = source_file(target) or module_file(target)
+        if file:
             data[title] = str(file)
             beside = imported_files(file) if source_file(target) and file.is_file() else []
             data |= {f"{title}: {relpath(path, file.parent)}": str(path) for path in beside}
@@ -79,4 +81,5 @@ def input_files(config: dict[str, Any]) -> dict[str, str]:
 def _labels_beside(images: str) -> str | None:
     from addopt.readers.arrays.idx import labels_beside
 
-    return str(found) if (found := labels_beside(images)) else None
+    found = labels_beside(images)
+    return str(found) if found else None

@@ -71,7 +71,8 @@ def digests_of(
         "graph": graph_digest(setting.graph),
         "dataset": array_digest(objectives.contents()),
     }
-    if held_out := setting.held_out:
+    held_out = setting.held_out
+    if held_out:
         digests["held-out data"] = array_digest([held_out.features, held_out.targets])
     objects = {"method": setting.method, "objective": objectives.definition, "loss": problem.loss}
     objects["schedule"] = setting.schedule.function

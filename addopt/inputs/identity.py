@@ -13,9 +13,9 @@ from functools import cache, cached_property
 from pathlib import PureWindowsPath
 from typing import Any, Self
 
-from addopt.declarations import Effect, Key
 from addopt.inputs.changes import LENGTH_KEYS, flattened
 from addopt.keys.catalogue import all_keys, canonical, completed, key_named, without_data
+from addopt.keys.declarations import Effect, Key
 from addopt.storage.records import Digest, Origin
 
 _ARRAY = re.compile(r"array ([0-9a-f]{8})")  # how a config from Python names an array
@@ -45,7 +45,8 @@ class Identity:
             key = key_named(name)
             if key.effect not in (Effect.RESULT, Effect.COLUMNS):
                 continue
-            if isinstance(value, str) and (array := _ARRAY.fullmatch(value)):
+            array = _ARRAY.fullmatch(value) if isinstance(value, str) else None
+            if array:
                 keys[name], contents[name] = "array", Digest(None, array[1])
             else:
                 keys[name] = canonical(name, _without_place(key, value))

@@ -36,7 +36,8 @@ def listed(specs: MetricSpecs | None) -> list[MetricSpec]:
 
 def metrics_of(specs: MetricSpecs | None, objective_gap: bool = False) -> tuple[Metric, ...]:
     chosen: dict[str, Metric] = {}
-    for spec in dict.fromkeys(["objective_gap"] * objective_gap + listed(specs)):
+    wanted = ["objective_gap", *listed(specs)] if objective_gap else listed(specs)
+    for spec in dict.fromkeys(wanted):
         metric = _metric(spec)
         if chosen.setdefault(metric.name, metric) is not metric:
             raise InputError(f"Two metrics are named {metric.name}. Rename one of the functions.")
@@ -52,18 +53,15 @@ def _metric(spec: MetricSpec) -> Metric:
     if not (isinstance(spec, str) and spec.rpartition(":")[0]):
         raise InputError(f"metrics must be among {', '.join(METRICS)}, FILE.py:name; got {spec!r}.")
     place, _, name = spec.rpartition(":")
-    if not callable(function := load_object("metrics", spec)):
+    function = load_object("metrics", spec)
+    if not callable(function):
         raise InputError(f"metrics: {place} has no function named {name}.")
     return _own(name, function)
 
 
 def _own(name: str, function: Callable[..., Any]) -> Metric:
     name = re.sub(r"\W", "", name)  # a lambda's has brackets
-    if name in {
-        *SUMMARY_KEYS,
-        *METRICS.keys() - _NEWER,
-        *_TABLE_COLUMNS,
-        *(metric.name for metric in ALWAYS),
-    }:
+    built_in = {metric.name for metric in ALWAYS} | (METRICS.keys() - _NEWER)
+    if name in built_in or name in SUMMARY_KEYS or name in _TABLE_COLUMNS:
         raise InputError(f"The name {name} is taken in a run's files. Rename your metric.")
     return user_metric(name, function)

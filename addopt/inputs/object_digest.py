@@ -77,7 +77,7 @@ def _parts(thing: Any, by_line: bool) -> Iterator[Any]:
     elif sparse.issparse(thing):
         entries = sparse.coo_array(thing)
         yield entries.shape, entries.data, entries.coords
-    elif (torch := sys.modules.get("torch")) and isinstance(thing, torch.Tensor):
+    elif "torch" in sys.modules and isinstance(thing, sys.modules["torch"].Tensor):
         yield thing.detach().cpu().numpy(), thing.requires_grad
     else:
         yield from _copied_parts(thing)
@@ -86,12 +86,13 @@ def _parts(thing: Any, by_line: bool) -> Iterator[Any]:
 def _copied_parts(thing: Any) -> Iterator[Any]:
     """Yield what `copy` would rebuild the object from. Nothing is ever unpickled."""
     parts = thing.__reduce_ex__(4)
-    for part in [parts] if isinstance(parts, str) else parts:
-        if isinstance(part, dict) and _is_library(type(thing).__module__):
-            cached = (
-                k for k in part if isinstance(getattr(type(thing), str(k), 0), cached_property)
-            )
-            part = {k: part[k] for k in sorted(part.keys() - {*cached, "__networkx_cache__"})}
+    if isinstance(parts, str):  # the name of a global
+        parts = [parts]
+    kind = type(thing)
+    for part in parts:
+        if isinstance(part, dict) and _is_library(kind.__module__):
+            cached = {k for k in part if isinstance(getattr(kind, str(k), 0), cached_property)}
+            part = {k: part[k] for k in sorted(part.keys() - cached - {"__networkx_cache__"})}
         yield list(part) if isinstance(part, Iterator) else part
 
 
@@ -102,9 +103,11 @@ def _class_parts(kind: type) -> Iterator[Any]:
         for name, value in vars(kind).items():
             is_slot = inspect.ismemberdescriptor(value)
             is_own = not (name.startswith(("__", "_abc_")) or is_slot)
-            if is_own or (
+            # A dataclass makes its own methods from a string.
+            is_written = (
                 isinstance(value, FunctionType) and value.__code__.co_filename != "<string>"
-            ):
+            )
+            if is_own or is_written:
                 yield name, value
 
 
@@ -118,8 +121,9 @@ def _function_parts(function: FunctionType, by_line: bool) -> Iterator[Any]:
     read = [cell.cell_contents for cell in function.__closure__ or ()]
     read += [function.__globals__[name] for name in names if name in function.__globals__]
     yield read
-    for module in (m for m in read if isinstance(m, ModuleType) and not _is_library(m.__name__)):
-        yield [vars(module)[name] for name in names if name in vars(module)]
+    for module in read:
+        if isinstance(module, ModuleType) and not _is_library(module.__name__):
+            yield [vars(module)[name] for name in names if name in vars(module)]
 
 
 def code_of(function: FunctionType, by_line: bool = False) -> Iterator[Any]:

@@ -36,7 +36,8 @@ def model_of(chosen: Any, features: int, outputs: Callable[[], int], seed: int) 
     if isinstance(chosen, Torch):
         if not (isinstance(chosen.module, str) and ":" in chosen.module):
             raise InputError("problem=torch needs problem.module=FILE.py:Class.")
-        if not is_module(kind := load_object("problem.module", chosen.module)):
+        kind = load_object("problem.module", chosen.module)
+        if not is_module(kind):
             raise InputError(f"problem.module={chosen.module} is no subclass of torch.nn.Module.")
     if not is_module(kind):
         return chosen
@@ -48,9 +49,8 @@ def model_of(chosen: Any, features: int, outputs: Callable[[], int], seed: int) 
 
 def default_keys(kind: Any) -> dict[str, Any]:
     """List the keys of a user's class. An objective is complete, so it gets no ridge term."""
-    return asdict(ProblemKeys(beta=0.0 if issubclass(kind, Objective) else 1.0)) | parameters_of(
-        kind
-    )
+    beta = 0.0 if issubclass(kind, Objective) else 1.0
+    return asdict(ProblemKeys(beta=beta)) | parameters_of(kind)
 
 
 def chosen_problem(values: dict[str, Any]) -> tuple[Any, ProblemKeys]:
@@ -61,9 +61,9 @@ def chosen_problem(values: dict[str, Any]) -> tuple[Any, ProblemKeys]:
         require_choice("problem", name, built_in)
     kind = built_in[str(name)] if target is None else problem_class(target)
     # A user's class keeps any field of its own, but a loss's beta has always been the ridge term's.
-    own = set(field_types(kind) if kind else ()) - (
-        {"beta"} if kind and issubclass(kind, Loss) else set()
-    )
+    own = set(field_types(kind)) if kind else set()
+    if kind and issubclass(kind, Loss):
+        own.discard("beta")
     shared = {
         key: keys.pop(key) for key in field_types(ProblemKeys) if key in keys and key not in own
     }

@@ -10,25 +10,25 @@ import numpy as np
 from addopt.arrays import Matrix
 from addopt.graphs.graph import Graph
 from addopt.inputs.user_modules import snapshot
-from addopt.problems.local_objectives import SampledObjectives
+from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.losses import LOSSES
 from addopt.problems.problem import Problem, held_out_of, label_mapping_of, objectives_of, terms_of
 from addopt.readers.paths import split_variable
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
 from addopt.storage.records import Digest, Sizes
-from addopt.tuning.choice import Choice, choose, makes_trials
+from addopt.tuning.step_size_choice import Choice, choose, makes_trials
 from addopt.tuning.trials import Tell
 
 START_GRADIENTS = "objective's gradient at the start"
 
-_DRAWN_AGENTS, _DRAWN_EDGES = 32, 200
+_DRAWN_AGENTS, _DRAWN_EDGES = 32, 200  # beyond these, a report's picture is a tangle
 _MOST_COUNTS = 20_000  # of rows by agent and class, in a summary
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """These are a run's setting and plan, with the record of what they were made from."""
+    """A run's setting and plan, with the record of what they were made from."""
 
     setting: Setting
     plan: Plan
@@ -46,7 +46,8 @@ class Inputs:
 
 
 def file_digest(path: str | Path) -> Digest:
-    if (source := snapshot().get(Path(path))) is not None:  # these are the bytes that are run
+    source = snapshot().get(Path(path))
+    if source is not None:  # these are the bytes that are run
         return Digest(str(path), hashlib.sha256(source).hexdigest())
     with split_variable(path)[0].open("rb") as file:
         return Digest(str(path), hashlib.file_digest(file, "sha256").hexdigest())
@@ -55,7 +56,8 @@ def file_digest(path: str | Path) -> Digest:
 def array_digest(arrays: Iterable[Matrix]) -> Digest:
     digest = hashlib.sha256()
     for C in arrays:
-        for part in [C] if isinstance(C, np.ndarray) else [C.data, C.indices, C.indptr]:
+        parts = [C] if isinstance(C, np.ndarray) else [C.data, C.indices, C.indptr]
+        for part in parts:
             digest.update(np.ascontiguousarray(part).data)
     return Digest(None, digest.hexdigest())
 
@@ -69,7 +71,8 @@ def graph_digest(graph: Graph) -> Digest:
 
 def gradient_digests(setting: Setting) -> dict[str, Digest]:
     """Digest what a user's objective does, since its code may draw other numbers each time."""
-    if (G := setting.start_gradients) is None:
+    G = setting.start_gradients
+    if G is None:
         return {}
     size = abs(G).max() or 1.0
     # Eight digits stay the same on a machine that rounds otherwise. Adding 0 removes -0.
@@ -79,17 +82,14 @@ def gradient_digests(setting: Setting) -> dict[str, Digest]:
 
 def sizes_of(setting: Setting, problem: Problem) -> Sizes:
     graph = setting.graph
-    objectives, mapping, terms = (
-        objectives_of(problem),
-        label_mapping_of(problem),
-        terms_of(problem),
-    )
+    objectives, mapping = objectives_of(problem), label_mapping_of(problem)
+    terms = terms_of(problem)
     kind = type(objectives.definition if problem.loss is None else problem.loss)
-    described = [
-        f"{name} = {value:g}" for name in ("nonconvex", "l1") if (value := getattr(terms, name))
-    ]
+    weights = {"nonconvex": terms.nonconvex, "l1": terms.l1}
+    described = [f"{name} = {weight:g}" for name, weight in weights.items() if weight]
     if terms.bounds:
         described.append(f"bounds {terms.bounds[0].min():g} to {terms.bounds[1].max():g}")
+    held_out = held_out_of(problem)
     return Sizes(
         nodes=graph.n,
         edges=graph.edges,
@@ -104,18 +104,21 @@ def sizes_of(setting: Setting, problem: Problem) -> Sizes:
         smallest_share=int(objectives.size.counts.min()),
         largest_share=int(objectives.size.counts.max()),
         empty_shares=int(np.sum(objectives.size.counts == 0)),
-        held_out_rows=held_out.size.rows if (held_out := held_out_of(problem)) else 0,
+        held_out_rows=held_out.size.rows if held_out else 0,
         reduction=problem.reduction,
         unknowns=problem.dimension,
         model=objectives.traits.model_name,
         terms=described,
         start_notes=list(setting.start_notes),
         edge_list=_edge_list(graph),
-        rows_by_class=objectives.rows_by_class()
-        if isinstance(objectives, SampledObjectives)
-        and graph.n * objectives.output_count <= _MOST_COUNTS
-        else None,
+        rows_by_class=_rows_by_class(objectives, graph.n),
     )
+
+
+def _rows_by_class(objectives: LocalObjectives, n: int) -> list[list[int]] | None:
+    if isinstance(objectives, SampledObjectives) and n * objectives.output_count <= _MOST_COUNTS:
+        return objectives.rows_by_class()
+    return None
 
 
 def _edge_list(graph: Graph) -> list[list[str]] | None:

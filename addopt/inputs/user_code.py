@@ -28,7 +28,8 @@ def instantiate(
 
 def links_of(values: dict[str, Any]) -> Links:
     links = instantiate("network", values, LINKS, Links)
-    if ":" not in (target := str(links.compress)):
+    target = str(links.compress)
+    if ":" not in target:
         return links
     kind = load_class("network.compress", target, Compressor)  # type: ignore[type-abstract]
     try:
@@ -37,15 +38,13 @@ def links_of(values: dict[str, Any]) -> Links:
         raise InputError(f"network.compress: {error}.") from None
 
 
-def method_class(values: dict[str, Any]) -> type[Method]:
-    return _class_of("algo", values, METHODS, Method)  # type: ignore[type-abstract]
-
-
 def method_of(values: dict[str, Any]) -> Method:
-    kind, keys = method_class(values), as_fields(values)
+    kind = _class_of("algo", values, METHODS, Method)  # type: ignore[type-abstract]
+    keys = as_fields(values)
     asked = [name for name, value in keys.items() if value == "auto"]
-    for name in (name for name in asked if name not in kind.tunable):
-        if field_types(kind).get(name) in (int, float, int | None, float | None):
+    for name in asked:
+        is_number = field_types(kind).get(name) in (int, float, int | None, float | None)
+        if is_number and name not in kind.tunable:
             raise InputError(
                 f"algo.{name}=auto needs a range to search, and {kind.__name__} declares none. "
                 f'Give a value, or add tunable = {{"{name}": (LOW, HIGH)}} to a class of your own.'
@@ -57,7 +56,8 @@ def method_of(values: dict[str, Any]) -> Method:
 def _class_of(
     group: str, values: dict[str, Any], built_in: dict[str, type[Kind]], base: type[Kind]
 ) -> type[Kind]:
-    if (target := values.get("target")) is not None:
+    target = values.get("target")
+    if target is not None:
         return load_class(group, target, base)
     require_choice(group, values.get("name"), built_in)
     return built_in[values["name"]]
@@ -71,7 +71,7 @@ def as_fields(values: dict[str, Any]) -> dict[str, Any]:
 
 def as_keys(fields: dict[str, Any]) -> dict[str, Any]:
     """Rename a class's own `name` and `target`, since those keys say which class is meant."""
-    return {key + "_" * (key in RESERVED): value for key, value in fields.items()}
+    return {f"{key}_" if key in RESERVED else key: value for key, value in fields.items()}
 
 
 def load_class(group: str, target: str, base: type[Kind], bases: str = "") -> type[Kind]:
@@ -100,7 +100,8 @@ def schedule_spec(spec: Any) -> Any:
     """Load a schedule that is given as FILE.py:name. Any other is returned as it is."""
     if not (isinstance(spec, str) and spec.rpartition(":")[0]):
         return spec
-    if not callable(function := load_object("schedule", spec)):
+    function = load_object("schedule", spec)
+    if not callable(function):
         raise InputError(f"schedule: {spec} is no function.")
     return function
 
@@ -113,7 +114,8 @@ def source_file(target: str) -> Path | None:
 def module_file(target: str) -> Path | None:
     """Find the file of a target that is given as module:name."""
     try:
-        spec = importlib.util.find_spec(place) if (place := target.rpartition(":")[0]) else None
+        place = target.rpartition(":")[0]
+        spec = importlib.util.find_spec(place) if place else None
     except (ImportError, ValueError):
         return None
     return Path(spec.origin) if spec and spec.has_location and spec.origin else None

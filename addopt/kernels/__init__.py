@@ -1,4 +1,4 @@
-"""Compiled, threaded versions of the hot loops. All but `choice` import numba.
+"""Compiled, threaded versions of the hot loops. All but `dispatch` import numba.
 
 Work is cut into chunks that depend on the data alone, so results do not depend on the number of
 threads. Numba's disk cache watches only a kernel's own file: after editing a file that

@@ -4,12 +4,12 @@ import numpy as np
 from numba import prange
 
 from addopt.arrays import Array, Indices, Mask
-from addopt.kernels.choice import THREADED_WORK
 from addopt.kernels.compiling import kernel
+from addopt.kernels.dispatch import THREADED_WORK
 from addopt.kernels.simd import LANES, item, load, prefetch, store
 from addopt.kernels.threads import threads
 
-_CHUNK_ROWS = 4096
+_CHUNK_ROWS = 4096  # edges in a thread's task; copying fewer would not repay handing it out
 _LOOK_AHEAD = 24  # edges; their packets are scattered, so the processor cannot guess them
 
 

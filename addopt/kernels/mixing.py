@@ -7,18 +7,18 @@ from numba import prange
 from scipy import sparse
 
 from addopt.arrays import Array, Indices
-from addopt.kernels.choice import THREADED_WORK
 from addopt.kernels.compiling import kernel
+from addopt.kernels.dispatch import THREADED_WORK
 from addopt.kernels.simd import LANES, item, load, muladd, prefetch, splat, store
 from addopt.kernels.threads import threads
 
-_CHUNK_ROWS = 256
-_WIDE = 4 * LANES
+_CHUNK_ROWS = 256  # in a thread's task; so few that sorting them keeps the writes close together
+_WIDE = 4 * LANES  # four sums at once hide the latency of a multiply-add
 _LOOK_AHEAD = 24  # edges; senders are scattered, so the processor cannot guess them
 
 
 class CompiledMatrix:
-    """This is a sparse weight matrix, rearranged for the kernel."""
+    """A sparse weight matrix, rearranged for the kernel."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         # Within a chunk, rows go by their length, so that the end of each is predictable.

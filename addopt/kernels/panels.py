@@ -16,8 +16,8 @@ from addopt.kernels.simd import NATIVE, item, muladd, prefetch, store, total
 from addopt.kernels.simd import native_load as load
 from addopt.kernels.simd import native_splat as splat
 
-GROUP = 5
-PAD = 2 * NATIVE
+GROUP = 5  # columns; ten sums and their operands fill the 16 registers of AVX2
+PAD = 2 * NATIVE  # the two vectors of features
 _SPAN = 400  # features of a group's points that stay in the first-level cache
 
 

@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from addopt.arrays import Array, Indices, Matrix
-from addopt.kernels import choice, rowwise, sliced, streamed, tiled
-from addopt.kernels.choice import Kernel
+from addopt.kernels import dispatch, rowwise, sliced, streamed, tiled
+from addopt.kernels.dispatch import Kernel
 from addopt.kernels.rules import RULES, SCORES_ONLY, SUM_ONLY
 from addopt.kernels.threads import threads
 
-_CHUNKS = 64
+_CHUNKS = 64  # enough to keep the threads of a large machine evenly busy
 
 
 class Features:
-    """This holds the features in the forms that the kernels take."""
+    """The features in the forms that the kernels take."""
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, self.width = matrix, matrix.shape[1]
@@ -94,7 +94,7 @@ class RowPass:
 
     def _kernel(self, columns: int, whole: bool = False) -> Kernel:
         matrix = self.features.matrix
-        return choice.pass_kernel(matrix, len(self.rows), len(self.weights), columns, whole)
+        return dispatch.pass_kernel(matrix, len(self.rows), len(self.weights), columns, whole)
 
     def _run(self, rule: int, given: Array, ridge: float, Z: Array, out: Array) -> None:
         agents, runs, width = len(Z), Z.shape[2], self.features.width
@@ -107,7 +107,7 @@ class RowPass:
     def _in_chunks(self, kernel: Any, parts: tuple[Any, ...], Z: Array, out: Array) -> None:
         """Run a kernel on chunks of agents, which are the same for any number of threads."""
         columns = Z[0].size // self.features.width
-        if not choice.uses_threads(self.features.matrix, len(self.rows), columns):
+        if not dispatch.uses_threads(self.features.matrix, len(self.rows), columns):
             kernel.run_pass(*parts, 0, len(Z), Z, out)
             return
         self._forth_and_back.rotate()

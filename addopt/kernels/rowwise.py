@@ -11,7 +11,7 @@ from addopt.kernels.compiling import kernel
 from addopt.kernels.rules import SCORES_ONLY, SUM_ONLY, apply
 from addopt.kernels.simd import LANES, item, prefetch
 
-_TILE = 128
+_TILE = 128  # rows whose scores wait in the cache for the second product
 _ANY_ORDER = {"contract", "reassoc"}  # the compiler's order, the same in every run
 
 

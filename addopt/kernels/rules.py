@@ -21,9 +21,10 @@ RULES = {
 # For any other loss the two products are taken apart, and those rows are the scores or slopes.
 SCORES_ONLY, SUM_ONLY = 5, 6
 
+# Terms up to r^13 leave less than an ulp for |r| <= log(2) / 2.
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _LN2_HIGH = 0.693145751953125  # has few bits, so that its multiples are exact
-_LN2_LOW = 1.42860682030941723212e-6
+_LN2_LOW = 1.42860682030941723212e-6  # the rest of log(2)
 
 
 @njit(inline="always")

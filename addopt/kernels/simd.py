@@ -15,7 +15,7 @@ from numba.extending import models, register_model
 
 intrinsic: Any = _intrinsic  # its type hints still count the argument that calls leave out
 
-LANES = 8
+LANES = 8  # floats in a cache line
 # The width of one register, for loops that keep ten sums going and have no register to spare.
 NATIVE = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 _INT32 = ir.IntType(32)

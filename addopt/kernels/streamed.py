@@ -20,7 +20,7 @@ from addopt.kernels.simd import (
 )
 
 _TILE_FLOATS = 2048  # features in a tile, which stays in the first-level cache between passes
-_PANEL = 2 * LANES
+_PANEL = 2 * LANES  # features that are summed at once, in registers
 
 
 # Memory is the bottleneck, so both passes over a tile also fetch a later one, at an even pace.

@@ -35,7 +35,7 @@ def read_load() -> Load:
 
 
 class Pool:
-    """This guards numba's threads: OpenMP hangs after a fork, and workqueue aborts if shared.
+    """A guard for numba's threads: OpenMP hangs after a fork, and workqueue aborts if shared.
 
     A thread that waits for the others spins. With more threads than free cores, that keeps those
     others from running, and a run can take ten times as long.

@@ -9,7 +9,7 @@ from addopt.kernels.panels import GROUP, PAD, panel_scores, panel_sums
 from addopt.kernels.rules import SCORES_ONLY, SUM_ONLY, apply
 
 _TILE_FLOATS = 25_000  # so that a tile and the next stay in the second-level cache
-_MOST_ROWS = 64
+_MOST_ROWS = 64  # of a tile with few features, so that its scores stay in the first-level cache
 
 
 @kernel()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from addopt.declarations import Effect, Key, declared_keys
+from addopt.keys.declarations import Effect, Key, declared_keys
 from addopt.keys.schema import SECTIONS, Config, DatasetConfig, GraphConfig, ProblemKeys
 from addopt.methods import METHODS
 from addopt.networks.links import Links
@@ -47,7 +47,8 @@ def all_keys() -> dict[str, Key]:
 @cache
 def key_named(name: str) -> Key:
     """Look a key up. A field of a user's class is a path if it is named like one of ours."""
-    if key := all_keys().get(name):
+    key = all_keys().get(name)
+    if key:
         return key
     group, _, field = name.rpartition(".")
     if group in GROUPS and field == "target":
@@ -74,8 +75,12 @@ def keys_of_choice(group: str, choice: str) -> dict[str, Key]:
         # A parameter that a subclass no longer tunes is a fixed part of that method.
         keys = declared_keys(kind).items()
         return {k: key for k, key in keys if "auto" not in key.among or k in kind.tunable}
-    named = ((*name.rpartition(".")[::2], key) for name, key in all_keys().items())
-    return {field: key for place, field, key in named if place == group and key.applies_to(choice)}
+    found = {}
+    for name, key in all_keys().items():
+        own_group, _, field = name.rpartition(".")
+        if own_group == group and key.applies_to(choice):
+            found[field] = key
+    return found
 
 
 def canonical(name: str, value: Any) -> Any:

@@ -25,7 +25,8 @@ def typed(schema: type[Schema], values: dict[str, Any], prefix: str = "") -> Sch
     for key in values:
         if key not in hints:
             raise unknown_key(f"{prefix}{key}", [prefix + name for name in hints])
-    for spec in dataclasses.fields(schema) if hints else ():  # type: ignore[arg-type]
+    fields = dataclasses.fields(schema) if hints else ()  # type: ignore[arg-type]
+    for spec in fields:
         required = spec.default is spec.default_factory is dataclasses.MISSING
         if spec.init and required and spec.name not in values:
             raise InputError(f"{prefix}{spec.name} is not set.")

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
-from addopt.declarations import Effect, key
+from addopt.keys.declarations import Effect, key
 
 _SIZED = (
     "complete", "exponential", "geometric", "grid", "networkx", "one_peer", "random", "ring",
@@ -171,7 +171,7 @@ class ProblemKeys:
 
 @dataclass(frozen=True)
 class Decay:
-    """These are the parameters of the schedules step and power."""
+    """The parameters of the schedules step and power."""
 
     is_group: ClassVar = True
 
@@ -188,7 +188,7 @@ class Decay:
 
 @dataclass(frozen=True)
 class Hardware:
-    """This says how long computing and sending take, which gives a run's simulated time."""
+    """How long computing and sending take, which gives a run's simulated time."""
 
     is_group: ClassVar = True
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from addopt.communicator import SINGLE_PROCESS, Communicator
-from addopt.decisions import RunsDecideApart
 from addopt.errors import InputError, describe
 from addopt.inputs.run_inputs import Inputs
 from addopt.inputs.user_code import as_keys, parameters_of
@@ -17,6 +16,7 @@ from addopt.lifecycle.recorder import record
 from addopt.lifecycle.result import Result, result_of, summary_of, versions
 from addopt.lifecycle.resuming import InputsChanged, changed_inputs, checkpoint_of, continued
 from addopt.lifecycle.signals import Signals
+from addopt.masks import RunsDecideApart
 from addopt.networks.links import GAMMA
 from addopt.running.rows import Rows
 from addopt.running.runner import Outcome, Runner
@@ -26,7 +26,7 @@ from addopt.storage.files import write_arrays
 from addopt.storage.folder import RunFolder
 from addopt.storage.records import Origin, Summary, Timing
 from addopt.theory.certificate import arrays_of
-from addopt.tuning.choice import Choice
+from addopt.tuning.step_size_choice import Choice
 
 STOPPED_EARLY = "Stopped before the state could be saved."
 
@@ -190,10 +190,8 @@ def results_in_memory(inputs: Inputs, origin: Origin, choices: list[Choice]) -> 
         asked = origin.config | ({} if choice.basis else {"alpha": choice.alpha})
         own = _with_step(replace(origin, config=asked, read=inputs.sizes), choice)
         count = int(rows.iteration.searchsorted(outcome.iterations, "right"))
-        columns, summary = (
-            rows.part(slice(count)).columns(run),
-            summary_of(outcome, setting, own, timing),
-        )
+        columns = rows.part(slice(count)).columns(run)
+        summary = summary_of(outcome, setting, own, timing)
         results.append(result_of(summary, columns, outcome.estimates, setting.method))
     return results
 

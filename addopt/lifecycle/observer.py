@@ -9,7 +9,7 @@ from addopt.running.runner import Progress
 from addopt.running.setting import Setting
 from addopt.running.verdict import Status
 from addopt.storage.records import Summary
-from addopt.tuning.choice import Choice
+from addopt.tuning.step_size_choice import Choice
 from addopt.tuning.trials import Trial
 
 

@@ -15,7 +15,7 @@ from addopt.lifecycle.signals import Signals
 from addopt.running.setting import Setting
 from addopt.storage.folder import RunFolder
 from addopt.storage.records import Origin
-from addopt.tuning.choice import Choice
+from addopt.tuning.step_size_choice import Choice
 
 
 def solve_in(folder: RunFolder, inputs: Inputs, origin: Origin, earlier: Origin | None) -> Result:
@@ -55,12 +55,16 @@ def _require_same(folder: RunFolder, earlier: Origin, origin: Origin) -> None:
     stored = earlier
     if origin.config["alpha"] == earlier.alpha:  # the call gives the step size that was found
         stored = replace(earlier, config=earlier.config | {"alpha": earlier.alpha})
-    for difference in Identity.of_origin(stored).differences(Identity.of_origin(origin)):
-        raise InputError(f"{refusal} {difference}, so it cannot be resumed. Choose another folder.")
-    for name in (name for name, digest in origin.inputs.items() if digest == UNKNOWN):
+    differences = Identity.of_origin(stored).differences(Identity.of_origin(origin))
+    if differences:
         raise InputError(
-            f"{refusal} The {name} cannot be digested, so nothing shows that this is the same "
-            "run. Choose another folder, or read that one with addopt.load."
+            f"{refusal} {differences[0]}, so it cannot be resumed. Choose another folder."
+        )
+    unknown = [name for name, digest in origin.inputs.items() if digest == UNKNOWN]
+    if unknown:
+        raise InputError(
+            f"{refusal} The {unknown[0]} cannot be digested, so nothing shows that this is the "
+            "same run. Choose another folder, or read that one with addopt.load."
         )
     unchecked = [name for name in origin.inputs if name not in (*earlier.inputs, START_GRADIENTS)]
     if earlier.read and unchecked:

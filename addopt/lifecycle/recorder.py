@@ -14,7 +14,7 @@ from addopt.storage.checkpoints import Checkpoint, Checkpoints
 from addopt.storage.folder import RunFolder
 from addopt.storage.residual_log import ResidualLog
 
-_NEWS_SECONDS = 0.2
+_NEWS_SECONDS = 0.2  # between updates of the progress bar, each of which fits a rate
 
 
 def record(
@@ -50,7 +50,8 @@ def record(
         nonlocal news_at
         if log and rows:
             log.append(rows)
-        if (now := time.monotonic()) >= news_at:
+        now = time.monotonic()
+        if now >= news_at:
             news_at = now + _NEWS_SECONDS
             observer.advanced(runner.progress())
         stop, is_due = communicator.total(np.array([signals.received, now >= save_at], float))

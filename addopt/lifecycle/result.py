@@ -142,8 +142,9 @@ def stored_result(
     summary = summary or folder.read_summary()
     if summary.iterations is None:
         raise InputError(f"{folder.path} holds no result ({summary.status}): {summary.message}")
-    if method is None and "target" not in (algo := folder.read_config()["algo"]):
-        method = method_of(algo)
+    if method is None:
+        algo = folder.read_config()["algo"]
+        method = None if "target" in algo else method_of(algo)  # loading never runs a user's file
     columns = folder.read_residuals(summary)
     return result_of(summary, columns, folder.read_estimates(), method, folder.path)
 

@@ -46,12 +46,13 @@ def changed_inputs(earlier: Origin | None, inputs: Inputs) -> list[str]:
     if changes or not (earlier.read and earlier.written_by == "command"):
         return changes
     # The same file can be read otherwise, once a reader has been corrected.
-    return [
-        f"That run read {old:,} {size} from its files, and addopt now reads {new:,}"
-        for size, file in (("edges", "graph"), ("rows", "dataset"), ("features", "dataset"))
-        if file in now and now[file].path
-        if (old := getattr(earlier.read, size)) != (new := getattr(inputs.sizes, size))
-    ]
+    for size, file in (("edges", "graph"), ("rows", "dataset"), ("features", "dataset")):
+        old, new = getattr(earlier.read, size), getattr(inputs.sizes, size)
+        if file in now and now[file].path and old != new:
+            changes.append(
+                f"That run read {old:,} {size} from its files, and addopt now reads {new:,}"
+            )
+    return changes
 
 
 def continued(earlier: Origin, asked: Origin) -> Origin:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, get_type_hints
 
-from addopt.declarations import kinds_of
 from addopt.errors import InputError, require_choice
+from addopt.keys.declarations import kinds_of
 from addopt.methods.base import BUILT_IN, Method
 
 
@@ -54,7 +54,8 @@ def first_guess(kind: type[Method], name: str) -> Any:
 
 def neutral_values(kind: type[Method], names: Iterable[str]) -> dict[str, float]:
     """Return 0, which switches a term such as momentum off, for each range that starts there."""
-    return {name: low for name in names if (low := search_range(kind, name)[0]) == 0}
+    lows = {name: search_range(kind, name)[0] for name in names}
+    return {name: low for name, low in lows.items() if low == 0}
 
 
 def with_parameters(method: Any, values: Mapping[str, Any]) -> Method:
@@ -62,7 +63,8 @@ def with_parameters(method: Any, values: Mapping[str, Any]) -> Method:
 
 
 def _field(kind: Any, name: str) -> dataclasses.Field[Any]:
-    for spec in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    for spec in fields:
         if spec.name == name:
             return spec
     raise InputError(f"{kind.__name__}.tunable names {name}, which is not one of its fields.")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.declarations import key
+from addopt.keys.declarations import key
 from addopt.methods.addopt import TrackingState
 from addopt.methods.base import UNTRACKED, Auto, Method, Step, atc_key, built_in
 from addopt.methods.diminishing import PushSumState
@@ -105,7 +105,7 @@ class SGP(Stochastic):
 
 
 class StochasticTracking(Stochastic):
-    """This is ADD-OPT's recurrence with Gs in place of G."""
+    """ADD-OPT's recurrence with Gs in place of G."""
 
     def start(self, X: Array, network: Network, gradient: Gradient) -> TrackingState:
         Gs = gradient.estimate(X, self._own_estimator())

@@ -82,7 +82,8 @@ def _check_single_matrix(name: str, graph: Graph, mixing: Mixing, is_punctual: b
     if graph.pair:
         require_connected(layer, f"{name} uses only {matrix}, whose graph", remedy)
     # Push-sum's y stays positive without a diagonal, unless an agent's packets can fail to come.
-    if not (own := weights(layer, mixing).own).all() and (mixing == "pull" or not is_punctual):
+    own = weights(layer, mixing).own
+    if not own.all() and (mixing == "pull" or not is_punctual):
         raise InputError(
             f"{name} needs a positive diagonal in {matrix}, but node "
             f"{layer.names[int(np.argmin(own))]} has no weight for itself. {remedy}"
@@ -90,16 +91,17 @@ def _check_single_matrix(name: str, graph: Graph, mixing: Mixing, is_punctual: b
 
 
 def _check_problem(method: Method, objectives: LocalObjectives, estimator: Estimator) -> None:
-    if own := traits_of(method).own_estimator:
+    own = traits_of(method).own_estimator
+    if own:
         require_no_rival(estimator, own)
     if not (objectives.terms.smooth or method.proximal):
         raise InputError(
             f"{type(method).__name__} has no proximal step, so it would ignore problem.l1, "
             "problem.lower and problem.upper. Use algo=sonata or algo=pg_extrapush."
         )
-    if method.uses_argmin and (obstacle := obstacle_to_argmin(objectives, estimator)):
-        raise InputError(obstacle)
-    if obstacle := obstacle_to(own or estimator, objectives):
+    obstacle = obstacle_to_argmin(objectives, estimator) if method.uses_argmin else None
+    obstacle = obstacle or obstacle_to(own or estimator, objectives)
+    if obstacle:
         raise InputError(obstacle)
 
 
@@ -109,7 +111,10 @@ def _check_steps(method: Method, graph: Graph, steps: Array | None) -> None:
             f"{type(method).__name__} cannot be right with a step size for each agent: "
             f"{method.needs_equal_steps}. Give alpha one number, or use a method such as algo=ab."
         )
-    if graph.pair and steps is not None and not steps[roots := common_roots(graph.pair)].any():
+    if steps is None or not graph.pair:
+        return
+    roots = common_roots(graph.pair)
+    if not steps[roots].any():
         raise InputError(
             "alpha: a common root of A and R needs a positive step size, or nothing descends. "
             f"The common roots are {some_of([graph.names[i] for i in roots])}."

@@ -8,10 +8,10 @@ import numpy as np
 
 from addopt.arrays import Array, Indices, Mask, offsets_of
 from addopt.communicator import SINGLE_PROCESS
-from addopt.decisions import decided
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing, layers, weights_on_union
+from addopt.masks import decided
 from addopt.networks.link_events import LinkSampler
 from addopt.networks.links import Links
 from addopt.networks.mailboxes import Mailboxes, Routes

@@ -89,7 +89,8 @@ class CompressedNetwork(Transport):
             return exchange.tables([V])[0]
         (held, p, runs), heard = V.shape, len(exchange.agents_in_table)
         self._arrays_sent += 1
-        if (key := f"copy-{self._arrays_sent}-{p}") not in self.memory:
+        key = f"copy-{self._arrays_sent}-{p}"
+        if key not in self.memory:
             self.memory[key] = np.zeros((heard, p, runs))
         # The compressor gets a row for each agent and run. An agent's runs share their numbers.
         C, uniform = self.memory[key], self._uniform(p, exchange).repeat(runs, axis=0)

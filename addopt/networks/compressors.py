@@ -194,5 +194,6 @@ def _largest(sizes: Array, k: int) -> Indices:
 
 
 def _scattered(values: Array, places: np.ndarray, shape: tuple[int, ...]) -> Array:
-    np.put_along_axis(rows := np.zeros(shape), places, values, 1)
+    rows = np.zeros(shape)
+    np.put_along_axis(rows, places, values, 1)
     return rows

@@ -9,7 +9,7 @@ from scipy import sparse
 from addopt.arrays import Array, Indices, Mask, offsets_of
 from addopt.communicator import Communicator
 from addopt.graphs.graph import Graph
-from addopt.kernels import choice
+from addopt.kernels import dispatch
 
 
 class Edges(NamedTuple):
@@ -50,7 +50,7 @@ class EdgePost:
     def deliver(self, M: Array, arrives: Mask | None, otherwise: float | Array) -> Array:
         """Carry the packets, and put `otherwise` at the in-edges where none arrives."""
         shape = len(self.in_edges.rows), *M.shape[1:]
-        if self._communicator.size == 1 and choice.compiles_carrying(M.size):
+        if self._communicator.size == 1 and dispatch.compiles_carrying(M.size):
             from addopt.kernels.edges import carried
 
             stand_in = np.broadcast_to(otherwise, shape)[: None if np.ndim(otherwise) else 1]

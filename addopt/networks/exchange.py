@@ -11,7 +11,7 @@ from scipy import sparse
 from addopt.arrays import Array, Indices
 from addopt.communicator import Communicator
 from addopt.graphs.graph import Graph
-from addopt.kernels import choice
+from addopt.kernels import dispatch
 
 Product: TypeAlias = Callable[[Sequence[Array]], list[Array]]
 
@@ -98,12 +98,12 @@ class Mixer:
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._matrix, self._rows = matrix, matrix.shape[0]
-        self._dense = matrix.toarray() if matrix.shape[1] <= choice.DENSE_AGENTS else None
+        self._dense = matrix.toarray() if matrix.shape[1] <= dispatch.DENSE_AGENTS else None
         self._entries = matrix.nnz
         self._sparsity = math.inf if self._dense is None else self._dense.size / max(1, matrix.nnz)
 
     def __call__(self, packet: Sequence[Array]) -> list[Array]:
-        if choice.compiles_mixing(self._entries, self._sparsity, packet):
+        if dispatch.compiles_mixing(self._entries, self._sparsity, packet):
             return self._compiled.times(packet)
         multiply = (self._matrix if self._dense is None else self._dense).dot
         rows = self._rows

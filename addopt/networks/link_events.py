@@ -18,7 +18,7 @@ _ALL = slice(None)
 
 
 class LinkEvents(NamedTuple):
-    """These events befall each edge, and all that it carries, in one round. None means no event."""
+    """What befalls each edge, and all that it carries, in one round. None means no event."""
 
     arrives: Mask | None
     delay: Indices | None
@@ -26,14 +26,12 @@ class LinkEvents(NamedTuple):
 
 
 class LinkSampler:
-    """This draws the events of the links, round by round."""
+    """A sampler draws the events of the links, round by round."""
 
     def __init__(self, graph: Graph, links: Links, seed: int) -> None:
         self._graph, self._links, self._seed = graph, links, seed
-        self._losses, self._sleep = (
-            RandomSequence(seed, Stream.LINKS),
-            RandomSequence(seed, Stream.SLEEP),
-        )
+        self._losses = RandomSequence(seed, Stream.LINKS)
+        self._sleep = RandomSequence(seed, Stream.SLEEP)
         # An impairment that is alone has always drawn from LINKS.
         self._delays = RandomSequence(seed, Stream.DELAYS if links.loss else Stream.LINKS)
         self._switches = RandomSequence(

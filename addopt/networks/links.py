@@ -8,11 +8,11 @@ from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
-from addopt.declarations import declared_keys, key, require_valid
 from addopt.errors import InputError, counted, require_choice, require_number
 from addopt.graphs.files import read_link_values
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
+from addopt.keys.declarations import declared_keys, key, require_valid
 from addopt.networks.compressors import COMPRESSORS, Compressor
 from addopt.readers.paths import is_file
 
@@ -162,22 +162,25 @@ class Links:
                 parts.append(f"{100 * self.loss:g}% of the packets are lost{bursts}")
         if self.max_delay:
             late = counted(self.max_delay, "round")
-            parts.append(f"packets are late by {'up to ' * (not self.fixed)}{late}")
+            parts.append(f"packets are late by {late if self.fixed else f'up to {late}'}")
         if self.uptime < 1:
             parts.append(f"an edge is up with probability {self.uptime:g}")
         if isinstance(self.awake, str | tuple):
             parts.append("each agent is awake with a probability of its own")
         elif self.sleeps:
             parts.append(f"an agent is awake with probability {self.awake:g}")
-        rounds = [f"{self.rounds} rounds of mixing per call"] * (self.rounds > 1)
         if self.compress:
             unused = (
                 idle_keys(self.compress) if str(self.compress) in COMPRESSORS else {"keep", "bits"}
             )
             keys = [f"{k} = {getattr(self, k)}" for k in _COMPRESSION_KEYS if k not in unused]
             parts.append(f"compressed by {_compressor_name(self)}, with {' and '.join(keys)}")
-        floats = [f"a float counts as {self.float_bits} bits"] * (self.float_bits != 64)
-        return "; ".join([*(parts or ["ideal: every packet arrives at once"]), *rounds, *floats])
+        parts = parts or ["ideal: every packet arrives at once"]
+        if self.rounds > 1:
+            parts.append(f"{self.rounds} rounds of mixing per call")
+        if self.float_bits != _IDEAL.float_bits:
+            parts.append(f"a float counts as {self.float_bits} bits")
+        return "; ".join(parts)
 
     @property
     def sleeps(self) -> bool:
@@ -212,7 +215,7 @@ class Links:
 
 @dataclass(frozen=True, repr=False)
 class Lossy(Links):
-    """This network loses packets.
+    """A network that loses packets.
 
     Parameters
     ----------
@@ -232,7 +235,7 @@ class Lossy(Links):
 
 @dataclass(frozen=True, repr=False)
 class Delayed(Links):
-    """This network's packets arrive late.
+    """A network whose packets arrive late.
 
     Parameters
     ----------
@@ -255,7 +258,7 @@ class Delayed(Links):
 
 @dataclass(frozen=True, repr=False)
 class Switching(Links):
-    """This network's edges come and go.
+    """A network whose edges come and go.
 
     Parameters
     ----------
@@ -297,7 +300,8 @@ def compressor_of(links: Links, kind: type[Compressor] | None = None) -> Compres
     """Return the compressor, or make it from the keys. `kind` is a user's class."""
     if isinstance(links.compress, Compressor):
         return links.compress
-    if not (kind := kind or COMPRESSORS.get(str(links.compress))):
+    kind = kind or COMPRESSORS.get(str(links.compress))
+    if not kind:
         raise InputError(f"From Python, give compress an object, and not {links.compress!r}.")
     return kind(**{k: getattr(links, k) for k in ("keep", "bits") if k in _fields_of(kind)})
 

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from addopt.arrays import Array, Indices, Mask
 from addopt.communicator import Communicator
-from addopt.decisions import decided
 from addopt.errors import InputError, require_whole
-from addopt.graphs.graph import Graph
+from addopt.graphs.graph import Graph, edge_codes
 from addopt.graphs.weights import Mixing, layers, weight_matrix
+from addopt.masks import decided
 from addopt.networks.edges import EdgePost
 from addopt.networks.exchange import Exchange, Product
 from addopt.networks.links import Links
@@ -26,7 +26,7 @@ DRAWS = "method-draws"  # in the memory, the random numbers that each agent has 
 
 
 class UsedEdges(NamedTuple):
-    """These edges carry a packet in one round."""
+    """The edges that carry a packet in one round."""
 
     here: int  # how many lead to the agents that this process holds
     senders: Indices  # of all of them
@@ -108,11 +108,8 @@ class Transport(Network):
     @cached_property
     def _in_phase(self) -> list[Mask]:
         """For each of the graphs that take turns, which of all the edges it has."""
-        every, *phases = (
-            g.receivers.astype(np.int64) * g.n + g.senders
-            for g in (self._graph, *self._graph.phases)
-        )
-        return [np.isin(every, own) for own in phases]
+        every = edge_codes(self._graph)
+        return [np.isin(every, edge_codes(phase)) for phase in self._graph.phases]
 
     def _draw(self, width: int, shared: bool) -> Array:
         """Draw by position, so that the numbers do not depend on how the agents are spread."""
@@ -147,7 +144,8 @@ class Transport(Network):
         return self._communicator.total(X.sum(axis=0, keepdims=True)) / self.n
 
     def _prepared(self, mixing: Mixing, phase: int) -> tuple[Product, UsedEdges]:
-        if not (prepared := self._products.get((mixing, phase))):
+        prepared = self._products.get((mixing, phase))
+        if not prepared:
             if mixing == "collect" and self._rounds > 1:
                 raise InputError(NOT_REPEATABLE)
             layer = layers(self._graph, mixing)[phase]

@@ -11,14 +11,14 @@ from addopt.communicator import Communicator
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph, Weights
 from addopt.graphs.weights import Mixing, layers, weights_on_union
-from addopt.kernels.choice import DENSE_AGENTS
+from addopt.kernels.dispatch import DENSE_AGENTS
 from addopt.networks.link_events import LinkSampler
 from addopt.networks.links import Links
 from addopt.networks.transport import Transport, UsedEdges
 
 
 class _Links(NamedTuple):
-    """These edges lead to the agents here, as one mixing finds them in one round."""
+    """The edges that lead to the agents here, as one mixing finds them in one round."""
 
     edge: Array  # weights; 0 on an edge that is down, or is not in this round's graph
     own: Array

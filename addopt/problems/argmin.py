@@ -16,8 +16,8 @@ Residual = Callable[[Array, Mask], Array]  # r(Z), told which agents still need 
 
 _MOST_PAIRS = 128  # that L-BFGS remembers
 _MEMORY = 2**27  # floats, beyond which it remembers fewer
-_MOST_PASSES = 5000
-_ROUNDING = 2 * np.finfo(float).eps
+_MOST_PASSES = 5000  # ends a solve that is too ill-conditioned, with a message
+_ROUNDING = 2 * np.finfo(float).eps  # the relative error of a sum of two rounded numbers
 _CLEAR_OF_ROUNDING = 1e-6  # a step of this relative length measures curvature, not rounding
 _MOST_SHRINKAGE = 100  # of a Newton step's answer, before cancellation has cost too many digits
 _MOST_OVERSHOOT = 1e4  # of a step along a direction whose curvature has not been measured
@@ -128,7 +128,8 @@ def lbfgs_root(residual: Residual, Z: Array, V: Array, least_curvature: float | 
     Z, given, size = np.where(is_open, Z, np.nan), _norm(V), _norm(Z)
     for _ in range(_MOST_PASSES):
         s = -inverse.times(r)
-        length = np.minimum(radius, wanted := _norm(s))
+        wanted = _norm(s)
+        length = np.minimum(radius, wanted)
         # V grows with t, so it sets the rounding error of r, but not that of Z.
         is_open = is_open & (length > _ROUNDING * _norm(Z)) & (_norm(r) > _ROUNDING * given)
         is_open &= length > _ROUNDING**2 * size  # a root at 0 would be refined for ever
@@ -139,7 +140,8 @@ def lbfgs_root(residual: Residual, Z: Array, V: Array, least_curvature: float | 
         is_valid = is_open & np.isfinite(_dot(new, new))
         y = np.where(is_valid, new - r, 0)
         # With a convex f_i the curvature is at least 1, so less than that is rounding error.
-        if (is_flat := is_valid & (_dot(s, y) < length**2 / 2)).any():
+        is_flat = is_valid & (_dot(s, y) < length**2 / 2)
+        if is_flat.any():
             if np.any(is_flat & (length > _CLEAR_OF_ROUNDING * (1 + size + given))):
                 raise InputError("gradient.argmin needs convex functions, and an agent's is not.")
             is_open, is_valid = is_open & ~is_flat, is_valid & ~is_flat

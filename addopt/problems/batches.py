@@ -25,7 +25,7 @@ class Sampler(ABC):
 
     @cached_property
     def real(self) -> Mask:
-        """This marks the `picks` that are samples. The others are padding."""
+        """A mask of the `picks` that are samples. The others are padding."""
         return np.arange(self._size) < self.sizes[:, None]
 
     @cached_property

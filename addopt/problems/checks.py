@@ -53,8 +53,8 @@ def checked_labels(labels: ArrayLike, rows: int) -> np.ndarray:
         if len({isinstance(label, str) for label in labels}) > 1:
             raise InputError("The labels mix words with numbers or missing values.")
         labels = labels.astype(str if isinstance(labels[0], str) else float)
-    if labels.dtype.kind == "f" and not np.all(usable := abs(labels) < LARGEST_VALUE):
-        bad = np.argmin(usable)
+    if labels.dtype.kind == "f" and not np.all(abs(labels) < LARGEST_VALUE):
+        bad = np.argmin(abs(labels) < LARGEST_VALUE)
         raise InputError(f"The label of sample {bad} (from 0) is {labels[bad]}; it must be finite.")
     return labels
 
@@ -75,7 +75,8 @@ def held_out_objectives(
         features, labels = rows.own, checked_labels(labels, rows.shape[0])
     except InputError as error:
         raise InputError(f"In the held-out data: {error}") from None
-    if (width := features.shape[1]) != objectives.features.shape[1]:
+    width = features.shape[1]
+    if width != objectives.features.shape[1]:
         raise InputError(
             f"The held-out rows have {width:,} features, but the training rows have "
             f"{objectives.features.shape[1]:,}."
@@ -83,7 +84,8 @@ def held_out_objectives(
     named = known.dtype.kind in "SU"
     if objectives.classifies or named or labels.dtype.kind in "SU":
         classes = np.unique(known).tolist()
-        if unseen := [label for label in np.unique(labels).tolist() if label not in classes]:
+        unseen = [label for label in np.unique(labels).tolist() if label not in classes]
+        if unseen:
             raise InputError(
                 f"The held-out rows have labels that no training row has: {some_of(unseen)}. "
                 f"The training labels are {some_of(classes)}."

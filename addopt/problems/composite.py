@@ -11,7 +11,7 @@ from addopt.problems.pooled import DIRECT_DIMENSION, Pooled, equilibrated_solve
 from addopt.problems.terms import Terms
 from addopt.resources import serial_blas
 
-_MAX_STEPS = 300
+_MAX_STEPS = 300  # more than for a smooth problem, since a step may settle only one unknown
 
 
 def minimise_composite(f: Pooled, terms: Terms) -> Array:
@@ -37,7 +37,8 @@ def _rough(f: Pooled, terms: Terms) -> Array:
     box = Bounds(np.maximum(np.r_[low, -high], 0), np.maximum(np.r_[high, -low], 0))
 
     def value_and_gradient(x: Array) -> tuple[float, Array]:
-        gradient = f.gradient(z := x[:p] - x[p:])
+        z = x[:p] - x[p:]
+        gradient = f.gradient(z)
         return f.value(z) + terms.l1 * x.sum(), np.r_[gradient, -gradient] + terms.l1
 
     options = {"maxiter": 3000 if p <= DIRECT_DIMENSION else 500, "ftol": 1e-14, "gtol": 0}
@@ -53,7 +54,7 @@ def _polished(f: Pooled, terms: Terms, z: Array) -> Array:
     for _ in range(_MAX_STEPS):
         gradient = f.gradient(z)
         # The side of zero on which each unknown is, or to which it would move.
-        side = np.where(z != 0, np.sign(z), -np.sign(gradient)) * (terms.l1 > 0)
+        side = np.where(z != 0, np.sign(z), -np.sign(gradient)) if terms.l1 else np.zeros_like(z)
         floor = np.where(side > 0, np.maximum(low, 0), low)
         ceiling = np.where(side < 0, np.minimum(high, 0), high)
         slope = gradient + terms.l1 * side
@@ -66,9 +67,10 @@ def _polished(f: Pooled, terms: Terms, z: Array) -> Array:
         previous, solve = size, _solver(f, z)
         step = solve(free, -slope)
         # One that would leave the box at once is held for this step.
-        while (
-            leaving := free & (((z <= floor) & (step < 0)) | ((z >= ceiling) & (step > 0)))
-        ).any():
+        while True:
+            leaving = free & (((z <= floor) & (step < 0)) | ((z >= ceiling) & (step > 0)))
+            if not leaving.any():
+                break
             free &= ~leaving
             step = solve(free, -slope)
         value, length = f.value(z) + terms.value(z), 1.0

@@ -13,7 +13,7 @@ from addopt.communicator import SINGLE_PROCESS, Communicator
 
 @dataclass(frozen=True, eq=False)
 class DistributedRows:
-    """This stands for a matrix with a row per sample, of which this process has only some."""
+    """A matrix with a row per sample, of which this process has only some."""
 
     own: Matrix
     held: Mask | EllipsisType = ...  # which rows those are

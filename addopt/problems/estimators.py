@@ -11,7 +11,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from addopt.arrays import Array, Mask
-from addopt.declarations import key, require_valid
+from addopt.keys.declarations import key, require_valid
 from addopt.problems.batches import Batch
 from addopt.problems.local_objectives import LocalObjectives
 
@@ -31,7 +31,7 @@ class SampleSource(Protocol):
 
 @dataclass(frozen=True)
 class Estimator:
-    """This estimator gives the full gradient. The stochastic ones derive from it."""
+    """The full gradient. The stochastic estimators derive from it."""
 
     exact: ClassVar[bool] = True  # its noise dies away, so an exact method stays exact
 
@@ -41,7 +41,7 @@ class Estimator:
 
 @dataclass(frozen=True)
 class Minibatch(Estimator):
-    """This estimates the gradient as m_i / b times that of a batch.
+    """An estimate of the gradient: m_i / b times that of a batch.
 
     With a constant step size, a method then only nears the optimum.
 

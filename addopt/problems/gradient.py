@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from addopt.arrays import Array, Indices, Mask
-from addopt.decisions import decided
 from addopt.errors import InputError
+from addopt.masks import decided
 from addopt.problems.argmin import lbfgs_root
 from addopt.problems.batches import Batch, Sampler
 from addopt.problems.estimators import FULL, Estimator, Minibatch, Saga, Svrg
@@ -92,18 +92,20 @@ class Oracle:
             if hessians is None:
                 Z = lbfgs_root(residual, Z, V, 1 + t * self._objectives.ridge)
             else:  # a solve counts as a pass, and the first call pays for the factorisation too
-                count(1 + (last is None) * np.minimum(counts, V.shape[1]))
+                count(1 + np.minimum(counts, V.shape[1]) if last is None else 1)
                 Z = hessians.root(residual, Z, V, t)
         self.memory["argmin"] = Z.copy()
         return Z
 
     def require_argmin(self, estimator: Estimator) -> None:
-        if obstacle := obstacle_to_argmin(self._objectives, estimator):
+        obstacle = obstacle_to_argmin(self._objectives, estimator)
+        if obstacle:
             raise InputError(obstacle)
 
     def draw(self, size: int | None) -> Batch:
         if size is None:
-            if obstacle := self._objectives.traits.no_samples or self._objectives.traits.no_table:
+            obstacle = self._objectives.traits.no_samples or self._objectives.traits.no_table
+            if obstacle:
                 raise InputError(obstacle)
             return self._sampler(self.most_samples).everything()
         size = min(size, self.most_samples)
@@ -127,7 +129,7 @@ class Oracle:
 
 
 class Gradient:
-    """This is a method's only way to the data: row i of `gradient(Z)` is f_i's gradient at Z[i].
+    """A method's only way to the data: row i of `gradient(Z)` is f_i's gradient at Z[i].
 
     If the run has an `estimator`, the call gives that estimate of G(Z). The other calls are for
     methods that choose their own samples, take a proximal step, or solve local problems.

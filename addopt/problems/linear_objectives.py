@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from addopt.arrays import Array, Indices, offsets_of
-from addopt.kernels import choice
+from addopt.kernels import dispatch
 from addopt.problems.argmin import ConstantHessians
 from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, ObjectiveTraits, SampledObjectives
@@ -20,7 +20,7 @@ from addopt.problems.samples import BlockDiagonal, Compiled, Samples, lay_out
 if TYPE_CHECKING:
     from addopt.kernels.row_pass import RowPass
 
-_CACHED_WORK = 2**17
+CACHED_WORK = 2**17  # of all runs together: about a megabyte, which stays in the cache
 _FACTORED_FLOATS = 2**27  # in all agents' factors, and in one agent's rows made dense
 
 
@@ -39,7 +39,7 @@ class LinearObjectives(SampledObjectives):
 
     @property
     def _bulk(self) -> float:
-        return choice.bulk(self.features)
+        return dispatch.bulk(self.features)
 
     @property
     def definition(self) -> object:
@@ -62,7 +62,7 @@ class LinearObjectives(SampledObjectives):
         return LinearSampler(self, size, count)
 
     def runs_together(self, work: int) -> int:
-        in_cache = max(1, _CACHED_WORK // work)
+        in_cache = max(1, CACHED_WORK // work)
         if not self.size.is_large:
             return in_cache
         reads_all = work * 16 >= self.size.work >= 20 * len(self.size.counts) * self.dimension
@@ -73,7 +73,7 @@ class LinearObjectives(SampledObjectives):
     @cached_property
     def compiled(self) -> bool:
         """Whether kernels take every product with the features."""
-        return self.is_large and choice.available()
+        return self.is_large and dispatch.available()
 
     @cached_property
     def samples(self) -> Samples:
@@ -101,8 +101,9 @@ class LinearObjectives(SampledObjectives):
 
     def _gradient_with_ridge(self, runs: int) -> GradientFunction:
         """Choose the fastest implementation of the gradient for this size."""
-        if (rule := slope_rule(self.loss)) and (
-            self.compiled or choice.compiles_gradient(self.work, runs * self.output_count)
+        rule = slope_rule(self.loss)
+        if rule and (
+            self.compiled or dispatch.compiles_gradient(self.work, runs * self.output_count)
         ):
             return partial(self._row_pass.both, rule, self.targets, self.ridge)
         targets, slope = self.samples.targets, self.loss.slope
@@ -111,7 +112,8 @@ class LinearObjectives(SampledObjectives):
     def hessian(self, z: Array, h: float = 1e-5) -> GradientFunction:
         if self.terms.nonconvex:
             return super().hessian(z, h)
-        if self.compiled and (rule := curvature_rule(self.loss, self._scores(z), self.targets)):
+        rule = curvature_rule(self.loss, self._scores(z), self.targets) if self.compiled else None
+        if rule:
             return partial(self._row_pass.both, *rule, self.ridge)
         scores = self.samples.scores(self._everywhere(z))
         return self._through_scores(self.loss.curvature(scores, self.samples.targets))
@@ -139,7 +141,7 @@ class LinearObjectives(SampledObjectives):
 
 
 class LinearSampler(Sampler):
-    """This draws batches of a linear model's samples."""
+    """A sampler of batches of a linear model's samples."""
 
     def __init__(self, objectives: LinearObjectives, size: int, count: Counter) -> None:
         super().__init__(objectives.counts, size, count)
@@ -163,7 +165,7 @@ class LinearSampler(Sampler):
     def _fused_rule(self, columns: int) -> str | None:
         """Name the kernels' rule for the loss, if one pass can make SAGA's or SVRG's update."""
         f, rows = self.objectives, int(self.sizes.sum())
-        is_one_pass = choice.fuses_correction(f.features, rows, len(self.sizes), columns)
+        is_one_pass = dispatch.fuses_correction(f.features, rows, len(self.sizes), columns)
         suits = isinstance(f.samples, Compiled) and f.traits.is_convex_linear
         return slope_rule(f.loss) if is_one_pass and suits else None
 

@@ -65,9 +65,7 @@ class LocalObjectives(ABC):
     scale: float = 1.0
     most_samples: int = 1  # among all agents, not only these
     classifies: bool = False  # whether there are targets that are classes
-    communicator: Communicator = (
-        SINGLE_PROCESS  # the processes that have read the other agents' data
-    )
+    communicator: Communicator = SINGLE_PROCESS  # the processes with the other agents' data
     size: ProblemSize = field(default_factory=lambda: ProblemSize(np.zeros(0, int), 0, 0, False))
 
     @property
@@ -128,7 +126,7 @@ class LocalObjectives(ABC):
         return self, None
 
     def thinned(self, rows: int) -> Self:
-        """Estimate these objectives from so many rows of each agent, if a pass over all is dear."""
+        """Estimate these objectives from so many rows of each agent, if a pass over all is slow."""
         return self
 
     def sampler(self, size: int, count: Counter) -> Sampler:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from addopt.arrays import Array, Indices, Mask, Matrix, dense, offsets_of
-from addopt.kernels import choice
+from addopt.kernels import dispatch
 from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, ObjectiveTraits, SampledObjectives
 from addopt.problems.model_state import ModelState
@@ -92,7 +92,7 @@ class NetworkObjectives(SampledObjectives):
 
     @property
     def _bulk(self) -> float:
-        return self.features.size / choice.LARGE_DATA
+        return self.features.size / dispatch.LARGE_DATA
 
     @property
     def _all_picks(self) -> Indices:

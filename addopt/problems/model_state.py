@@ -9,7 +9,7 @@ from addopt.randomness import Stream
 
 
 class ModelState:
-    """This keeps the agents' buffers, the random layers' position and the latest losses.
+    """The agents' buffers, the random layers' position and the latest losses.
 
     `first_losses` stands for the minibatches before the first iteration. If it is None, no losses
     are logged.

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from addopt.arrays import EXP_LIMIT, Array
-from addopt.declarations import key, require_valid
+from addopt.keys.declarations import key, require_valid
 from addopt.randomness import Stream, generator
 
 
 @dataclass(frozen=True)
 class Mlp:
-    """This neural network has one hidden layer.
+    """A neural network with one hidden layer.
 
         scores = W2 activation(W1 c + b1) + b2
 
@@ -37,7 +37,7 @@ class Mlp:
     hidden: int = key(32, "units in the hidden layer", within="[1, inf)")
     activation: str = key("tanh", "tanh, relu or sigmoid", among=("tanh", "relu", "sigmoid"))
 
-    splits: ClassVar[bool] = True  # threads may each take some of the agents
+    splits: ClassVar[bool] = True  # nothing reads it, but released programs may
 
     def __post_init__(self) -> None:
         require_valid(self, "problem.")
@@ -103,7 +103,7 @@ class Mlp:
 
 @dataclass(frozen=True)
 class Torch:
-    """This is a PyTorch module as people train it: in single precision and in training mode.
+    """A PyTorch module as people train it: in single precision and in training mode.
 
     Dropout is seeded by the run, and each agent has its own BatchNorm statistics. The module is
     copied, and its parameters are the start. It needs the `torch` extra.

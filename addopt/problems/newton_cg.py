@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from addopt.arrays import Array, Indices, Matrix, dense, even_counts, offsets_of
-from addopt.kernels import choice
+from addopt.kernels import dispatch
 from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.losses import Softmax, curvature_rule
 from addopt.problems.pooled import CHUNK, Pooled
@@ -20,7 +20,7 @@ _BLOCK_FLOATS = 2**26  # in all those factors
 _ROWS_PER_FEATURE = 4  # in the sample from which a block is estimated
 _BLOCK_WORK = 10**9  # multiply-adds that a block may take in any case
 _FEW_PRODUCTS = 6  # a preconditioner that needs no more than these is kept for the next step
-_MOST_PRODUCTS = 5000
+_MOST_PRODUCTS = 5000  # a guard; with its preconditioner a step takes a few dozen
 
 
 class LargePooled(Pooled):
@@ -39,7 +39,7 @@ class LargePooled(Pooled):
         self._weights = None if self._weights is None else self._weights[self._order]
         # Each part has its own sum, which must cost little beside its rows.
         self._parts = max(1, min(16, self._C.size // (4 * self._shape[0])))
-        self._row_pass = self._compiled() if count and choice.available() else None
+        self._row_pass = self._compiled() if count and dispatch.available() else None
         self._last: tuple[Array, Array] | None = None  # a point and its scores
         self._first_gradient = 0.0
         self._inverse: Callable[[Array], Array] | None = None
@@ -103,7 +103,8 @@ class LargePooled(Pooled):
 
     def hessian_product(self, z: Array) -> Callable[[Array], Array]:
         scores, row_pass = self._scores(z), self._row_pass
-        if row_pass and (rule := curvature_rule(self._loss, scores, self._targets[:, :, 0])):
+        rule = curvature_rule(self._loss, scores, self._targets[:, :, 0]) if row_pass else None
+        if row_pass and rule:
             given = self._weighed(rule[1][:, :, None])[:, :, 0]
             products = partial(row_pass.both, rule[0], given, 0.0)
             total = self._communicator.total
@@ -141,7 +142,7 @@ class LargePooled(Pooled):
         """Estimate one output's block of the Hessian from the rows that curve most."""
         width = self._shape[0]
         wanted = max(_ROWS_PER_FEATURE * width, _BLOCK_WORK // width**2)
-        chance = (second > 0) * 1.0
+        chance = (second > 0).astype(float)
         if wanted < len(second):
             chance = np.minimum(1, wanted * second / (second.sum() or 1))
         taken = np.flatnonzero(np.diff(np.floor(np.cumsum(chance)), prepend=0))

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 
 from addopt.arrays import Array, Indices, Matrix, offsets_of
-from addopt.declarations import is_required
 from addopt.errors import InputError, describe, require_whole
 from addopt.graphs.graph import Graph
+from addopt.keys.declarations import is_required
 from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, LocalObjectives, ObjectiveTraits
 from addopt.randomness import Stream, generator
@@ -127,7 +127,7 @@ class Objective(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class UserObjectives(LocalObjectives):
-    """This puts a user's `Objective` behind the seams, and checks what it returns."""
+    """A user's `Objective` behind the seams, with checks of what it returns."""
 
     objective: Objective
     first: int = 0  # the number of the first agent here
@@ -144,11 +144,9 @@ class UserObjectives(LocalObjectives):
         )
 
     def sampler(self, size: int, count: Counter) -> Sampler:
-        return (
-            _UserSampler(self, size, count)
-            if has_samples(self.objective)
-            else super().sampler(size, count)
-        )
+        if not has_samples(self.objective):
+            raise InputError(_NO_SAMPLES)
+        return _UserSampler(self, size, count)
 
     def sample_gradient(self, agent: int, z: Array, rows: Indices) -> Array:
         i = self.first + agent
@@ -302,7 +300,8 @@ def dimension_of(objective: Objective) -> int:
 def stated_point(objective: Objective, name: str) -> Array | None:
     """Return the objective's `optimum` or `start`, which may be an attribute or a method."""
     stated = getattr(objective, name, None)
-    if (stated := stated() if callable(stated) else stated) is None:
+    stated = stated() if callable(stated) else stated
+    if stated is None:
         return None
     point, shape = np.asarray(stated, dtype=float), (dimension_of(objective),)
     if point.shape != shape or not np.isfinite(point).all():

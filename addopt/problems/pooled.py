@@ -12,7 +12,7 @@ CHUNK = 2**20  # feature entries handled at once, so that no temporary copies th
 
 
 class Pooled:
-    """This is the sum of the f_i in plain NumPy, which shares no layout or kernel with the runs.
+    """The sum of the f_i in plain NumPy, which shares no layout or kernel with the runs.
 
     Where several processes hold the rows, every sum over the rows is also one over them.
     """
@@ -73,7 +73,8 @@ class Pooled:
         if self.dimension <= DIRECT_DIMENSION:  # its pieces may be made dense
             length = max(1, CHUNK // self._shape[0])
         for first in range(0, len(self._targets), length):
-            yield (rows := slice(first, first + length)), self._rows(rows)
+            rows = slice(first, first + length)
+            yield rows, self._rows(rows)
 
     def _weighed(self, values: Array, rows: slice = slice(None)) -> Array:
         if self._weights is None or not len(values):
@@ -94,9 +95,8 @@ class Pooled:
                 H[:, a, :, b] += block
                 if a != b:
                     H[:, b, :, a] += block
-        return self._communicator.total(H).reshape(self.dimension, -1) + self._beta * np.eye(
-            self.dimension
-        )
+        summed = self._communicator.total(H).reshape(self.dimension, -1)
+        return summed + self._beta * np.eye(self.dimension)
 
 
 def equilibrated_solve(H: Array, right: Array) -> Array:

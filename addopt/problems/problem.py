@@ -116,11 +116,8 @@ class Problem:
         notes: Sequence[str] = (),
     ) -> None:
         rows = checked_rows(features)
-        features, communicator, labels = (
-            rows.own,
-            rows.communicator,
-            checked_labels(labels, rows.shape[0]),
-        )
+        features, communicator = rows.own, rows.communicator
+        labels = checked_labels(labels, rows.shape[0])
         owners = np.asarray(owners)
         if owners.shape != labels.shape or owners.dtype.kind not in "iu" or owners.min() < 0:
             raise InputError("owners must give each sample's agent as a whole number from 0.")
@@ -217,7 +214,8 @@ class Problem:
     def optimum(self) -> Any:
         """The minimiser z*, accurate to rounding, or None where it cannot be known."""
         objectives, terms = self._objectives, self._objectives.terms
-        if (pooled := pooled_of(self)) is None:
+        pooled = pooled_of(self)
+        if pooled is None:
             return objectives.stated_optimum() if isinstance(objectives, UserObjectives) else None
         return minimise(pooled) if terms.smooth else minimise_composite(pooled, terms.times(self.n))
 
@@ -236,7 +234,7 @@ class Problem:
 
 
 class _OfObjective(Problem):
-    """This problem is made of a user's objective, and not of samples."""
+    """A problem that is made of a user's objective, and not of samples."""
 
     def __init__(self, objective: Objective, graph: Graph, seed: int, *regulariser: Any) -> None:
         objective = fitted(objective, graph, seed)
@@ -288,7 +286,8 @@ def _kind_of(
 
     network = TorchNetwork(model, features, outputs)
     remarks = list(network.in_gradients.warnings)
-    if model.is_plain_module and (layers := network.switched_off):
+    layers = network.switched_off
+    if model.is_plain_module and layers:
         remarks.append(
             f"{network.name} is in evaluation mode, which switches off the training of {layers}; "
             "problem=torch, or addopt.Torch in Python, keeps it on"

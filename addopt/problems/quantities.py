@@ -7,7 +7,7 @@ from addopt.arrays import Array, Matrix, dense
 from addopt.problems.distributed_rows import DistributedRows
 
 _FEWEST_VALUES = 5  # three or four classes often lie on a line by chance, as the irises do
-_SAMPLED_ROWS = 2000
+_SAMPLED_ROWS = 2000  # enough to see a trend, at a cost that does not grow with the data
 
 
 def are_quantities(rows: DistributedRows, labels: np.ndarray) -> bool:

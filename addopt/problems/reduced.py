@@ -15,7 +15,7 @@ import numpy as np
 
 from addopt.arrays import Array, Indices, Matrix
 from addopt.problems.argmin import ConstantHessians
-from addopt.problems.linear_objectives import LinearObjectives
+from addopt.problems.linear_objectives import CACHED_WORK, LinearObjectives
 from addopt.problems.local_objectives import GradientFunction, LocalObjectives, ObjectiveTraits
 from addopt.problems.losses import Loss
 
@@ -63,7 +63,7 @@ class ReducedObjectives(LocalObjectives):
         return self.B.size + self.D.size
 
     def runs_together(self, work: int) -> int:
-        return max(1, 2**17 // work)
+        return max(1, CACHED_WORK // work)
 
     def block(self, agents: range) -> Self:
         raise NotImplementedError("It is made from the agents that a process holds.")
@@ -107,6 +107,7 @@ def reduce(
     Q, hessians = _subspace(f, optimum, start, at_optimum)
     agents, d, picks = len(f.counts), Q.shape[1], _typical_rows(f, optimum)
     B = f.features[picks] @ Q.reshape(f.traits.features, -1)
+    weights = np.zeros(agents) if convex else f.weights * f.counts / _ROWS
     rows_alone = ReducedObjectives(
         counts=np.ones(agents, int),
         ridge=0.0,
@@ -115,7 +116,7 @@ def reduce(
         loss=f.loss,
         B=B.reshape(agents, -1, d),
         targets=f.targets[picks].reshape(agents, -1, f.output_count),
-        weights=(f.weights * f.counts / _ROWS * (not convex))[:, None, None],
+        weights=weights[:, None, None],
         D=np.zeros((agents, d, d)),
         b=np.zeros((agents, d, 1)),
     ).measured()
@@ -141,7 +142,8 @@ def _subspace(
             q = q - (earlier @ q) * earlier
         if np.linalg.norm(q) <= 1e-10 * np.linalg.norm(direction):
             return np.zeros_like(q)
-        basis.append(q := q / np.linalg.norm(q))
+        q = q / np.linalg.norm(q)
+        basis.append(q)
         products = hessian(f._everywhere(q))[:, :, 0]
         columns.append(products @ np.transpose(basis))
         return communicator.total(products.sum(axis=0))
@@ -167,7 +169,6 @@ def _typical_rows(f: LinearObjectives, optimum: Array) -> Indices:
     losses = f.loss.value(f._scores(optimum), f.targets[:, :, None]).reshape(f.rows, -1).sum(axis=1)
     classes = f.targets @ np.arange(1, f.output_count + 1) * f.classifies
     order = np.lexsort((losses, classes, np.repeat(np.arange(len(f.counts)), f.counts)))
-    ranks = f.offsets[:-1, None] + (f.counts[:, None] * (np.arange(_ROWS) + 0.5) / _ROWS).astype(
-        int
-    )
+    within = f.counts[:, None] * (np.arange(_ROWS) + 0.5) / _ROWS
+    ranks = f.offsets[:-1, None] + within.astype(int)
     return order[ranks.ravel()]

@@ -25,7 +25,7 @@ class Forward(NamedTuple):
 
 
 class TorchNetwork:
-    """This copies a module. z holds the parameters that require a gradient, in the module's order.
+    """A copy of a module. z holds the parameters that require a gradient, in the module's order.
 
     Several agents go through it in one call of `torch.func.vmap`, or else one after another.
     """
@@ -66,7 +66,8 @@ class TorchNetwork:
     def switched_off(self) -> str | None:
         """Name the layers that would act otherwise in training mode."""
         kinds = (type(layer).__name__ for layer in self.module.modules() if _has_modes(layer))
-        return some_of(names) if (names := list(dict.fromkeys(kinds))) else None
+        names = list(dict.fromkeys(kinds))
+        return some_of(names) if names else None
 
     def scores(self, z: Array, buffers: Array, rows: Array) -> Array:
         """Score some rows at one point, in evaluation mode."""
@@ -145,10 +146,8 @@ class TorchNetwork:
         (features, outputs), counts = self._shape, []
 
         def count(layer: Any, given: Any, result: Any) -> None:
-            if (
-                isinstance(weight := getattr(layer, "weight", None), torch.Tensor)
-                and weight.ndim > 1
-            ):
+            weight = getattr(layer, "weight", None)
+            if isinstance(weight, torch.Tensor) and weight.ndim > 1:
                 counts.append(result.numel() * weight[0].numel() // 2)
 
         hooks = [layer.register_forward_hook(count) for layer in self.checked.modules()]
@@ -195,7 +194,7 @@ class TorchNetwork:
 
 
 class _SeededDropout(torch.overrides.TorchFunctionMode):
-    """This gives dropout the masks of agent number `i`'s seed, whichever thread it runs on.
+    """A mode that gives dropout the masks of agent number `i`'s seed, whichever thread it runs on.
 
     Any such mode also keeps attention layers off their fast path, which has no gradient.
     """

@@ -138,11 +138,12 @@ class TorchObjectives(NetworkObjectives):
         return gradients, losses, forward.buffers
 
     def _failure(self, rows: int, error: Exception) -> str:
-        advice = " Batch statistics need a batch_size of 2 or more, and as many rows at each agent."
-        return (
-            f"{self.network.name}.forward fails on a batch of {counted(rows, 'row')}: {error}."
-            + advice * (rows == 1)
-        )
+        text = f"{self.network.name}.forward fails on a batch of {counted(rows, 'row')}: {error}."
+        if rows == 1:
+            text += (
+                " Batch statistics need a batch_size of 2 or more, and as many rows at each agent."
+            )
+        return text
 
     def _scores(self, z: Array) -> Array:
         point, buffers = self._parts(z)

@@ -62,7 +62,8 @@ def behaviour_of(module: Any, training: bool, features: int, dtype: Any) -> Beha
             "share that memory. Keep it in a tensor that __init__ gives to register_buffer."
         )
     warnings = []
-    if counters := _changed_attributes(first.module, later.module):
+    counters = _changed_attributes(first.module, later.module)
+    if counters:
         warnings.append(
             f"{name}.forward changes {some_of(counters)}, which the agents share and a checkpoint "
             "does not hold; if the scores come to depend on that, use register_buffer"

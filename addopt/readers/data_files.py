@@ -40,10 +40,8 @@ def load(
         return table
     if keys.label is not None:
         raise source.error(f"dataset.label contradicts {key}. Drop one of them.")
-    table, other = (
-        _table(source, kind, keys._replace(labelled=False), like),
-        Source(labels_path, key),
-    )
+    table = _table(source, kind, keys._replace(labelled=False), like)
+    other = Source(labels_path, key)
     if table.kept is None:
         found = _read_labels(other, table.features.shape[0])
     else:
@@ -63,13 +61,8 @@ def _table(source: Source, kind: Format, keys: DataKeys, like: Table | None) -> 
         return leaf_dataset(source, keys)
     if kind is not Format.LIBSVM:
         raise misplaced(source, kind, "a data set")
-    if (
-        keys.label is not None
-        or keys.agent is not None
-        or keys.ignore
-        or keys.transpose
-        or not keys.labelled
-    ):
+    chooses_columns = keys.label is not None or keys.agent is not None or keys.ignore
+    if chooses_columns or keys.transpose or not keys.labelled:
         raise source.error(
             "a LIBSVM file has its labels first, and no columns to choose; drop dataset.label, "
             "dataset.labels_path, dataset.agent_column, dataset.ignore and dataset.transpose."
@@ -80,7 +73,8 @@ def _table(source: Source, kind: Format, keys: DataKeys, like: Table | None) -> 
 def _idx_labels(source: Source, key: str) -> PathLike[str]:
     if source.content[3] == 1:
         raise source.error("this IDX file holds labels. Name the file of images instead.")
-    if (found := labels_beside(source.path)) is None:
+    found = labels_beside(source.path)
+    if found is None:
         raise source.error(
             f"an IDX file holds no labels, and no file of them stands beside it. Name it in {key}."
         )
@@ -88,7 +82,8 @@ def _idx_labels(source: Source, key: str) -> PathLike[str]:
 
 
 def _read_labels(source: Source, rows: int) -> np.ndarray:
-    if (kind := format_of(source)) in READERS:
+    kind = format_of(source)
+    if kind in READERS:
         return label_vector(source, "the array of labels", only_array(source, kind), rows)
     lines = split_rows(source, without_comments(source.lines))[0] if kind is Format.TEXT else []
     if not lines or any(len(line.cells) > 1 for line in lines):

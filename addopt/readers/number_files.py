@@ -37,8 +37,10 @@ def only_array(source: Source, kind: Format) -> Any:
 
 
 def read_numbers(source: Source) -> Array:
-    if (kind := format_of(source)) in READERS:
-        if not is_numeric(values := only_array(source, kind)):
+    kind = format_of(source)
+    if kind in READERS:
+        values = only_array(source, kind)
+        if not is_numeric(values):
             raise source.error("expected an array of real numbers.")
         source.require_room(16.0 * np.prod(values.shape, dtype=float))
         return dense(values).astype(float)
@@ -51,7 +53,8 @@ def read_numbers(source: Source) -> Array:
     if any(len(row.cells) > 1 for row in rows):
         sheet = sheet_of_rows(source, rows, delimiter, DataKeys())
     else:
-        rows = rows[len(rows) > 1 and _is_word(rows[0].cells[0]) :]
+        if len(rows) > 1 and _is_word(rows[0].cells[0]):  # a header
+            rows = rows[1:]
         only = Column("the column", [row.cells[0] for row in rows], [row.line for row in rows])
         sheet = Sheet(None, [only])
     unused = unused_columns(source, sheet.titles, sheet.columns)
@@ -69,16 +72,19 @@ def read_by_node(source: Source, nodes: Sequence[Hashable]) -> Array:
         rows, delimiter = sheet_rows(source, None) if kind is Format.XLSX else [], None
     if len(rows) < 2 or all(len(row.cells) == 1 for row in rows):
         return read_numbers(source)
-    for row in (row for row in rows if len(row.cells) != 2):
-        raise source.error("expected a node's name and its number, and nothing else.", row.line)
+    for row in rows:
+        if len(row.cells) != 2:
+            raise source.error("expected a node's name and its number, and nothing else.", row.line)
     places = {node_name(str(node)): i for i, node in enumerate(nodes)}
     first, second = (sum(node_name(row.cells[j]) in places for row in rows) for j in (0, 1))
     if first == 0 < second:
         rows = [Row(row.line, row.cells[::-1]) for row in rows]
-    rows = rows[_is_word(rows[0].cells[1]) or not rows[0].cells[0] :]  # pandas names no index
+    if _is_word(rows[0].cells[1]) or not rows[0].cells[0]:  # a header; pandas names no index
+        rows = rows[1:]
     named = [node_name(row.cells[0]) for row in rows]
-    for row in (row for row in rows if not row.cells[0]):
-        raise source.error("the node's name is missing.", row.line)
+    for row in rows:
+        if not row.cells[0]:
+            raise source.error("the node's name is missing.", row.line)
     if delimiter == "," and len(set(named)) == 1 and len(rows) == len(nodes):
         raise source.error("every line names the same node. Write decimals with a point.")
     seen = set()
@@ -87,7 +93,8 @@ def read_by_node(source: Source, nodes: Sequence[Hashable]) -> Array:
             fault = "is given twice" if name in seen else "is not in the graph"
             raise source.error(f"node {name} {fault}. The nodes are {some_of(nodes)}.", row.line)
         seen.add(name)
-    if lacking := [name for name in places if name not in seen]:
+    lacking = [name for name in places if name not in seen]
+    if lacking:
         raise source.error(f"it has no line for these nodes: {some_of(lacking)}.")
     column = Column("the value", [row.cells[1] for row in rows], [row.line for row in rows])
     values = np.empty(len(nodes))

@@ -9,7 +9,7 @@ from addopt.arrays import Array, Indices, Mask, Matrix
 
 
 class GraphKeys(NamedTuple):
-    """These graph.* keys bear on reading."""
+    """The graph.* keys that bear on reading."""
 
     format: str = "auto"
     variable: str | None = None
@@ -30,7 +30,7 @@ class Edges(NamedTuple):
 
 
 class DataKeys(NamedTuple):
-    """These dataset.* keys bear on reading. A column is a name or a position."""
+    """The dataset.* keys that bear on reading. A column is a name or a position."""
 
     label: str | int | None = None
     agent: str | int | None = None
@@ -47,7 +47,7 @@ class DataKeys(NamedTuple):
 
 
 class Encoding(NamedTuple):
-    """This records how the training rows were read, so that held-out rows are read alike."""
+    """How the training rows were read, so that held-out rows are read alike."""
 
     titles: Sequence[str] | None = None  # of the feature columns, and then of the label
     columns: int = 0  # of features, before they were encoded
@@ -66,7 +66,7 @@ class Table(NamedTuple):
 
 
 class Unreadable(NamedTuple):
-    """This variable stands in a file but cannot be read. It matters only if it is needed."""
+    """A variable that stands in a file but cannot be read. It matters only if it is needed."""
 
     reason: str
     shape: tuple[int, ...] = ()

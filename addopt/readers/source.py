@@ -42,7 +42,8 @@ class Source:
             self.require_room(2 * self.path.stat().st_size)
             self.content = self.path.read_bytes()
             for _ in range(_DEEPEST):
-                if (inner := self._unpacked()) is None:
+                inner = self._unpacked()
+                if inner is None:
                     break
                 self.content = inner
         except InputError:
@@ -124,7 +125,8 @@ class Source:
         """Return the first lines, which cost no more than their own size."""
         end = -1
         for _ in range(count):
-            if (end := self.text.find("\n", end + 1)) < 0:
+            end = self.text.find("\n", end + 1)
+            if end < 0:
                 return self.text.split("\n")
         return self.text[:end].split("\n")
 

@@ -96,7 +96,8 @@ class _Document:
             if key.tag != f"{_TAG}merge":
                 own[name] = value
                 continue
-            for part in reversed(value) if isinstance(value, list) else [value]:
+            parts = value if isinstance(value, list) else [value]
+            for part in reversed(parts):  # the first one wins
                 if not isinstance(part, dict):
                     raise ValueError(f"<< in line {line} needs keys and values to merge")
                 merged |= part

@@ -27,7 +27,7 @@ AXES = (
     "seconds",
     "simulated_seconds",
 )
-_POINTS, _MOST_POINTS = 1500, 5000
+_POINTS, _MOST_POINTS = 1500, 5000  # of a run, and of a band: more than a plot has pixels
 _GIVEN = ("graph", "dataset", "problem", "start", "clock", "network")
 _CHOSEN = (  # a method may choose how it uses the network, and whether its agents wait
     *(f"network.{key}" for key in ("rounds", "compress", "keep", "bits", "gamma", "variant")),
@@ -78,11 +78,10 @@ class Curve:
         A run that converged or diverged stays where it ended; any other end ends the band. It is
         made of the `whole` runs, or else of as many rows as a plot needs.
         """
+        tables = map(columns, self.runs) if whole else self.tables
         having = [
             (run, table[against], table[quantity])
-            for run, table in zip(
-                self.runs, map(columns, self.runs) if whole else self.tables, strict=True
-            )
+            for run, table in zip(self.runs, tables, strict=True)
             if against in table and quantity in table
         ]
         if not having:
@@ -157,7 +156,7 @@ def groups_of(runs: Sequence[Run], apart: Sequence[str] = ()) -> list[Curve]:
         cells.setdefault((run.label, cell), []).append(config)
     keys: dict[str | None, dict[str, None]] = {}
     for (label, _), own in cells.items():
-        named = (*apart, *(() if label else ("algo", "algo.atc")))
+        named = apart if label else (*apart, "algo", "algo.atc")
         differing = (k for k in differing_keys(own) if k not in named and not key_named(k).is_seed)
         keys.setdefault(label, {}).update(dict.fromkeys(differing))
     groups: dict[str, Curve] = {}
@@ -219,7 +218,8 @@ def tuned_keys(runs: Sequence[Run]) -> list[str]:
 
 def quantities(runs: Sequence[Run]) -> list[str]:
     """List what there is to draw against an axis."""
-    judged = ["residual"] * any(run.summary.optimum is not None for run in runs)
+    has_optimum = any(run.summary.optimum is not None for run in runs)
+    judged = ["residual"] if has_optimum else []
     return judged + [name for name in recorded_metrics(runs) if name not in AXES]
 
 
@@ -245,7 +245,8 @@ def thinned(run: Run) -> dict[str, Array]:
 def columns(run: Run) -> dict[str, Array]:
     """Read a run's columns, with the epoch and the bits whether or not they were recorded."""
     table = {name: column.astype(float) for name, column in with_bits(run).items()}
-    if sizes := run.summary.origin.read:
+    sizes = run.summary.origin.read
+    if sizes:
         table["epoch"] = table["gradient_evaluations"] / sizes.rows
     if run.summary.optimum is None:
         del table["residual"]
@@ -275,4 +276,5 @@ def errors(run: Run, columns: dict[str, Array]) -> Array:
     """Return what the run is judged by: its residual, or else its monitor over the first value."""
     if run.summary.optimum is not None:
         return columns["residual"]
-    return (monitored := columns[run.summary.judged_by]) / (monitored[0] or 1)
+    monitored = columns[run.summary.judged_by]
+    return monitored / (monitored[0] or 1)

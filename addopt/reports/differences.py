@@ -58,8 +58,8 @@ def by_content(runs: Sequence[Run], apart: Sequence[str] = ()) -> list[Keys]:
             owner = key.partition(".")[0]
             if key in _SIZES and config[owner] == FROM_PYTHON:
                 del config[key]
-            elif _names_files(key) and (files := _contents_of(run, owner)):
-                same = repr((key, run.identity.keys.get(key), files))
+            elif _names_files(key) and _contents_of(run, owner):
+                same = repr((key, run.identity.keys.get(key), _contents_of(run, owner)))
                 config[key] = first_name.setdefault(same, config[key])
     return configs
 
@@ -81,12 +81,12 @@ def differing_keys(configs: Sequence[Keys]) -> list[str]:
 def _contents(run: Run) -> dict[tuple[str, str], str]:
     """Pick the digests that say more than the keys do, by their owners and titles."""
     is_from_python = run.summary.origin.written_by == "python"
-    return {
-        (owner, title): digest.sha256
-        for title, digest in run.identity.contents.items()
-        if (owner := owner_of(title))
-        if digest.path or is_from_python or owner not in ("graph", "dataset")
-    }
+    found = {}
+    for title, digest in run.identity.contents.items():
+        owner = owner_of(title)
+        if owner and (digest.path or is_from_python or owner not in ("graph", "dataset")):
+            found[owner, title] = digest.sha256
+    return found
 
 
 def _contents_of(run: Run, owner: str) -> list[str]:
@@ -125,8 +125,10 @@ def _names_files(key: str) -> bool:
 def _with_short_paths(configs: list[Keys]) -> list[Keys]:
     """Drop the folders that all paths of a key have in common."""
     for key in filter(_names_files, {key for config in configs for key in config}):
-        values = [config.get(key) for config in configs]
-        items = [i for value in values for i in (value if isinstance(value, list) else [value])]
+        items: list[Any] = []
+        for config in configs:
+            value = config.get(key)
+            items += value if isinstance(value, list) else [value]
         paths = [Path(item) for item in items if isinstance(item, str) and Path(item).is_absolute()]
         if paths:
             shared = commonpath([path.parent for path in paths])

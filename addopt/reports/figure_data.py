@@ -89,6 +89,7 @@ def _against_key(
 ) -> Band | None:
     points = []
     for x, runs in zip(ticks if are_numbers(ticks) else range(len(ticks)), by_tick, strict=True):
-        if spread := spread_of(runs, quantity, spec.until, spec.average):
+        spread = spread_of(runs, quantity, spec.until, spec.average)
+        if spread:
             points.append([x, *spread])
     return Band(*np.array(points, dtype=float).T) if points else None

@@ -145,11 +145,11 @@ def require_mathtext(curves: Sequence[Curve], spec: FigureSpec) -> None:
         ("the label", curve.title) for curve in curves if curve.has_mathtext
     ]
     texts += [("xlabel", spec.xlabel), ("title", spec.title)]
-    texts += [
-        ("ylabel", y) for y in (spec.ylabel if isinstance(spec.ylabel, list) else [spec.ylabel])
-    ]
+    ylabels = spec.ylabel if isinstance(spec.ylabel, list) else [spec.ylabel]
+    texts += [("ylabel", ylabel) for ylabel in ylabels]
     for key, text in texts:
-        if (fault := mathtext_fault(str(text))) is not None:
+        fault = mathtext_fault(str(text))
+        if fault is not None:
             raise InputError(f"{key} {text} is not valid mathtext: {fault}.")
 
 

@@ -43,11 +43,8 @@ class FigureSpec:
         require_shared_keys(self.average, self.until, self.curves)
         require_choice("legend", self.legend, ["below", "right", "none", *_LOCATIONS])
         keys = self.panel_keys
-        if (
-            len(set(map(str, keys))) != len(keys)
-            or len(keys) > 2
-            or not all(isinstance(k, str) for k in keys)
-        ):
+        are_names = all(isinstance(key, str) for key in keys)
+        if not are_names or len(keys) > 2 or len(set(keys)) < len(keys):
             raise InputError(f"panels must be one swept key, or two; got {self.panels!r}.")
         if self.color and (isinstance(self.y, list) or self.x == self.y):
             raise InputError("color draws a heat map, so x and y must be two swept keys.")

@@ -14,9 +14,7 @@ def draw_graph(axes: Axes, edges: Iterable[Sequence[Hashable]], spring: bool) ->
     An edge with two heads works both ways. Without `spring`, the nodes stand in a circle.
     """
     import networkx as nx
-    from matplotlib.patches import (
-        FancyArrowPatch,  # after addopt.reports.plotting, which loads it safely
-    )
+    from matplotlib.patches import FancyArrowPatch  # once `plotting` has loaded matplotlib
 
     graph = nx.DiGraph(list(map(tuple, edges)))
     order = sorted(graph, key=lambda node: (len(str(node)), str(node)))
@@ -24,9 +22,10 @@ def draw_graph(axes: Axes, edges: Iterable[Sequence[Hashable]], spring: bool) ->
     if spring:
         place = nx.kamada_kawai_layout(graph.to_undirected(), pos=place)
     for u, v in graph.edges:
-        if (both_ways := graph.has_edge(v, u)) and order.index(u) > order.index(v):
+        both_ways = graph.has_edge(v, u)
+        if both_ways and order.index(u) > order.index(v):
             continue
-        heads = f"{'<|' * both_ways}-|>,head_width=0.17,head_length=0.5"
+        heads = f"{'<|-|>' if both_ways else '-|>'},head_width=0.17,head_length=0.5"
         arrow = FancyArrowPatch(
             place[u], place[v], arrowstyle=heads, mutation_scale=9, shrinkA=7, shrinkB=7,
             color="0.2", linewidth=0.6,

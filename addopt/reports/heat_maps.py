@@ -48,7 +48,8 @@ def heat_maps(curves: Sequence[Curve], spec: FigureSpec) -> HeatMaps:
         for (i, x), (j, y) in product(enumerate(found.xs), enumerate(found.ys)):
             runs = values.runs_at(curve, place | {spec.x: x, y_key: y})
             found.seeds.append(len(runs))
-            if spread := spread_of(runs, str(spec.color), spec.until, spec.average):
+            spread = spread_of(runs, str(spec.color), spec.until, spec.average)
+            if spread:
                 cells[i, j] = spread
         found.maps.append(HeatMap(curve, place, cells))
     return found

@@ -41,9 +41,8 @@ def title_of_key(name: str) -> str:
     if name in METRICS or any(name == metric.name for metric in ALWAYS):
         return metric_named(name).title
     words = name.partition(".")[2] or name
-    return _KEY_TITLES.get(name) or words[:1].upper() + words[1:].replace("_", " ").replace(
-        ".", " "
-    )
+    spaced = words[1:].replace("_", " ").replace(".", " ")
+    return _KEY_TITLES.get(name) or words[:1].upper() + spaced.replace(".", " ")
 
 
 def value_text(key: str, value: Any) -> str:
@@ -65,7 +64,8 @@ def setting_title(key: str, value: Any) -> str:
 
 def method_title(name: Any, atc: Any = False) -> str:
     """Return what papers call a method. A user's goes by the name of its class."""
-    return (METHODS[name].title if name in METHODS else str(name)) + " (ATC)" * (atc is True)
+    title = METHODS[name].title if name in METHODS else str(name)
+    return f"{title} (ATC)" if atc is True else title
 
 
 def style_of(name: Any, atc: Any = False) -> int:
@@ -73,7 +73,8 @@ def style_of(name: Any, atc: Any = False) -> int:
 
     Users' methods share the one after the built-in ones.
     """
-    return _STYLES.get(name, _STYLES[None]) + _OTHER_ORDER * (atc is True)
+    style = _STYLES.get(name, _STYLES[None])
+    return style + _OTHER_ORDER if atc is True else style
 
 
 def is_reference(name: Any) -> bool:

@@ -23,7 +23,7 @@ from addopt.reports.ranking_tables import (
     range_text,
     verdicts,
 )
-from addopt.reports.runs import Run
+from addopt.reports.runs import Run, sizes_of_runs
 from addopt.reports.setting_text import Part, clock_parts, parts_of
 from addopt.reports.tables import Table, as_html
 from addopt.running.verdict import Status
@@ -45,8 +45,10 @@ def page(
     shown = curves[:_SHOWN] + [curve for curve in curves if curve.is_reference]
     if len(curves) <= _SHOWN + 3:
         shown = curves
-    scripts = [_library(), _own("page.js")] if curves else []
+    plotly = files("plotly") / "package_data" / "plotly.min.js"
+    scripts = [plotly.read_text(encoding="utf-8"), _own("page.js")] if curves else []
     digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
+    figures = "".join(_figure(*each) for each in pictures.items())
     return Template(_own("page.html")).substitute(
         count=counted(len(runs), "run"),
         allowed=" ".join(f"'sha256-{digest}'" for digest in digests) or "'none'",
@@ -54,9 +56,7 @@ def page(
         verdict=escape(" ".join(verdicts(ranking))),
         setting=_setting(runs),
         graph=_graph(runs, graph) if graph else "",
-        figures="".join(
-            ["<h2>Figures</h2>"] * bool(pictures) + [_figure(*each) for each in pictures.items()]
-        ),
+        figures=f"<h2>Figures</h2>{figures}" if figures else "",
         caption=escape(caption(ranking)),
         ranking=_ranking(ranking),
         remarks="\n".join(f"<li>{escape(text)}</li>" for text in _remarks(runs, ranking, remarks)),
@@ -72,25 +72,23 @@ def _own(name: str) -> str:
     return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
-def _library() -> str:
-    return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-
-
 def _setting(runs: Sequence[Run]) -> str:
     texts: dict[str, dict[str, None]] = {}
-    for origin in (run.summary.origin for run in runs):
+    for run in runs:
+        origin = run.summary.origin
         if origin.read:
             network = Part("Network", network_text(origin.config.get("network", {})), [])
             parts = *parts_of(origin.config, origin.read), network, *clock_parts(origin.config)
             for part in parts:
-                stand_in = " (a stand-in for the paper's)" * _has_stand_in(part.notes)
+                stand_in = " (a stand-in for the paper's)" if _has_stand_in(part.notes) else ""
                 texts.setdefault(part.title, {})[part.text + stand_in] = None
     seeds = dict.fromkeys(run.keys["seed"] for run in runs if "seed" in run.keys)
     texts["Seeds"] = {some_of(list(seeds)): None}
 
     def variants(found: list[str]) -> str:
-        more = [f"and {len(found) - _VARIANTS} more"] * (len(found) > _VARIANTS)
-        return "<br>".join(map(escape, [*found[:_VARIANTS], *more]))
+        if len(found) > _VARIANTS:
+            found = [*found[:_VARIANTS], f"and {len(found) - _VARIANTS} more"]
+        return "<br>".join(map(escape, found))
 
     return "\n".join(f"<dt>{k}</dt><dd>{variants(list(v))}</dd>" for k, v in texts.items())
 
@@ -100,9 +98,8 @@ def _has_stand_in(notes: list[str]) -> bool:
 
 
 def _graph(runs: Sequence[Run], picture: Path) -> str:
-    drawn = {str(read.edge_list) for run in runs if (read := run.summary.origin.read)}
-    note = "The graph" + " of the first run" * (len(drawn) > 1)
-    return _figure(note, picture)
+    graphs = {str(sizes.edge_list) for sizes in sizes_of_runs(runs)}
+    return _figure("The graph of the first run" if len(graphs) > 1 else "The graph", picture)
 
 
 def _figure(caption: str, picture: Path) -> str:
@@ -117,7 +114,7 @@ def _ranking(ranking: Ranking) -> str:
     def cost(entry: Entry, name: str) -> str:
         if not entry.is_ranked:
             return '<td class="number">&ndash;</td>'
-        best = " best" * (ranking.place(entry, name) == 1)
+        best = " best" if ranking.place(entry, name) == 1 else ""
         seed_range = range_text(entry.costs[name], name)
         below = f"<small>{seed_range}</small>" if seed_range else ""
         return f'<td class="number{best}">{cost_text(entry.costs[name].median, name)}{below}</td>'
@@ -158,8 +155,7 @@ def _remarks(runs: Sequence[Run], ranking: Ranking, given: Sequence[str]) -> lis
             "Runs with no residual have no known optimum. Their status and rate rest on the "
             "gradient norm or the batch loss, and their solutions may be local."
         )
-    read = [sizes for run in runs if (sizes := run.summary.origin.read)]
-    if any(_has_stand_in([*r.graph_notes, *r.dataset_notes]) for r in read):
+    if any(_has_stand_in([*r.graph_notes, *r.dataset_notes]) for r in sizes_of_runs(runs)):
         remarks.append("The paper's graphs and data are not published, so these are stand-ins.")
     return [*remarks, *given]
 

@@ -17,7 +17,7 @@ from addopt.reports.plotting import Axes, Line2D, curve, drawable
 from addopt.running.metrics import metric_named
 from addopt.running.verdict import BLOW_UP, Status
 
-_MOST_TICKS = 9
+_MOST_TICKS = 9  # values of a key whose labels fit side by side in a journal's column
 _MOST_LETTERS = 36  # of all the names on an x axis, from which they are slanted
 _SIDE_BY_SIDE = 0.5  # of the distance between two names, that the points of one of them take
 CROSS_ROW = 6  # points, for each row of crosses above a panel

@@ -32,13 +32,11 @@ def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
     names = [*quantities(runs), "consensus_error"]
     optional = {"bits_sent", "simulated_seconds"} - set(recorded_metrics(runs))
     axes = [x for x in AXES if x not in optional]
-    bands = [{(x, y): b for x in axes for y in names if (b := c.band(x, y))} for c in curves]
-    scales = {
-        y: is_logarithmic(
-            y, [b.middle for own in bands for (_, name), b in own.items() if name == y]
-        )
-        for y in names
-    }
+    bands = [_bands(curve, axes, names) for curve in curves]
+    scales = {}
+    for name in names:
+        middles = [band.middle for own in bands for (_, y), band in own.items() if y == name]
+        scales[name] = is_logarithmic(name, middles)
     content: dict[str, Any] = {
         "main": main_axis(runs),
         "x": [
@@ -62,6 +60,11 @@ def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
         if len(text) <= _MOST_BYTES:
             break
     return text.replace("<", "\\u003c")
+
+
+def _bands(curve: Curve, axes: list[str], names: list[str]) -> dict[tuple[str, str], Band]:
+    bands = {(x, y): curve.band(x, y) for x in axes for y in names}
+    return {columns: band for columns, band in bands.items() if band}
 
 
 def _look(curve: Curve, shown: Sequence[Curve]) -> dict[str, Any]:

@@ -37,7 +37,8 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
         else:
             axes.set(xscale="log", yscale="log" if positive else "linear")
         axes.plot(steps, values, color=COLOURS[0], label=f"From {analysis.basis}")
-        if analysis.rate_best is not None and (proved := analysis.guarantee) and proved.best:
+        proved = analysis.guarantee
+        if analysis.rate_best is not None and proved and proved.best:
             style: dict[str, Any] = {"color": COLOURS[1], "linestyle": "--"}
             axes.plot(
                 proved.steps, proved.rates, marker="s", label="Proved, from any start", **style
@@ -48,7 +49,8 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
                 )
         if analysis.quantity == "rate":
             axes.axhline(1, color="black", linewidth=0.6)
-        if (best := analysis.alpha_best) is not None:
+        best = analysis.alpha_best
+        if best is not None:
             axes.plot(best, np.nanmin(values), "o", color="black", label=f"Best: {best:.3g}")
         labels = {
             "rate": "Rate (the residual's factor per iteration)",
@@ -66,10 +68,8 @@ def plot_rows_by_class(read: Sizes, *paths: Path) -> None:
     from matplotlib import colormaps
 
     counts = np.array(read.rows_by_class)
-    names, edges = (
-        list(read.label_mapping or map(str, range(counts.shape[1]))),
-        np.arange(len(counts) + 1) - 0.5,
-    )
+    names = list(read.label_mapping or map(str, range(counts.shape[1])))
+    edges = np.arange(len(counts) + 1) - 0.5
     colours: Any = (
         COLOURS if len(names) <= len(COLOURS) else colormaps["tab20"](np.arange(len(names)) % 20)
     )

@@ -28,7 +28,7 @@ if _backend:
         matplotlib.rcParams["backend"] = _backend
 
 COLUMN = (3.48, 2.7)  # inches: just within a column of IEEE's
-SCREEN = (7.0, 4.0)
+SCREEN = (7.0, 4.0)  # inches: about the width of a report's text
 
 _FEW_POINTS = 12  # up to which every point gets a marker
 _SETTINGS: dict[Any, Any] = {
@@ -52,7 +52,7 @@ _REAL_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journal
 
 
 class StyledFigure(Figure):
-    """This figure is saved and shown with the settings that it was drawn with."""
+    """A figure that is saved and shown with the settings that it was drawn with."""
 
     settings: Any = None
 
@@ -61,7 +61,8 @@ class StyledFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:  # for a notebook
-        self.savefig(picture := io.BytesIO(), format="png", dpi=150)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=150)
         return picture.getvalue()
 
 

@@ -19,7 +19,7 @@ TIME = "simulated_seconds"
 
 
 class SeedRange(NamedTuple):
-    """This is the range of a value over the seeds. A cost that was not met counts as infinite."""
+    """The range of a value over the seeds. A cost that was not met counts as infinite."""
 
     low: float
     median: float
@@ -90,7 +90,8 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
     tolerances = [run.summary.origin.config.get("tolerance") for run in runs]
     asked = max([FINEST_ACCURACY, *(t for t in tolerances if isinstance(t, int | float) and t < 1)])
     costs = _costs([run for group in groups for run in group.runs])
-    for accuracy in [asked, *(a for a in 10.0 ** np.arange(-9, 0) if a > asked)]:
+    coarser = [power for power in 10.0 ** np.arange(-9, 0) if power > asked]
+    for accuracy in [asked, *coarser]:
         entries = [_entry(group, accuracy, list(costs)) for group in groups]
         rivals = [entry for entry in entries if not entry.curve.is_reference] or entries
         if any(entry.is_ranked for entry in rivals):
@@ -117,7 +118,8 @@ def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
     runs = [*group.runs, *group.others]
     costs = [dict.fromkeys(counted, math.inf) for _ in runs]
     for run, table, cost in zip(group.runs, group.tables, costs, strict=False):
-        if (met := errors(run, table) <= accuracy).any():
+        met = errors(run, table) <= accuracy
+        if met.any():
             cost |= {name: float(table[name][np.argmax(met)]) for name in counted}
     tuned = [run for run in runs if run.tuned]
     is_tuned_apart = any(run.tuned != tuned[0].tuned for run in tuned)
@@ -136,7 +138,10 @@ def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
 
 def _remark(runs: Sequence[Run]) -> str:
     for status in (Status.FAILED, Status.INTERRUPTED, Status.DIVERGED):
-        if bad := [run.summary for run in runs if run.summary.status is status]:
-            seeds = f" on {len(bad)} of {len(runs)} seeds" * (len(runs) > 1)
-            return f"{status}{seeds}" + f": {bad[0].message}" * (status is Status.FAILED)
+        bad = [run.summary for run in runs if run.summary.status is status]
+        if bad:
+            remark = str(status)
+            if len(runs) > 1:
+                remark += f" on {len(bad)} of {len(runs)} seeds"
+            return f"{remark}: {bad[0].message}" if status is Status.FAILED else remark
     return ""

@@ -47,7 +47,8 @@ def _cheapest(ranking: Ranking, setting: str) -> list[str]:
     nouns = {cost: title.lower() for cost, title in ranking.costs.items() if cost != TIME}
     won: dict[str, list[str]] = {}
     for cost, noun in nouns.items():
-        if labels := [entry.curve.name_in_setting for entry in ranking.winners(cost, setting)]:
+        labels = [entry.curve.name_in_setting for entry in ranking.winners(cost, setting)]
+        if labels:
             named = _listed(labels) if len(labels) <= 4 else some_of(labels, 3)
             verb = "needs" if len(labels) == 1 else "need"
             won.setdefault(f"{named} {verb}", []).append(noun)
@@ -55,7 +56,8 @@ def _cheapest(ranking: Ranking, setting: str) -> list[str]:
 
 
 def _fastest(ranking: Ranking, setting: str) -> list[str]:
-    if TIME not in ranking.costs or not (winners := ranking.winners(TIME, setting)):
+    winners = ranking.winners(TIME, setting) if TIME in ranking.costs else []
+    if not winners:
         return []
     named = some_of([entry.curve.name_in_setting for entry in winners], 3)
     verb = "is" if len(winners) == 1 else "are"

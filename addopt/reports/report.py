@@ -19,7 +19,7 @@ from addopt.reports.plots import plot_rows_by_class
 from addopt.reports.plotting import drawing
 from addopt.reports.ranking import Ranking, ranking_of
 from addopt.reports.ranking_tables import for_print, records
-from addopt.reports.runs import Run
+from addopt.reports.runs import Run, sizes_of_runs
 from addopt.reports.tables import MEASURES_NOTES, as_csv, as_latex, measures
 from addopt.running.metrics import ALWAYS
 from addopt.storage.files import write_text
@@ -54,7 +54,7 @@ def write_report(
 
     curves = [entry.curve for entry in ranking.entries if entry.curve.runs]
     _style_as_in(figures.values(), curves)
-    for name, against in _views([run for group in curves for run in group.runs]) if curves else ():
+    for name, against in _views([run for group in curves for run in group.runs]):
         if any(group.band(against, name) for group in curves):
             picture = out / f"{name}_vs_{against}.png"
             plot_comparison(curves, against, [name], picture, picture.with_suffix(".pdf"))
@@ -73,7 +73,8 @@ def _style_as_in(figures: Iterable[Sequence[Curve]], curves: Sequence[Curve]) ->
         drawn = {id(run): curve for curve in figure for run in curve.every_run} | drawn
     uses = Counter[int]()
     for curve in curves:
-        if model := drawn.get(id(curve.runs[0])):
+        model = drawn.get(id(curve.runs[0]))
+        if model:
             # Those that share one, such as the panels of a figure, differ in their dashes.
             curve.style, curve.colour = model.style + len(COLOURS) * uses[id(model)], model.colour
             uses[id(model)] += 1
@@ -81,7 +82,7 @@ def _style_as_in(figures: Iterable[Sequence[Curve]], curves: Sequence[Curve]) ->
 
 def _graph(runs: Sequence[Run], out: Path) -> Path | None:
     """Draw the graph of the first run, if it is small."""
-    read = next((run.summary.origin.read for run in runs if run.summary.origin.read), None)
+    read = next(iter(sizes_of_runs(runs)), None)
     if not (read and read.edge_list):
         return None
     size = min(3.6, 1.7 + 0.06 * read.nodes)
@@ -92,18 +93,20 @@ def _graph(runs: Sequence[Run], out: Path) -> Path | None:
 
 def _local_data(runs: Sequence[Run], out: Path) -> dict[str, Path]:
     """Draw the rows that the first run's agents hold, and return the picture by its caption."""
-    reads = [read for run in runs if (read := run.summary.origin.read) and read.rows_by_class]
+    reads = [read for read in sizes_of_runs(runs) if read.rows_by_class]
     if not reads:
         return {}
     plot_rows_by_class(reads[0], out / "local_data.png", out / "local_data.pdf")
-    first = " in the first run" * any(
-        read.rows_by_class != reads[0].rows_by_class for read in reads
-    )
-    return {f"Each agent's rows by class{first}": out / "local_data.png"}
+    caption = "Each agent's rows by class"
+    if any(read.rows_by_class != reads[0].rows_by_class for read in reads):
+        caption += " in the first run"
+    return {caption: out / "local_data.png"}
 
 
 def _views(runs: Sequence[Run]) -> list[tuple[str, str]]:
     """Pair what the runs are judged by with every axis, and each metric with the main one."""
+    if not runs:
+        return []
     (judged, *others), main = quantities(runs), main_axis(runs)
     known = {main, *recorded_metrics(runs), *(metric.name for metric in ALWAYS)}
     axes = dict.fromkeys([main, *(axis for axis in AXES if axis in known)])

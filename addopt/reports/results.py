@@ -10,14 +10,13 @@ import numpy as np
 from addopt.errors import InputError, some_of
 from addopt.reports.curves import Curve, columns, errors, groups_of, over_seeds, styled_apart
 from addopt.reports.differences import described
-from addopt.reports.numbers import Spread, number_text
+from addopt.reports.numbers import Spread
 from addopt.reports.runs import Run
 from addopt.running.metrics import ALWAYS, METRICS, metric_named
 from addopt.running.verdict import Status
 
-Recorded = Sequence[
-    tuple[Run, Sequence[str]]
-]  # each run, with the columns that it has or will have
+# Each run, with the columns that it has or will have.
+Recorded = Sequence[tuple[Run, Sequence[str]]]
 
 
 class KeyValues:
@@ -97,7 +96,8 @@ def result_of(run: Run, quantity: str, until: float | None) -> float | None:
     worst = -math.inf if metric_named(quantity).is_accuracy else math.inf
     if run.summary.iterations is None:
         return worst
-    if quantity not in (table := columns(run)):
+    table = columns(run)
+    if quantity not in table:
         return None
     if until is None:
         # The few iterations of a run that blew up must not pass for a good result.
@@ -119,10 +119,6 @@ def median_run(runs: Sequence[Run], until: float | None) -> Run:
 
 def missing_text(until: float | None) -> str:
     return "not reached" if until else "no result"
-
-
-def moment_text(until: float | None) -> str:
-    return f"on reaching an error of {number_text(until)}" if until else "at the end of the run"
 
 
 def seeds_text(counts: Sequence[int], average: str) -> str:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from addopt.declarations import Effect
 from addopt.errors import InputError
 from addopt.inputs.changes import flattened
 from addopt.inputs.identity import Identity
 from addopt.keys.catalogue import NO_DATA, completed, keys_with
+from addopt.keys.declarations import Effect
 from addopt.running.setting import key_of
 from addopt.storage.folder import RunFolder, run_folders
-from addopt.storage.records import Summary
+from addopt.storage.records import Sizes, Summary
 from addopt.storage.run_list import RUN_LIST, RunList
 
 _NO_EFFECT = keys_with(Effect.NOTHING, Effect.COLUMNS)
@@ -67,6 +67,11 @@ class Run:
         return replace(self, summary=replace(self.summary, origin=replace(origin, config=config)))
 
 
+def sizes_of_runs(runs: Sequence[Run]) -> list[Sizes]:
+    """List what the runs have read. One that failed at once has read nothing."""
+    return [run.summary.origin.read for run in runs if run.summary.origin.read]
+
+
 def stored_run(folder: RunFolder, summary: Summary | None = None) -> Run:
     summary = summary or folder.read_summary()
     return Run(summary, folder.path, partial(folder.read_residuals, summary), folder.read_config)
@@ -79,13 +84,15 @@ def find_runs(roots: Sequence[Path]) -> tuple[list[Run], list[Path]]:
     for root in roots:
         if not root.is_dir():
             raise InputError(f"{root} is not a folder.")
-        if not (found := run_folders(root)):
+        found = run_folders(root)
+        if not found:
             raise InputError(f"There is no run in {root}: no summary.json, there or below.")
         seen = {place for place, _ in runs}
         for path, config in as_listed(root, found):
             if path.resolve() in seen:
                 continue
-            if (folder := RunFolder(path)).summary.exists():
+            folder = RunFolder(path)
+            if folder.summary.exists():
                 run = stored_run(folder).as_asked(config) if config else stored_run(folder)
                 runs.setdefault((path.resolve(), repr(run.summary.origin.config)), run)
             elif folder.origin.exists():
@@ -98,7 +105,8 @@ def as_listed(root: Path, folders: list[Path]) -> list[tuple[Path, dict[str, Any
     listed: list[tuple[Path, dict[str, Any] | None]] = []
     superseded: set[Path] = set()
     for home in sorted(path.parent for path in root.rglob(RUN_LIST)):
-        if own := RunList.read(home):
+        own = RunList.read(home)
+        if own:
             listed += [(home / run.folder, run.config) for run in own.runs]
             superseded |= {home / folder for folder in own.superseded}
     known = superseded | {folder for folder, _ in listed}

@@ -30,8 +30,12 @@ def parts_of(config: dict[str, Any], read: Sizes) -> list[Part]:
     parts = [Part("Graph", graph, read.graph_notes)]
     if read.start_notes:
         parts.append(Part("Start", Path(config["start"]).name, read.start_notes))
-    problem = [read.loss, *["mean of the losses"] * (read.reduction == "mean")]
-    problem += [f"beta = {read.beta:g}"] * bool(read.features or read.beta) + read.terms
+    problem = [read.loss]
+    if read.reduction == "mean":
+        problem.append("mean of the losses")
+    if read.features or read.beta:
+        problem.append(f"beta = {read.beta:g}")
+    problem += read.terms
     unknowns = counted(read.unknowns or 0, "unknown")
     if not read.features:
         return [*parts, Part("Problem", f"{', '.join(problem)}; {unknowns}", [])]
@@ -40,8 +44,10 @@ def parts_of(config: dict[str, Any], read: Sizes) -> list[Part]:
     parts.append(Part("Data", f"{_name(config['dataset'])}: {_data(read)}", read.dataset_notes))
     parts.append(Part("Problem", f"{', '.join(problem)}; {sizes} rows per agent{empty}", []))
     if read.model:
-        common = ", from a seeded start common to all agents" * (config["start"] == "zeros")
-        parts.append(Part("Model", f"{read.model} with {unknowns}{common}", []))
+        model = f"{read.model} with {unknowns}"
+        if config["start"] == "zeros":
+            model += ", from a seeded start common to all agents"
+        parts.append(Part("Model", model, []))
     return parts
 
 
@@ -67,7 +73,8 @@ def _data(read: Sizes) -> str:
     data = [counted(read.rows, "row"), counted(read.features, "feature")]
     if read.held_out_rows:
         data[0] += f" and {read.held_out_rows:,} held out"
-    if mapping := read.label_mapping:
+    mapping = read.label_mapping
+    if mapping:
         pairs = [f"{label} as {code:+d}" for label, code in mapping.items()]
         named = some_of(pairs if read.loss == "logistic" else list(mapping), 10)
         data.append(f"{len(mapping)} classes ({named})")

@@ -13,7 +13,7 @@ from addopt.reports.figure_data import places_of
 from addopt.reports.figure_spec import TableSpec
 from addopt.reports.latex_text import split_mathtext
 from addopt.reports.names import setting_title, title_of_key, value_text
-from addopt.reports.numbers import Spread, spelled
+from addopt.reports.numbers import Spread, number_text, spelled
 from addopt.reports.results import (
     KeyValues,
     Recorded,
@@ -22,7 +22,6 @@ from addopt.reports.results import (
     is_key,
     median_run,
     missing_text,
-    moment_text,
     seeds_text,
     spread_of,
 )
@@ -33,12 +32,8 @@ from addopt.running.metrics import METRICS, metric_named
 from addopt.storage.files import write_text
 
 _ABSENT = "\N{EN DASH}"
-_LOSSES = (
-    "objective",
-    "local_objective",
-    "batch_loss",
-    "test_loss",
-)  # less is better, as it is for every error
+# Less of these is better, as it is of every error.
+_LOSSES = ("objective", "local_objective", "batch_loss", "test_loss")
 
 
 class Row(NamedTuple):
@@ -142,7 +137,8 @@ def sheet_of(data: TableData, spec: TableSpec) -> Sheet:
     def across(value: Any) -> Cell:
         key = spec.across or ""
         own = (spec.headers or {}).get(key)
-        if own is None and len(symbol := key.rpartition(".")[2]) == 1:
+        symbol = key.rpartition(".")[2]
+        if own is None and len(symbol) == 1:
             own = f"${symbol}$"
         if own is None:
             return Cell(setting_title(key, value))
@@ -225,8 +221,12 @@ def _notes(data: TableData, spec: TableSpec, columns: Sequence[Column]) -> list[
 
     notes = []
     if not all(entries.is_key for entries in data.columns):
-        notes.append(f"Results {moment_text(spec.until)}.")
-        if seeds := seeds_text(data.seeds, spec.average):
+        if spec.until:
+            notes.append(f"Results on reaching an error of {number_text(spec.until)}.")
+        else:
+            notes.append("Results at the end of the run.")
+        seeds = seeds_text(data.seeds, spec.average)
+        if seeds:
             spread = " ± standard deviation" if spec.average == "mean" else " [least, greatest]"
             notes.append(f"{seeds}{spread if varies(keys=False) else ''}.")
     if varies(keys=True):

@@ -77,7 +77,7 @@ def _column(name: str, values: list[Any]) -> Column:
 
 
 def as_html(table: Table) -> str:
-    style = {name: ' class="number"' * _is_numeric(table, name) for name in table[0]}
+    style = {name: ' class="number"' if _is_numeric(table, name) else "" for name in table[0]}
 
     def line(tag: str, cells: dict[str, str]) -> str:
         parts = (f"<{tag}{style[k]}>{html.escape(text)}</{tag}>" for k, text in cells.items())

@@ -12,7 +12,7 @@ from addopt.reports.latex_text import latex_formula, latex_text, split_mathtext,
 _WIDEST_BLOCK = 105  # a page's width; further columns go to a block below
 _WIDEST_TEXT = 34  # from which a cell's text is wrapped
 _LONGEST_WORD = 18  # from which a word may be broken anywhere
-_NARROWEST_HEAD = 11
+_NARROWEST_HEAD = 11  # that of "Evaluations", so that no usual heading is wrapped into stubs
 _MOST_STACKED = 20  # rows; blocks of more would not fit below each other
 _GAP = 2  # between two columns
 

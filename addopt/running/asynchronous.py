@@ -92,7 +92,7 @@ class AsynchronousSimulation(Simulation):
         k, evaluations, bits, simulated, _ = self._shown
         return Counts(k, evaluations, bits, self.seconds, simulated, rounds=0)
 
-    def pace(self) -> tuple[float, float]:
+    def iteration_times(self) -> tuple[float, float]:
         durations = self._times.wake - self._times.began
         iteration = 1 / float(np.mean(1 / durations))
         return iteration, (float(durations.max()) + self._speeds.latency) / iteration

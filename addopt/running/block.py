@@ -9,7 +9,7 @@ import numpy as np
 
 from addopt.arrays import Array, Indices
 from addopt.errors import InputError
-from addopt.kernels import choice
+from addopt.kernels import dispatch
 from addopt.running.setting import Setting
 
 
@@ -159,7 +159,7 @@ class Block:
     def _sums(self, centre: Array, squared: bool) -> Array:
         """Add up Z - centre, or its square, over the agents."""
         Z = self.Z
-        if choice.compiles_sums(Z[0, :, :, 0].size, self.setting.monitor == "batch_loss"):
+        if dispatch.compiles_sums(Z[0, :, :, 0].size, self.setting.monitor == "batch_loss"):
             from addopt.kernels.metrics import column_sums
 
             rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)

@@ -8,7 +8,7 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.running.rows import Rows
 
-_CAPACITY = 3**8
+_CAPACITY = 3**8  # rows; a power of 3, so that keeping every third leaves them evenly spaced
 
 
 class Trace(NamedTuple):

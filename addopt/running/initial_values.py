@@ -23,7 +23,8 @@ def start_file(start: Start) -> Path | None:
 def start_rows(start: Start, shape: tuple[int, int], seed: int) -> tuple[Array, list[str]]:
     """Return a row for each agent, and notes on how a file was read."""
     notes = []
-    if file := start_file(start):
+    file = start_file(start)
+    if file:
         from addopt.readers.number_files import read_numbers
         from addopt.readers.source import Source
 

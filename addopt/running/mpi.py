@@ -14,10 +14,10 @@ from mpi4py import MPI
 from addopt.arrays import Array
 from addopt.communicator import Communicator
 from addopt.errors import InputError
-from addopt.running.launcher import launched, mismatch
+from addopt.running.mpi_launcher import launched, mismatch
 
 _PACKET, _ALARM = 1, 2  # message tags
-_ALARM_BYTES = 4096
+_ALARM_BYTES = 4096  # of a failure's message, whose buffer must exist before it comes
 _PATIENCE = 600  # seconds that a failed rank gives the first one to report, before it aborts
 _yield_core = getattr(os, "sched_yield", lambda: None)
 
@@ -31,7 +31,8 @@ class MpiCommunicator(Communicator):
     def __init__(self) -> None:
         self.world = MPI.COMM_WORLD
         self.rank, self.size = self.world.rank, self.world.size
-        if (started := launched().size) not in (None, self.size):
+        started = launched().size
+        if started not in (None, self.size):
             raise mismatch(f"It started {started} ranks, but MPI sees {self.size}")
         neighbours = self.world.Split_type(MPI.COMM_TYPE_SHARED).size
         if neighbours > 1:  # ranks on one machine share its cores

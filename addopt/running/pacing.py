@@ -14,8 +14,8 @@ from addopt.running.simulation import Counts, Simulation
 
 _BLOCK_FLOATS = 2**17  # so that a block stays in cache
 _BLOCK_WORK = 2**23  # so that a signal is soon heeded
-_MOST_ROWS = 64
-_MOST_STEPS = 1024
+_MOST_ROWS = 64  # more would save little, and a run steps on to the end of its last block
+_MOST_STEPS = 1024  # between two looks at the signals, however seldom a row is due
 
 
 # The counters of an iteration; a neural network's buffers and losses; and the method's state.
@@ -37,7 +37,8 @@ class Pacer:
         self._steps = max(1, min(_MOST_STEPS, _BLOCK_WORK // (setting.work * runs)))
         fitting = _BLOCK_FLOATS // (setting.graph.n * setting.objectives.dimension * runs)
         self._rows = max(1, min(_MOST_ROWS, fitting, self._steps))
-        self._buffer = np.empty((self._rows * (self._rows > 1), *simulation.estimate.shape))
+        buffered = self._rows if self._rows > 1 else 0  # a single row is measured where it stands
+        self._buffer = np.empty((buffered, *simulation.estimate.shape))
         self._keeps_states = any(metric.sees_state for metric in plan.metrics)
         self._unit = Unit()
         self._unit = self._block(setting.start[None, :, :, None], [self._moment()]).as_unit()
@@ -74,7 +75,7 @@ class Pacer:
                 if self._rows > 1:
                     self._buffer[len(moments)] = simulation.estimate
                 moments.append(self._moment(is_row=True))
-        if self._is_timeless():
+        if self._clock_stands_still():
             raise InputError(
                 "clock.limit is never reached, since this method's iterations take no time on "
                 "this clock. Give clock.gradient, or a number of iterations."
@@ -84,7 +85,7 @@ class Pacer:
         Z = self._buffer[: len(moments)] if self._rows > 1 else simulation.estimate[None]
         return self._block(Z, moments)
 
-    def _is_timeless(self) -> bool:
+    def _clock_stands_still(self) -> bool:
         """Say whether only the clock could end the run, and it has stood still for long."""
         has_other_limit = min(self._last_iteration, self._budget) < math.inf
         simulation = self._simulation

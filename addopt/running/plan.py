@@ -48,15 +48,14 @@ class Plan:
     def column_names(self, setting: Setting) -> list[str]:
         """Name what a figure could draw of such a run."""
         names = [metric.name for metric in self.columns(setting)]
-        return [
-            n
-            for n in dict.fromkeys([*names, "epoch", "bits_sent"])
-            if n != "residual" or setting.optimum is not None
-        ]
+        if setting.optimum is None:
+            names.remove("residual")
+        return list(dict.fromkeys([*names, "epoch", "bits_sent"]))
 
     def columns(self, setting: Setting) -> list[Metric]:
         for metric in self.metrics:
-            if obstacle := metric.obstacle(setting):
+            obstacle = metric.obstacle(setting)
+            if obstacle:
                 raise InputError(f"metrics={metric.name} cannot be measured: {obstacle}.")
         needed = {
             setting.monitor: setting.optimum is None,
@@ -64,7 +63,7 @@ class Plan:
             "simulated_seconds": setting.hardware,
         }
         columns = {metric.name: metric for metric in (*ALWAYS, *self.metrics)}
-        for name in (name for name, is_needed in needed.items() if is_needed):
-            if columns.setdefault(name, METRICS[name]) is not METRICS[name]:
+        for name, is_needed in needed.items():
+            if is_needed and columns.setdefault(name, METRICS[name]) is not METRICS[name]:
                 raise InputError(f"This run records its own {name}. Rename your metric.")
         return list(columns.values())

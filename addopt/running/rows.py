@@ -11,7 +11,7 @@ from addopt.running.metrics import Metric
 
 
 class Rows(NamedTuple):
-    """These are the measurements at some iterations."""
+    """The measurements at some iterations."""
 
     error: Array  # (iterations, runs): what a run is judged by
     values: dict[str, np.ndarray]  # by metric

@@ -29,7 +29,7 @@ FIRST_REVIEW = 2000  # iterations=auto judges the run here, and whenever that nu
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """This says how one run ended."""
+    """How one run ended."""
 
     alpha: float
     status: Status

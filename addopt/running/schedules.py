@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, TypeAlias
 
-from addopt.declarations import require_valid
 from addopt.errors import InputError, require_number
 from addopt.keys.catalogue import require_key
 from addopt.keys.conversion import typed
+from addopt.keys.declarations import require_valid
 from addopt.keys.schema import Decay
 from addopt.methods.base import Step
 
@@ -82,7 +82,8 @@ def schedule_of(
         return own
     if spec is None and keys != Decay():
         raise InputError("The decay keys need schedule=step or schedule=power.")
-    if (name := default if spec is None else spec) not in SCHEDULES:
+    name = default if spec is None else spec
+    if name not in SCHEDULES:
         raise InputError(
             f"schedule must be one of {', '.join(SCHEDULES)}, FILE.py:name; got {name!r}."
         )

@@ -29,7 +29,7 @@ from addopt.problems.objective import Objective, UserObjectives
 from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of
 from addopt.problems.reduced import reduce, reduced_work
 from addopt.resources import require_memory, serial_blas
-from addopt.running.asynchrony import bias_warning, require_suits_asynchrony
+from addopt.running.asynchronous_checks import bias_warning, require_suits_asynchrony
 from addopt.running.clock import hardware_of
 from addopt.running.initial_values import Start, start_rows
 from addopt.running.schedules import Schedule, schedule_of
@@ -224,12 +224,9 @@ def assemble(
         hardware = replace(hardware, asynchronous=False)
     if links.gamma == "auto" and traits.is_decentralized:
         links, to_tune = replace(links, gamma=1.0), (*to_tune, GAMMA)
-    if (
-        isinstance(start, str)
-        and start == "zeros"
-        and (point := objectives.default_start(seed)) is not None
-    ):
-        start = point
+    if isinstance(start, str) and start == "zeros":
+        point = objectives.default_start(seed)
+        start = start if point is None else point
     X, start_notes = start_rows(start, (graph.n, problem.dimension), seed)
     start_gradients = (
         objectives.checked_gradients(X) if isinstance(objectives, UserObjectives) else None

@@ -59,7 +59,8 @@ class Simulation:
         self._open_seams(objectives)
         self.gradient = Gradient(self.oracle, setting.estimator)
         self._alpha: Step = float(alphas[0]) if self.runs == 1 else np.array(alphas, dtype=float)
-        if (steps := setting.agent_steps) is not None and steps.min() < steps.max():
+        steps = setting.agent_steps
+        if steps is not None and steps.min() < steps.max():
             self._alpha = steps[self.network.agents, None, None] * (self._alpha / steps.max())
         X = np.repeat(setting.start[:, :, None], self.runs, axis=2)
         self.network.begin_round(0)
@@ -109,7 +110,7 @@ class Simulation:
         work = self.oracle.evaluations, self.network.bits_sent
         return Counts(self.k, *work, self.seconds, self.simulated_seconds, self.rounds)
 
-    def pace(self) -> tuple[float, float]:
+    def iteration_times(self) -> tuple[float, float]:
         """Estimate an iteration's simulated seconds, and the iterations per step of the slowest."""
         return self.simulated_seconds / self.k, 1.0
 

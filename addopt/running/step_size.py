@@ -55,7 +55,8 @@ def step_file(alpha: Any) -> Path | None:
 def require_alpha(alpha: Any) -> None:
     """Refuse what can be no step size on any graph."""
     choices = f"a positive number, {', '.join(Rule)} or a file"
-    if (file := step_file(alpha)) and not is_file(file):
+    file = step_file(alpha)
+    if file and not is_file(file):
         raise InputError(f"alpha must be {choices}, and there is no file {file}.")
     if not isinstance(alpha, str | PathLike) and np.ndim(alpha) == 0:
         try:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.declarations import is_required
 from addopt.errors import InputError
+from addopt.keys.declarations import is_required
 from addopt.running.block import Block
 from addopt.running.metrics import Metric
 
@@ -35,7 +35,9 @@ def user_metric(name: str, function: Callable[..., Any]) -> Metric:
         values = np.zeros((len(points), points.shape[2]))
         for j, points_of_runs in enumerate(points):
             snapshots = list(_snapshots(block, j)) if sees_state else None
-            for run, z in enumerate(points_of_runs.T if communicator.rank == 0 else ()):
+            if communicator.rank > 0:  # it has only helped to gather the snapshots
+                continue
+            for run, z in enumerate(points_of_runs.T):
                 more = [snapshots[run]] if snapshots else []
                 values[j, run] = _number(name, function(z.copy(), *more))
         return communicator.total(values)

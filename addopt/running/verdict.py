@@ -14,7 +14,7 @@ from addopt.running.setting import Setting
 BLOW_UP = 1e12  # a residual beyond this ends the run as diverged
 _FLOOR = 1e-9  # a residual that has stopped falling below this is put down to rounding
 _TOO_SHORT = 32  # rows that show no trend yet
-_WINDOWS = 8
+_WINDOWS = 8  # of the later half: enough to fit a line, and each long enough to average
 
 
 class Status(StrEnum):
@@ -86,7 +86,7 @@ def judge(
     if at_floor or last < 1e-15:
         message = f"The {name} is at the rounding floor, so more iterations will not lower it."
         return Verdict(Status.CONVERGED, message, rate)
-    rising = is_rising(trace)
+    rising = direction > 0 and last > 2 * trace.error[len(trace.error) // 2]
     # A gradient norm may rise for a long time while the objective falls, as when a saddle is left.
     if rising and last > (1e3 if setting.monitor == "gradient_norm" else 2):
         return Verdict(Status.DIVERGED, f"The {name} grows steadily. {smaller}", rate)
@@ -96,7 +96,8 @@ def judge(
         message = "The iterations ran out before the tolerance was met."
         if direction < 0 and not _may_be_chance(trace):
             message = f"The {name} is still falling."
-            if setting.converges_linearly and (more := iterations_left(last, rate, tolerance)):
+            more = iterations_left(last, rate, tolerance)
+            if setting.converges_linearly and more:
                 message += f" At this rate it meets the tolerance in {more:,} more iterations."
         return Verdict(Status.MAX_ITERATIONS, message, rate)
     settled = f"The estimates have settled short of {goal}."
@@ -113,13 +114,9 @@ def judge(
             message += " A method that only nears the optimum must set exact = False."
     else:
         how = "is rising" if rising else "has settled into a bounded oscillation or plateau"
-        doubt = "may not be" if setting.optimum is None else "is not"
-        message = f"The {name} {how}, so this step size {doubt} stable. {smaller}"
+        verb = "may not be" if setting.optimum is None else "is not"
+        message = f"The {name} {how}, so this step size {verb} stable. {smaller}"
     return Verdict(Status.STALLED, message, rate)
-
-
-def is_rising(trace: Trace) -> bool:
-    return bool(trace.error[-1] > 2 * trace.error[len(trace.error) // 2] and trend(trace) > 0)
 
 
 def iterations_left(error: float, rate: float | None, tolerance: float) -> int | None:

@@ -32,7 +32,7 @@ class Checkpoint(NamedTuple):
 
 
 class Checkpoints:
-    """This saves and loads the latest complete checkpoint of a run's folder."""
+    """The latest complete checkpoint of a run's folder."""
 
     def __init__(self, folder: Path, communicator: Communicator) -> None:
         self._folder, self._communicator = folder, communicator

@@ -16,7 +16,7 @@ from addopt.errors import InputError
 from addopt.storage.migrations import upgrade
 from addopt.storage.paths import with_relative_paths, with_restored_paths
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 4  # rises when a stored file changes its meaning; see migrations.py
 
 
 class Damaged(InputError):

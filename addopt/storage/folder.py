@@ -62,7 +62,7 @@ def run_folders(root: Path) -> list[Path]:
 
 
 class RunFolder:
-    """This reads and writes the files of one run."""
+    """The files of one run."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -110,7 +110,8 @@ class RunFolder:
     def read_residuals(self, summary: Summary) -> dict[str, np.ndarray]:
         """Read the rows of a run that has ended, which must reach its last iteration."""
         columns = read_columns(self.residuals)
-        if (last := columns["iteration"][-1]) != summary.iterations:
+        last = columns["iteration"][-1]
+        if last != summary.iterations:
             raise Damaged(
                 f"{self.residuals} ends at iteration {last:,}, but the run ended at "
                 f"{summary.iterations:,}."

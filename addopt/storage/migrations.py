@@ -30,8 +30,9 @@ def upgraded_checkpoint(arrays: dict[str, np.ndarray], version: int) -> dict[str
     if version >= 2:
         return arrays
     # Push-SAGA kept its table in its state. A user's method that does so still finds it there.
-    for name in ("table", "total") if "state.table" in arrays and "state.total" in arrays else ():
-        arrays[f"gradient.saga.{name}"] = arrays[f"state.{name}"].copy()
+    if "state.table" in arrays and "state.total" in arrays:
+        for name in ("table", "total"):
+            arrays[f"gradient.saga.{name}"] = arrays[f"state.{name}"].copy()
     # Format 1 recorded every iteration, and kept no time.
     k, values, stride = int(arrays["counters"][0]), arrays.pop("trail"), int(arrays.pop("stride"))
     return arrays | {

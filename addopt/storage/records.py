@@ -16,7 +16,7 @@ class Digest:
 
 @dataclass(frozen=True)
 class Sizes:
-    """These count what was read, and what was dropped on the way."""
+    """The sizes of what was read, and notes on what was dropped on the way."""
 
     nodes: int
     edges: int
@@ -68,7 +68,7 @@ class Origin:
 
 @dataclass
 class Timing:
-    """These are the times of a run's last part. A stage that was not finished has None."""
+    """The times of a run's last part. A stage that was not finished has None."""
 
     started: str
     setup_seconds: float | None = None
@@ -78,7 +78,7 @@ class Timing:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """This is the content of summary.json. A run that failed has no numbers."""
+    """The content of summary.json. A run that failed has no numbers."""
 
     status: Status
     message: str

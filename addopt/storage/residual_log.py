@@ -16,7 +16,7 @@ _COUNTS = ("iteration", "gradient_evaluations", "floats_sent", "bits_sent", "rou
 
 
 class ResidualLog:
-    """This appends rows to residuals.csv."""
+    """A writer that appends rows to residuals.csv."""
 
     def __init__(self, path: Path, keep: int, has_residual: bool) -> None:
         """Open the file.

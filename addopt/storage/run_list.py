@@ -20,7 +20,7 @@ class ListedRun:
 
 @dataclass(frozen=True)
 class RunList:
-    """This is the content of runs.json."""
+    """The content of runs.json."""
 
     runs: list[ListedRun]
     figures: dict[str, Any] | None = None  # None unless it is a study
@@ -33,7 +33,8 @@ class RunList:
 
     @classmethod
     def read(cls, home: Path) -> Self | None:
-        if not (path := home / RUN_LIST).is_file():
+        path = home / RUN_LIST
+        if not path.is_file():
             return None
         content = read_json(path)
         del content["format_version"]

@@ -26,9 +26,11 @@ def compared(stored: RunFolder, again: RunFolder) -> tuple[Agreement, str]:
     before, now = stored.read_summary(), again.read_summary()
     old, new = stored.read_residuals(before), again.read_residuals(now)
     old.pop(_MEASURED, None)
-    for name in (name for name in old if name not in new):
-        return Agreement.DIFFERENT, f"It has the column {name}, which is not computed now."
-    if far := _first_difference(old, new, exactly=False):
+    for name in old:
+        if name not in new:
+            return Agreement.DIFFERENT, f"It has the column {name}, which is not computed now."
+    far = _first_difference(old, new, exactly=False)
+    if far:
         return Agreement.DIFFERENT, far
     near = _first_difference(old, new, exactly=True)
     if before.iterations != now.iterations:
@@ -45,7 +47,8 @@ def compared(stored: RunFolder, again: RunFolder) -> tuple[Agreement, str]:
         if name in old
     }
     results["solution in summary.json"] = before.solution, now.solution, now.solution
-    if (estimates := stored.read_estimates()) is not None:  # format 1 kept none
+    estimates = stored.read_estimates()
+    if estimates is not None:  # format 1 kept none
         results["content of estimates.npy"] = estimates, again.read_estimates(), estimates
     for title, values in results.items():
         first, second, sizes = (np.array(each, float) for each in values)

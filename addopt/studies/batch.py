@@ -26,11 +26,13 @@ from addopt.studies.reporter import Reporter
 from addopt.studies.tuning_seeds import searches_first
 
 _ITERATION_OVERHEAD = 5000  # in units of `Setting.work`, each of which takes some nanoseconds
+_RUNS_PER_STEP_SIZE, _RUNS_PER_PARAMETER = 10, 30  # roughly what tuning one of them costs
+_WORKER_BYTES = 3e8  # of Python and its libraries
 _WORTH_WORKERS = 4 * 10**8  # about the time that it takes to start them
 
 
 class Endings(NamedTuple):
-    """This says how the jobs of one list ended."""
+    """How the jobs of one list ended."""
 
     by_folder: dict[Path, Ending]  # after a signal, some are missing
     reused: int  # runs that had ended before
@@ -38,7 +40,8 @@ class Endings(NamedTuple):
 
     def run_of(self, job: Job) -> Run | None:
         """Return the job's run with the keys that it has now, or None if it never started."""
-        if (ending := self.by_folder.get(job.path)) is None:
+        ending = self.by_folder.get(job.path)
+        if ending is None:
             return None
         status = Status.FAILED if ending.exit_code == 1 else Status.INTERRUPTED
         origin = Origin(job.values["algo"].get("name"), job.values)
@@ -87,17 +90,19 @@ def run_jobs(
             show(len(endings) - reused)
 
         show(0)
+        workers = _workers(pending) if in_parallel and not launcher else 1
         if launcher and pending:
             with _counting(pending, show):
                 _launch(pending, launcher, tell)
-        elif in_parallel and (workers := _workers(pending)) > 1:
+        elif workers > 1:
             from addopt.studies.workers import run_in_workers
 
             run_in_workers(searches_first(pending), workers, signals, tell)
         else:
             _run_here(pending, signals, tell)
-    for job in (job for job in pending if job.path not in endings):  # a launcher was cut short
-        if ending := job.stored_ending():
+    for job in pending:  # a launcher that was cut short has not told all endings
+        ending = None if job.path in endings else job.stored_ending()
+        if ending:
             endings[job.path] = ending
     return Endings(endings, reused, signals.exit_code if signals.received else 0)
 
@@ -113,7 +118,7 @@ def _workers(jobs: list[Job]) -> int:
     work, memory = map(max, zip(*ends, strict=True))
     if max(work, _ITERATION_OVERHEAD * DEFAULT_ITERATIONS) * len(jobs) < _WORTH_WORKERS:
         return 1
-    return max(1, min(cores(), len(jobs), int(memory_limit() // (3e8 + memory))))
+    return max(1, min(cores(), len(jobs), int(memory_limit() // (_WORKER_BYTES + memory))))
 
 
 def _cost(inputs: Inputs) -> tuple[float, float]:
@@ -123,7 +128,9 @@ def _cost(inputs: Inputs) -> tuple[float, float]:
     iterations = plan.most_iterations or (plan.epochs or 0) * per_epoch
     if plan.open_ended or not iterations:  # its length is not known
         iterations = 10 * DEFAULT_ITERATIONS
-    trials = 10 * (setting.step_size.rule is not None) + 30 * len(setting.to_tune)
+    trials = _RUNS_PER_PARAMETER * len(setting.to_tune)
+    if setting.step_size.rule:
+        trials += _RUNS_PER_STEP_SIZE
     work = (1 + trials) * iterations * (setting.work + _ITERATION_OVERHEAD)
     return work, 8.0 * (4 * setting.objectives.traits.feature_entries + 12 * setting.start.size)
 
@@ -133,7 +140,8 @@ def _run_here(jobs: list[Job], signals: Signals, tell: Callable[[Job, Ending], N
     for job in jobs:
         if signals.received:
             break
-        tell(job, ending := job.run_once())
+        ending = job.run_once()
+        tell(job, ending)
         if ending.exit_code > 128:  # the job had the signal
             signals.received = ending.exit_code - 128
 

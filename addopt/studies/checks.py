@@ -14,7 +14,7 @@ from addopt.reports.runs import Run
 from addopt.running.verdict import Status
 from addopt.storage.records import Origin, Summary
 from addopt.studies.reporter import Reporter
-from addopt.tuning.choice import require_choosable
+from addopt.tuning.step_size_choice import require_choosable
 
 
 def require_valid_keys(requests: Sequence[Request]) -> None:

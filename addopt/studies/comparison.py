@@ -49,9 +49,8 @@ class Comparison:
         """Yield each run's folder, below the comparison's, and its config."""
         for seed in self.seeds:
             for name, algo in self.entrants.items():
-                if name not in self.identical and (
-                    seed == self.seeds[0] or name not in self.seedless
-                ):
+                is_repeat = name in self.seedless and seed != self.seeds[0]
+                if not (is_repeat or name in self.identical):
                     yield f"runs/{name}/{seed}", {"algo": algo} | self.config | {"seed": seed}
 
     def reasons(self) -> dict[str, str]:
@@ -76,7 +75,8 @@ class Comparison:
 
     @classmethod
     def read(cls, home: Path) -> Self:
-        if not (path := home / PLAN_FILE).is_file():
+        path = home / PLAN_FILE
+        if not path.is_file():
             raise InputError(f"{home} is not a comparison's folder: it has no {PLAN_FILE}.")
         content = read_json(path)
         del content["format_version"]
@@ -101,10 +101,12 @@ def run_comparisons(
     ]
     placing = Placing(home, requests)
     for place in placing.places:
-        if (run := placing.stored.by_folder.get(place.path)) and place.source is None:
-            for change in Identity.of_origin(run.origin).differences(place.identity):
+        run = placing.stored.by_folder.get(place.path)
+        if run and place.source is None:
+            changes = Identity.of_origin(run.origin).differences(place.identity)
+            if changes:
                 raise InputError(
-                    f"{change} in {home}. Restore it, or choose another hydra.run.dir."
+                    f"{changes[0]} in {home}. Restore it, or choose another hydra.run.dir."
                 )
     placing.carry_out(set(), reporter)
     for folder, plan in plans.items():
@@ -131,8 +133,9 @@ def entrants_of(
 ) -> dict[str, dict[str, Any]]:
     """List each method in both orders, with its parameters on auto unless `given` fixes it."""
     known = sorted({f"algo.{key}" for algo in methods for key in algo} - {"algo.name"})
-    for key in (key for key in given if f"algo.{key}" not in known):
-        raise unknown_key(f"algo.{key}", known)
+    for key in given:
+        if f"algo.{key}" not in known:
+            raise unknown_key(f"algo.{key}", known)
     entrants = {}
     for algo in methods:
         tunable = traits_of(method_of(algo)).tuned_in_comparisons if tuning else ()
@@ -172,11 +175,8 @@ def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
     others = (
         build(replace(config, alpha="auto", seed=seed), home) for seed in comparison.seeds[1:]
     )
-    if not (
-        not (draws_at_random(links) or config.clock.jitter)
-        and setting.estimator == FULL
-        and all(_drawn(other.setting) == _drawn(setting) for other in others)
-    ):
+    is_random = draws_at_random(links) or config.clock.jitter or setting.estimator != FULL
+    if is_random or any(_drawn(other.setting) != _drawn(setting) for other in others):
         seedless = []
     found = replace(comparison, entrants=entrants, left_out=left_out)
     return replace(found, identical=identical, seedless=seedless), inputs

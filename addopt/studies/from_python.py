@@ -36,7 +36,9 @@ def study_runs(config: str | PathLike[str] | Mapping[str, Any], folder: Path) ->
     if is_tuned_per_seed(request.values for request in sweep.requests):
         warnings.warn(PER_SEED, stacklevel=3)
     sweep.draw(tally)
-    for number in tally.numbers_of(Status.FAILED):
+    failed = tally.numbers_of(Status.FAILED)
+    if failed:
+        number = failed[0]
         name, summary = job_name(number, sweep.requests[number]), tally.runs[number].summary
         raise InputError(f"Run {name} failed, and the others are in {folder}. {summary.message}")
     return list(tally.runs.values())

@@ -19,7 +19,7 @@ from addopt.lifecycle.experiment import STOPPED_EARLY, Experiment
 from addopt.lifecycle.observer import Observer
 from addopt.lifecycle.resuming import InputsChanged, has_ended
 from addopt.lifecycle.signals import Signals
-from addopt.running.launcher import launched, mismatch
+from addopt.running.mpi_launcher import launched, mismatch
 from addopt.running.verdict import Status
 from addopt.storage.files import Damaged
 from addopt.storage.folder import RunFolder, discard_if_unused
@@ -29,7 +29,7 @@ ONE_JOB = "engine=mpi runs one job, not a sweep; start mpiexec for each."
 
 
 class Ending(NamedTuple):
-    """This says how one job ended."""
+    """How one job ended."""
 
     exit_code: int
     summary: Summary | None = None
@@ -70,7 +70,8 @@ class Job:
 
     def run_once(self) -> Ending:
         """Run a job of a sweep, resume it, or return its result. A cluster may start it again."""
-        if ending := self.stored_ending():
+        ending = self.stored_ending()
+        if ending:
             return ending
         earlier = RunFolder(self.path).read_origin()
         return replace(self, earlier=earlier, resuming=bool(earlier)).run()
@@ -127,8 +128,10 @@ class Job:
 
     def _inputs(self, values: dict[str, Any], communicator: Communicator) -> Inputs:
         inputs = build(checked(values), self.sweep, communicator)
-        for title in Identity({}, dict(self.files)).other_contents(Identity({}, inputs.digests)):
-            raise InputError(f"{self.files[title].path} changed while the runs were being made.")
+        changed = Identity({}, dict(self.files)).other_contents(Identity({}, inputs.digests))
+        if changed:
+            path = self.files[changed[0]].path
+            raise InputError(f"{path} changed while the runs were being made.")
         return inputs
 
     def _join_ranks(self) -> Communicator:

@@ -11,6 +11,7 @@ from addopt.inputs.run_inputs import file_digest
 from addopt.keys.paths import with_paths
 from addopt.readers.paths import is_file
 from addopt.storage.folder import RunFolder, run_folders
+from addopt.storage.records import Digest
 
 
 def with_found_files(configs: Sequence[dict[str, Any]], home: Path) -> list[dict[str, Any]]:
@@ -18,18 +19,25 @@ def with_found_files(configs: Sequence[dict[str, Any]], home: Path) -> list[dict
     gone = {
         path for config in configs for path in input_files(config).values() if not is_file(path)
     }
+    if not gone:
+        return list(configs)
     found: dict[str, str] = {}
-    for folder in run_folders(home) if gone else ():
-        with suppress(InputError):  # another run may know it
-            origin = RunFolder(folder).read_origin()
-            for digest in origin.inputs.values() if origin else ():
-                if digest.path in gone:
-                    gone.remove(digest.path)
-                    for path in _namesakes(digest.path, home):
-                        if file_digest(path).sha256 == digest.sha256:
-                            found[digest.path] = path
-                            break
+    for digest in _stored_digests(home):
+        if digest.path in gone:
+            gone.remove(digest.path)
+            for path in _namesakes(digest.path, home):
+                if file_digest(path).sha256 == digest.sha256:
+                    found[digest.path] = path
+                    break
     return [with_paths(config, lambda path: found.get(path, path)) for config in configs]
+
+
+def _stored_digests(home: Path) -> Iterator[Digest]:
+    for folder in run_folders(home):
+        with suppress(InputError):  # another run may know the same files
+            origin = RunFolder(folder).read_origin()
+            if origin:
+                yield from origin.inputs.values()
 
 
 def _namesakes(path: str, home: Path) -> Iterator[str]:
@@ -37,5 +45,6 @@ def _namesakes(path: str, home: Path) -> Iterator[str]:
     parts = PureWindowsPath(path).parts  # it knows both slashes
     for first in range(1, len(parts)):
         for place in (home, *home.parents, Path.cwd(), *Path.cwd().parents):
-            if is_file(candidate := place.joinpath(*parts[first:])):
+            candidate = place.joinpath(*parts[first:])
+            if is_file(candidate):
                 yield str(candidate)

@@ -107,7 +107,8 @@ class Placing:
         """Prefer a result, then this very run unfinished, and then the longest head start."""
         runs = self.stored.same_as(place.identity)
         runs.sort(key=lambda run: (run.path != place.path, not run.has_length_of(place.values)))
-        for run in (run for run in runs if run.is_result_of(place.values)):
+        results = [run for run in runs if run.is_result_of(place.values)]
+        for run in results:
             try:
                 self.stored.check(run)
             except Damaged as error:
@@ -130,7 +131,8 @@ class Placing:
         return place.source.path == place.path or not is_movable
 
     def _make_way(self, path: Path, reporter: Reporter) -> None:
-        if run := self.stored.by_folder.get(path):
+        run = self.stored.by_folder.get(path)
+        if run:
             name = f"{path.name}-{_length(run.origin.config)}"
             self._note_move(run, RunFolder(path).moved_to(path.with_name(name)))
         else:

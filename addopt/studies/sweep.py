@@ -92,24 +92,22 @@ class Sweep:
             placing.carry_out(folders, reporter)
             listed = self._listed(placing, earlier)
             listed.write(self.home)
-            jobs = [
-                Job(
-                    request.values,
-                    place.path,
-                    request.overrides,
+            jobs = []
+            for number, request in enumerate(self.requests):
+                place = placing.places[number]
+                observer, files = (
                     reporter.observer(job_name(number, request)),
-                    self.home,
                     place.identity.contents,
                 )
-                for number, (request, place) in enumerate(
-                    zip(self.requests, placing.places, strict=True)
+                jobs.append(
+                    Job(request.values, place.path, request.overrides, observer, self.home, files)
                 )
-            ]
             endings = run_jobs(jobs, placing.ended, reporter, self.launcher, in_parallel)
             return self.tally(jobs, endings, listed.table)
 
     def tally(self, jobs: Sequence[Job], endings: Endings, table: str = "sweep.csv") -> Tally:
-        runs = {k: run for k, job in enumerate(jobs) if (run := endings.run_of(job))}
+        every = enumerate(map(endings.run_of, jobs))
+        runs = {number: run for number, run in every if run}
         if runs:
             write_text(self.home / table, as_csv(self._table(runs)))
         return Tally(runs, endings.reused, endings.stopped, table)
@@ -119,7 +117,8 @@ class Sweep:
         runs = list(tally.runs.values())
         if self.exhibits and self.exhibits != Exhibits():
             return self.exhibits.write(runs, self.home)
-        if self.requests[0].values.get("plot") and (curves := curves_of(runs)):
+        curves = curves_of(runs) if self.requests[0].values.get("plot") else []
+        if curves:
             from addopt.reports.default_figures import plot_comparison
 
             drawn = [run for curve in curves for run in curve.runs]

@@ -25,9 +25,8 @@ def searches_first(jobs: Sequence[Job]) -> list[Job]:
     """Begin with one job of each shared search, so that no worker waits for another's."""
     leading: dict[str, Job] = {}
     for job in jobs:
-        if job.values.get("tuning", {}).get("seed") is not None and (
-            search := _search_of(job.values)
-        ):
+        search = _search_of(job.values)
+        if search and job.values.get("tuning", {}).get("seed") is not None:
             leading.setdefault(search, job)
     first = {job.path for job in leading.values()}
     return sorted(jobs, key=lambda job: job.path not in first)

@@ -26,7 +26,8 @@ class Finding(NamedTuple):
 
 def verify(root: Path, reporter: Reporter) -> list[Finding]:
     """Compare each run in or below a folder with a new one, at the step size that it had."""
-    if not (found := run_folders(root)):
+    found = run_folders(root)
+    if not found:
         raise InputError(f"There is no run in {root}: no summary.json, there or below.")
     findings: dict[Path, Finding | None] = {}
     asked: dict[Path, tuple[dict[str, Any], Summary]] = {}
@@ -50,7 +51,8 @@ def verify(root: Path, reporter: Reporter) -> list[Finding]:
 
 def _asked(folder: RunFolder, listed: dict[str, Any] | None) -> tuple[dict[str, Any], Summary]:
     """Return the config that repeats a run. Its study knows where its files are now."""
-    if not has_ended(status := folder.status()):
+    status = folder.status()
+    if not has_ended(status):
         raise InputError(f"It has no result: it is {status or 'unfinished or missing'}.")
     summary = folder.read_summary()
     origin = summary.origin

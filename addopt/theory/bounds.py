@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.search import zoom
+from addopt.scalar_search import zoom
 
 
 @dataclass(frozen=True, eq=False)
 class Constants:
-    """These are the paper's constants, in the norm ||X|| = ||diag(y_inf)^(-1/2) X||_F.
+    """The paper's constants, in the norm ||X|| = ||diag(y_inf)^(-1/2) X||_F.
 
     The paper's eta has a factor n that does not belong: the mean iterate descends on f / n, not on
     f. The methods give the corrected form, and the paper's with `printed=True`.

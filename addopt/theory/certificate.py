@@ -31,7 +31,7 @@ class Multipliers(NamedTuple):
     @property
     def D_memory(self) -> Array:
         """It has no rows if there is no memory, so that the state need not grow."""
-        return (self.D * self.memory)[: 2 * self.has_memory]
+        return self.D * self.memory if self.has_memory else self.memory[:0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from addopt.theory.certificate import Certificate
 from addopt.theory.prover import Prover
 
 _SCALES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.9, 0.96, 0.99, 0.997, 0.999)  # the values of c0 to try
-_MOST_TRIES = 40
+_MOST_TRIES = 40  # each may take ten proofs; what is not covered by then is given up
 
 
 def cover(prover: Prover, low: float, inside: float, high: float) -> list[Certificate]:
@@ -17,7 +17,8 @@ def cover(prover: Prover, low: float, inside: float, high: float) -> list[Certif
     intervals: list[Certificate] = []
     top, retreat = high, prover.accuracy / 2
     for _ in range(_MOST_TRIES):
-        if interval := _widest(prover, top, low):
+        interval = _widest(prover, top, low)
+        if interval:
             intervals.insert(0, interval)
             top = interval.alpha_min
             if top <= low * (1 + 1e-12):

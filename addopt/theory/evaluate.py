@@ -19,7 +19,6 @@ from addopt.theory.eigenvalues import exact_rate_of
 
 
 def constants(graph: Any, problem: Problem) -> Constants:
-    # A plain run does without scipy.linalg, which this imports.
     """Compute the constants of the paper's theorem.
 
     Parameters
@@ -41,6 +40,7 @@ def constants(graph: Any, problem: Problem) -> Constants:
     >>> round(addopt.theory.constants(graph, problem).l, 6)
     1.0
     """
+    # A plain run does without scipy.linalg, which this imports.
     from addopt.theory.measure import constants_of, convex_objectives
 
     setting = assemble(graph, problem)

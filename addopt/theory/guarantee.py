@@ -22,13 +22,13 @@ from addopt.resources import serial_blas
 from addopt.running.setting import Setting
 from addopt.theory.certificate import Certificate
 
-MOST_AGENTS = 128
+MOST_AGENTS = 128  # the search grows as their cube, and takes minutes there
 _CURVE = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95])  # of the way through the range
 
 
 @dataclass(frozen=True, eq=False)
 class Guarantee:
-    """This is what `certify` has proved. The numbers are None if no step size was proved safe.
+    """What `certify` has proved. The numbers are None if no step size was proved safe.
 
     Attributes
     ----------
@@ -119,7 +119,8 @@ def certify(
     True
     """
     graph, method = as_graph(graph), as_method(method)
-    if tuned := auto_parameters(method):
+    tuned = auto_parameters(method)
+    if tuned:
         raise InputError(f"certify tunes nothing. Give {tuned[0]} a value.")
     require_whole("rounds", rounds, 1)
     _require_certifiable(graph, method)
@@ -128,7 +129,8 @@ def certify(
         per_agent(key, value if np.ndim(value) else [value] * graph.n, graph, "[0, inf)")
         for key, value in (("s", s), ("l", l))
     )
-    for alpha in (steps := np.ravel(alphas).tolist()):
+    steps = np.ravel(alphas).tolist()
+    for alpha in steps:
         require_number("alphas", alpha, "(0, inf)")
     return _guarantee(graph, method.fitted_to(graph), rounds, s, l, None, steps, thorough=True)
 
@@ -141,17 +143,19 @@ def guarantee_of(setting: Setting, thorough: bool = True) -> Guarantee:
     from addopt.theory.measure import curvature_bounds
 
     _require_certifiable(setting.graph, setting.method)
+    objectives = setting.convex_objectives
     obstacles = {
         "a reliable network, with no loss, delay, switching or sleep": not setting.links.reliable,
         "mixing that is linear, so it does not cover compression": setting.links.compress,
         "a synchronous run": setting.is_asynchronous,
         "full gradients": setting.estimator != FULL,
         "a constant step size": setting.schedule.decays or setting.schedule.warmup,
-        "a smooth, convex loss of a linear model": not (objectives := setting.convex_objectives),
+        "a smooth, convex loss of a linear model": not objectives,
         "a loss with a max_curvature": objectives and not objectives.loss.max_curvature,
     }
-    for need in (need for need, lacking in obstacles.items() if lacking):
-        raise InputError(f"A certificate needs {need}.")
+    for need, is_lacking in obstacles.items():
+        if is_lacking:
+            raise InputError(f"A certificate needs {need}.")
     assert objectives
     s, l = curvature_bounds(objectives, setting.graph.n)
     steps = setting.agent_steps
@@ -211,7 +215,8 @@ def _guarantee(
             ) from error
         prover = Prover(probe, s / unit, l / unit, unit)
         witnesses = Witnesses(probe.system, s / unit, l / unit)
-        if (ends := prover.ends(lambda alpha: witnesses.at(alpha) is not None)) is None:
+        ends = prover.ends(lambda alpha: witnesses.at(alpha) is not None)
+        if ends is None:
             refuted = prover.is_small and all(
                 witnesses.at(a) is not None for a in prover.ladder()[:34].tolist()
             )

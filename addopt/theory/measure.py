@@ -19,13 +19,14 @@ from addopt.resources import serial_blas
 from addopt.running.setting import Setting
 from addopt.theory.bounds import Constants
 
-_DENSE = 1000
-_MAX_PUSH_SUM_STEPS = 200_000
+_DENSE = 1000  # columns, up to which all eigenvalues take less than a second
+_MAX_PUSH_SUM_STEPS = 200_000  # on a graph that is slower still, y_inf is solved for
 _BOUNDS: WeakKeyDictionary[LinearObjectives, tuple[Array, Array]] = WeakKeyDictionary()
 
 
 def convex_objectives(setting: Setting) -> LinearObjectives:
-    if (objectives := setting.convex_objectives) is None:
+    objectives = setting.convex_objectives
+    if objectives is None:
         raise InputError(
             "The paper's theory and the local rate need a smooth, convex loss of a linear model, "
             "with no L1 term, bounds or nonconvex term. Trial runs, as with alpha=auto, do not."
@@ -47,7 +48,8 @@ def constants_of(graph: Graph, objectives: LinearObjectives) -> Constants:
     if math.isnan(sigma):  # the largest singular value is 1, and sigma is the next
         sigma = _below(scaled, 1.0, 2)
     moved = A - sparse.eye_array(n)
-    if math.isnan(tau := _norm(aslinearoperator(moved))):
+    tau = _norm(aslinearoperator(moved))
+    if math.isnan(tau):
         tau = _below(
             moved, math.sqrt(abs(moved).sum(axis=0).max() * abs(moved).sum(axis=1).max()), 1
         )
@@ -91,7 +93,8 @@ def _norm(operator: LinearOperator) -> float:
         operator = operator.T
     gram, size = operator.T @ operator, operator.shape[1]
     start = generator(0, Stream.PROBE).standard_normal(size)
-    if not 0 < (image := float(np.linalg.norm(gram @ start))) < math.inf:
+    image = float(np.linalg.norm(gram @ start))
+    if not 0 < image < math.inf:
         return image
     if size <= _DENSE and operator.shape[0] <= 10 * _DENSE:
         return math.sqrt(np.linalg.eigvalsh(gram @ np.eye(size))[-1])
@@ -119,7 +122,7 @@ def _below(matrix: sparse.csr_array, bound: float, place: int) -> float:
 
 def curvature_bounds(objectives: LinearObjectives, n: int) -> tuple[Array, Array]:
     """Return each agent's s and l, from the extreme singular values of its features."""
-    if objectives not in _BOUNDS:  # an analysis needs them twice, and they are dear for large data
+    if objectives not in _BOUNDS:  # an analysis needs them twice, and they are slow for large data
         _BOUNDS[objectives] = _curvature_bounds(objectives, n)
     return _BOUNDS[objectives]
 
@@ -133,12 +136,15 @@ def _curvature_bounds(objectives: LinearObjectives, n: int) -> tuple[Array, Arra
             values = np.linalg.svd(
                 C[offsets[:-1][alike, None] + np.arange(count)], compute_uv=False
             )
-            largest[alike], smallest[alike] = values[:, 0], values[:, -1] * (count >= C.shape[1])
+            largest[alike] = values[:, 0]
+            if count >= C.shape[1]:  # fewer rows leave a direction flat
+                smallest[alike] = values[:, -1]
     else:
         for i in np.flatnonzero(counts):
             largest[i] = _norm(aslinearoperator(C[offsets[i] : offsets[i + 1]]))
     smallest, largest = (part * np.sqrt(objectives.weights) for part in (smallest, largest))
     # Only least squares keeps its curvature far from the optimum.
-    s = smallest**2 * (type(objectives.loss) is LeastSquares) + objectives.ridge
+    least_curvature = 1.0 if type(objectives.loss) is LeastSquares else 0.0
+    s = least_curvature * smallest**2 + objectives.ridge
     l = (objectives.loss.max_curvature or math.nan) * largest**2 + objectives.ridge
     return objectives.communicator.gather(s), objectives.communicator.gather(l)

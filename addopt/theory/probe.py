@@ -19,10 +19,10 @@ from addopt.randomness import Stream, generator
 from addopt.theory.probe_harness import Feed, ProbeHarness
 from addopt.theory.systems import System, conserved_sums, reduced
 
-MOST_STATES = 650
+MOST_STATES = 650  # five fields at each of the 128 agents that a certificate may have
 _MOST_STEPS = 300_000  # for y to settle
 _MEMORY = 12  # steps, within which every field is taken to show what it depends on
-_AGREEMENT = 1e-8
+_AGREEMENT = 1e-8  # relative; far above the rounding of a few steps, and far below any fault
 _NOT_LINEAR = "its step is not linear in its state and the gradients, coordinate by coordinate"
 
 
@@ -113,10 +113,8 @@ class Probe:
     def _linear_fields(self, alpha: float) -> dict[str, float]:
         """Find the fields that depend on the start or the gradients, each with its scale."""
         harness, a = self._harness, self._step(alpha)
-        still, moved = (
-            harness.start(np.zeros((self._n, 1, 1))),
-            harness.start(self._noise(1), self._random),
-        )
+        still = harness.start(np.zeros((self._n, 1, 1)))
+        moved = harness.start(self._noise(1), self._random)
         if not {"X", "Z"} & set(getattr(still, "_fields", ())):
             harness.refuse("its state is not a NamedTuple with a field Z or X")
         scales: dict[str, float] = {}
@@ -140,7 +138,8 @@ class Probe:
         for k in range(1, _MOST_STEPS):
             state, old = self._harness.step(state, self._step(alpha)), state
             gaps = (np.max(abs(state[j] - old[j]) / (abs(old[j]) + 1e-100)) for j in others)
-            changes.append(change := float(max(gaps, default=0)))
+            change = float(max(gaps, default=0))
+            changes.append(change)
             stuck = k > 50 and change < 1e-13 and min(changes[-10:]) >= min(changes[-50:-10])
             if change <= 2e-16 or stuck:
                 late = [c for c in changes if 1e-12 < c < 1e-5]
@@ -155,10 +154,8 @@ class Probe:
         """Check that three coordinates at once each do what the matrices say."""
         X, first = size * self._noise(3), size * self._unit * self._noise(3)
         starts = [self._harness.start(X[:, [j]], _fed(first[:, [j]])) for j in range(3)]
-        xi, state = (
-            np.hstack([self._vector(each) for each in starts]),
-            self._harness.start(X, _fed(first)),
-        )
+        xi = np.hstack([self._vector(each) for each in starts])
+        state = self._harness.start(X, _fed(first))
         state = state._replace(
             **{
                 name: np.broadcast_to(part, np.shape(getattr(state, name)))
@@ -170,10 +167,8 @@ class Probe:
             u = size * self._rng.standard_normal((system.B.shape[1], 3))
             fed = self._unit * u.reshape(-1, self._n, 3, 1)
             state = self._harness.step(state, self._step(alpha), _fed(*fed))
-            points, expected = (
-                np.concatenate(self._harness.points)[:, :, 0],
-                system.C @ xi + system.E @ u,
-            )
+            points = np.concatenate(self._harness.points)[:, :, 0]
+            expected = system.C @ xi + system.E @ u
             xi = system.F @ xi + system.B @ u
             estimate = getattr(state, self._estimate)[:, :, 0], self._estimate_rows @ xi
             for real, modelled in ((points, expected), estimate):

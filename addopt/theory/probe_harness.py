@@ -23,7 +23,7 @@ def no_gradient(call: int, Z: Array) -> Array:
 
 
 class ProbeHarness:
-    """This stands behind both seams, and notes the points at which a step asks for gradients."""
+    """A harness stands behind both seams, and notes the points where a step asks for gradients."""
 
     def __init__(self, graph: Graph, method: Method, rounds: int) -> None:
         self.method, self.network = method, _RecordingNetwork(graph, rounds)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.search import bisect
+from addopt.scalar_search import bisect
 from addopt.theory.certificate import Certificate, Multipliers, lyapunov_matrix, step_and_supply
 from addopt.theory.probe import Probe
 from addopt.theory.response import Response
@@ -16,7 +16,7 @@ _THINNEST = 1e-3  # a sector with s = l has no inside, so l is raised by this fr
 _RETREATS = (0, 1e-3, 4e-3, 0.016, 0.064, 0.25)  # from what the grid of frequencies suggests
 _SECOND_LOOKS = 4  # after a peak was found between the grid's points
 _MOST_REMEMBERED = 20  # gradients per iteration, over all agents, up to which memory is tried
-_MEMORY_FITS = 7
+_MEMORY_FITS = 7  # each is a costly descent; three failures bring the reach below 1%
 _WORTH_MEMORY = 1.02  # times the gap between the rate and 1
 NEAR_ZERO = 1e-3  # of the largest step; if this is proved too, the range counts as starting at 0
 
@@ -58,7 +58,8 @@ class Prover:
         self, is_refuted: Callable[[float], bool]
     ) -> tuple[Certificate | None, Certificate] | None:
         """Prove the ends of the range. The lower one is None if the range starts at 0."""
-        if (inside := self._some_step()) is None:
+        inside = self._some_step()
+        if inside is None:
             return None
         high = self._proved_edge(inside, 2.0, is_refuted)
         if high is None:
@@ -70,7 +71,8 @@ class Prover:
     def fastest(self, low: float, high: float) -> Certificate | None:
         from scipy.optimize import minimize_scalar
 
-        for polish in (True, False) if self.is_small else (False,):
+        passes = (True, False) if self.is_small else (False,)  # the first improves the multipliers
+        for polish in passes:
             found = minimize_scalar(
                 lambda a: max(self._rate(a, 7)[0], self._probe.settling * (1 + 1e-9 * a / high)),
                 bounds=(low, high),
@@ -89,9 +91,10 @@ class Prover:
         rate, multipliers = self._checked_rate(alpha, halvings, plain)
         if len(plain) < len(self._multipliers) and (tight or rate == 1):
             faster, remembering = self._checked_rate(alpha, halvings, self._multipliers)
-            is_worth_it = 1 - faster > _WORTH_MEMORY * (1 - rate)
-            if is_worth_it and (found := self._certificate(alpha, faster, remembering, tight)):
-                return found
+            if 1 - faster > _WORTH_MEMORY * (1 - rate):
+                found = self._certificate(alpha, faster, remembering, tight)
+                if found:
+                    return found
         return self._certificate(alpha, rate, multipliers, tight) if rate < 1 else None
 
     def _certificate(
@@ -100,9 +103,11 @@ class Prover:
         system, sector = self._probe.system(alpha), (self._s, self._l)
         weights = multipliers.D, multipliers.D_memory
         steps = float(alpha), float(self._scale * alpha)
-        for retreat in _RETREATS[1:] if tight else (0.5, 0.9):
+        retreats = _RETREATS[1:] if tight else (0.5, 0.9)
+        for retreat in retreats:
             rho = rate + retreat * (1 - rate)
-            if slack := self._response(alpha).slack(rho, multipliers):
+            slack = self._response(alpha).slack(rho, multipliers)
+            if slack:
                 terms = step_and_supply(system, *sector, *weights, rho)
                 P = lyapunov_matrix(*terms, rho, slack / 2, largest=multipliers.has_memory)
                 if P is not None:
@@ -128,7 +133,8 @@ class Prover:
         """Estimate the rate with the best of some multipliers, or of all that were found so far."""
         response, rate, best = self._response(alpha), 1.0, self._multipliers[0]
         for D in reversed(among or self._multipliers):
-            if response.admits(rate, D) and (found := response.least_rate(D, halvings)) < rate:
+            found = response.least_rate(D, halvings) if response.admits(rate, D) else rate
+            if found < rate:
                 rate, best = found, D
         return rate, best
 
@@ -136,7 +142,8 @@ class Prover:
         return any(self._response(alpha).admits(1.0, D) for D in self._multipliers[::-1])
 
     def _some_step(self) -> float | None:
-        for alpha in (ladder := self.ladder().tolist()):
+        ladder = self.ladder().tolist()
+        for alpha in ladder:
             if self._admitted(alpha):
                 return alpha
         alpha = min(ladder, key=lambda a: self._response(a).peak(1.0, self._multipliers[0]))
@@ -177,16 +184,20 @@ class Prover:
                 self._multipliers.append(
                     beyond.better_multipliers(1.0, self._multipliers[-1], True)
                 )
-                if (edge := self._edge(edge, outwards**0.1)) == before:
+                edge = self._edge(edge, outwards**0.1)
+                if edge == before:
                     self._multipliers.pop()
-            if math.log(edge / before, outwards) < reach and (reach := reach / 3) < 0.01:
+            if math.log(edge / before, outwards) < reach:
+                reach /= 3
+            if reach < 0.01:
                 break
         return edge
 
     def _edge(self, start: float, factor: float) -> float:
         good = start
         for _ in range(60):
-            if not self._admitted(bad := good * factor):
+            bad = good * factor
+            if not self._admitted(bad):
                 break
             good = bad
         for _ in range(_SECOND_LOOKS):

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.search import bisect
+from addopt.scalar_search import bisect
 from addopt.theory.certificate import Multipliers
 from addopt.theory.systems import System
 
@@ -22,7 +22,7 @@ _PEAKS = 14  # frequencies on which the multipliers are tuned
 
 
 class Response:
-    """This is the frequency response of a method's loop, at one step size."""
+    """The frequency response of a method's loop, at one step size."""
 
     def __init__(self, system: System, s: Array, l: Array, found: list[float]) -> None:
         """Prepare the grid.
@@ -60,7 +60,8 @@ class Response:
             fine, at = angles, top
             for _ in range(2):
                 fine = np.linspace(fine[max(at - 1, 0)], fine[min(at + 1, len(fine) - 1)], 9)
-                at = np.argmax(gains := self._peaks(rho, multipliers, fine))
+                gains = self._peaks(rho, multipliers, fine)
+                at = np.argmax(gains)
             if gains[at] >= 1:
                 self._found.append(float(fine[at]))
                 return True
@@ -83,14 +84,15 @@ class Response:
         if not self.admits(1.0, multipliers):
             return 1.0
         fails = holds = 1 - self.least_rho  # gaps below 1
-        while holds > 1e-13 and not self.admits(1 - (holds := holds / 4), multipliers):
+        while holds > 1e-13:
+            holds /= 4
+            if self.admits(1 - holds, multipliers):
+                break
             fails = holds
-        return (
-            1
-            - bisect(
-                lambda gap: self.admits(1 - gap, multipliers), holds, fails, halvings=halvings
-            )[0]
+        gap, _ = bisect(
+            lambda gap: self.admits(1 - gap, multipliers), holds, fails, halvings=halvings
         )
+        return 1 - gap
 
     def peak(self, rho: float, multipliers: Multipliers) -> float:
         return float(self._peaks(rho, multipliers).max()) if self.least_rho < rho else math.inf
@@ -115,7 +117,8 @@ class Response:
             return Multipliers(np.exp(x[:n] - x[:n].max()), np.expm1(x[n:]).reshape(2, n))
 
         def soft_maximum(x: Array) -> tuple[float, Array]:
-            weights = _weights(rho, angles, now := unpacked(x))
+            now = unpacked(x)
+            weights = _weights(rho, angles, now)
             U, values, Vh = np.linalg.svd(_scaled(gains, weights))
             excess = sharpness * (values**2 - 1) / room
             shares = np.exp(excess - excess.max())
@@ -133,7 +136,8 @@ class Response:
             return (excess.max() + math.log(shares.sum())) / sharpness, slope
 
         start = np.r_[np.log(multipliers.D), np.log1p(multipliers.memory).ravel()]
-        box = [(x - 5, x + 5) for x in start[:n]] + [(0, _MOST_MEMORY * with_memory)] * 2 * n
+        most_memory = _MOST_MEMORY if with_memory else 0
+        box = [(x - 5, x + 5) for x in start[:n]] + [(0, most_memory)] * 2 * n
         found = minimize(soft_maximum, start, jac=True, bounds=box, options={"maxfun": effort})
         return unpacked(found.x)
 

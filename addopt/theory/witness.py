@@ -7,12 +7,12 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.randomness import Stream, generator
-from addopt.search import bisect
+from addopt.scalar_search import bisect
 from addopt.theory.systems import System
 
 _ALL_CHOICES = 10  # agents, up to which every choice of s_i or l_i is tried
-_GROWS = 1 + 1e-10
-_CLIMBS, _STARTS = 6, 4
+_GROWS = 1 + 1e-10  # a spectral radius that is above 1 by more than rounding
+_CLIMBS, _STARTS = 6, 4  # of the local search; a witness that is missed makes no proof wrong
 
 
 class Witnesses:
@@ -25,7 +25,8 @@ class Witnesses:
     def first_above(self, safe: float, accuracy: float) -> tuple[float, Array] | None:
         """Return the least step size above `safe` for which one was found, and that one."""
         for bad in safe * np.array([1 + accuracy, 1.02, 1.1, 1.3, *np.geomspace(2, 1024, 10)]):
-            if (found := self.at(bad)) is not None:
+            found = self.at(bad)
+            if found is not None:
                 break
         else:
             return None
@@ -38,19 +39,21 @@ class Witnesses:
 
         while True:
             good, bad = bisect(looks_safe, safe, bad, ratio=1 + accuracy)
-            if good == safe or (h := self.at(good, thorough=True)) is None:
+            h = None if good == safe else self.at(good, thorough=True)
+            if h is None:
                 return float(bad), found
             bad, found = good, h
 
     def at(self, alpha: float, thorough: bool = False) -> Array | None:
         system, n = self._system_at(alpha), len(self._s)
-        if (h := self._known_one(system)) is not None:
+        h = self._known_one(system)
+        if h is not None:
             return h
         if thorough and n <= _ALL_CHOICES:
             choices = np.where(list(product([0, 1], repeat=n)), self._l, self._s)
             h = choices[np.argmax(_radii(system, choices))]
         else:
-            coins = generator(0, Stream.PROBE).random((_STARTS * thorough, n)) < 0.5
+            coins = generator(0, Stream.PROBE).random((_STARTS if thorough else 0, n)) < 0.5
             starts = [*self._known[-2:], *np.where(coins, self._l, self._s)]
             h = max((self._climb(system, start) for start in starts), key=lambda top: top[0])[1]
         self._known.append(h)

@@ -13,7 +13,7 @@ from addopt.errors import InputError
 from addopt.resources import serial_blas
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
-from addopt.search import bisect, merge, refine
+from addopt.scalar_search import bisect, merge, refine
 from addopt.theory.eigenvalues import ExactRate
 from addopt.theory.guarantee import Guarantee, guarantee_of
 from addopt.tuning.auto import no_stable_step, tune
@@ -22,16 +22,17 @@ from addopt.tuning.criteria import Iterations, criterion_for
 from addopt.tuning.line_search import line_search
 from addopt.tuning.local_rate import local_rate
 from addopt.tuning.ranges import MIDDLE, OCTAVE, step_size_ladder
-from addopt.tuning.search import Search
+from addopt.tuning.step_size_search import Search
 from addopt.tuning.trials import Tell, Trials
 
-_EXACT_UNKNOWNS = 400
-_CHEAP_UNKNOWNS = 100
+# An exact rate takes the eigenvalues of a dense matrix with twice as many rows as unknowns.
+_EXACT_UNKNOWNS = 400  # beyond these, power iteration is faster
+_CHEAP_UNKNOWNS = 100  # up to these, the plot gets a hundred step sizes
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """This is what `analyze` found. A number that does not apply, or does not exist, is None.
+    """What `analyze` found. A number that does not apply, or does not exist, is None.
 
     Attributes
     ----------

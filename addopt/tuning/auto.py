@@ -13,11 +13,11 @@ from addopt.running.setting import Setting, key_of
 from addopt.tuning.budget import budget_of, horizon_of
 from addopt.tuning.criteria import Criterion, criterion_for
 from addopt.tuning.ranges import rounded
-from addopt.tuning.search import Candidate, Search
+from addopt.tuning.step_size_search import Candidate, Search
 from addopt.tuning.trials import Trials
 
 _CHECKED_PART = 8  # the real problem is tried for one in so many of the run's iterations
-_SHORTEST_CHECK = 100
+_SHORTEST_CHECK = 100  # iterations; in fewer, the start hides the rate
 _AGREES = 1.3  # times the reduced problem's score, up to which the real one confirms it
 
 
@@ -31,12 +31,14 @@ def tune(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
     """Search on a reduced problem if the real one then agrees, and else on the real one."""
     horizon, basis = horizon_of(setting, plan, trials), "trial runs"
     if setting.is_worth_reducing and not trials.stochastic:
-        if tuned := _on_reduced_problem(setting, plan, trials, horizon):
+        tuned = _on_reduced_problem(setting, plan, trials, horizon)
+        if tuned:
             return tuned
         basis += " on the real problem, since a reduced one did not forecast it"
     budget = budget_of(setting, trials, horizon)
     search = Search(setting, trials, criterion_for(setting, plan, trials.stochastic), budget)
-    if not (best := search.best()).is_stable:
+    best = search.best()
+    if not best.is_stable:
         raise InputError(_refusal(setting))
     alpha = best.outcome.alpha
     if setting.optimum is None:
@@ -48,9 +50,8 @@ def tune(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
     if is_noisy and not setting.step_size.value:
         # The step size that balances progress and noise falls as the root of the run's length. A
         # neural network is far from that balance, and bears a larger one.
-        alpha *= (budget.longest / horizon) ** (
-            1 / 4 if setting.objectives.traits.model_name else 1 / 2
-        )
+        power = 1 / 4 if setting.objectives.traits.model_name else 1 / 2
+        alpha *= (budget.longest / horizon) ** power
     return Tuned(alpha, best.parameters, basis)
 
 

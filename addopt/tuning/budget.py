@@ -17,14 +17,14 @@ from addopt.tuning.trials import Trials
 _SHORTEST = 64  # from which a forecast can be made
 _SHORTEST_NOISY = 32  # of the last trials with minibatches
 _SHORTEST_INEXACT = 10  # for which an inexact method is tuned
-_ALWAYS_AFFORDABLE = 300
+_ALWAYS_AFFORDABLE = 300  # however large the problem, since shorter trials mislead
 _EPOCHS = 8  # that a trial with random gradients may last, however large the data
 _GROWTH = 4  # from round to round
 _SLACK = 1.5  # times a forecast, since it tends to be too hopeful
 
 # Work, in the units of `Setting.work`, each of which takes some nanoseconds.
 _TRIAL_WORK = 2 * 10**8
-_ITERATION_OVERHEAD = 1000
+_ITERATION_OVERHEAD = 1000  # Python's share, which step sizes that advance together divide
 _COSTLY_WORK = 10_000  # per iteration, from which step sizes gain little by advancing together
 
 # The part of the run that a trial lasts if it is costly: with full gradients, with minibatches, and
@@ -84,7 +84,7 @@ def budget_of(setting: Setting, trials: Trials, horizon: int, is_reduced: bool =
     if setting.method.uses_argmin:  # it has no edge, but a wide valley with a rough floor
         precision = precision._replace(spacing=OCTAVE)
     # A trial says nothing before the agents have mixed, nor before SAGA's table has been renewed.
-    mixing = min(longest, math.ceil(trials.round * mixing_time(setting, longest)))
+    mixing = min(longest, math.ceil(trials.slowest_step * mixing_time(setting, longest)))
     renewal = math.ceil(2 * trials.epoch) if setting.converges_linearly else 0
     shortest = max(min(_SHORTEST, longest // _GROWTH), mixing, renewal)
     if 2 * shortest > longest:  # then there is only one round, of long trials

@@ -20,7 +20,7 @@ from addopt.tuning.trials import Trials
 
 
 class ProbedRate:
-    """This is power iteration with no matrix: the method runs on the optimum's quadratic model.
+    """Power iteration with no matrix: the method runs on the optimum's quadratic model.
 
     So it serves any deterministic method, on any network. The start lies along the flattest
     direction, which shows the slowest mode, plus some disagreement, which shows unstable ones.

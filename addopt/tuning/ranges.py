@@ -13,7 +13,7 @@ from addopt.running.setting import Setting
 
 OCTAVE = 32  # rungs of the ladder from one step size to its double
 MIDDLE = 32 * OCTAVE  # the rung of 1 / curvature
-_PARAMETER_VALUES = 29
+_PARAMETER_VALUES = 29  # both ends, and four values in each of the search's seven strides
 _SLOW_MIXING = 64  # iterations
 _STEP_TIMES_MIXING = 4  # on a slow graph, about the largest stable step size times l and that time
 
@@ -49,14 +49,16 @@ def parameter_values(setting: Setting, name: str) -> list[float]:
     kind, is_gamma = type(setting.method), name == GAMMA
     low, high = GAMMA_RANGE if is_gamma else search_range(kind, name)
     spaced = (np.geomspace if 0 < 20 * low <= high else np.linspace)(low, high, _PARAMETER_VALUES)
-    values = (min(max(rounded(value), low), high) for value in spaced)
-    return sorted(set(map(round if not is_gamma and is_whole(kind, name) else float, values)))
+    values = [min(max(rounded(value), low), high) for value in spaced]
+    as_kind = round if not is_gamma and is_whole(kind, name) else float
+    return sorted(set(map(as_kind, values)))
 
 
 def mixing_time(setting: Setting, limit: int) -> int:
     """Count the iterations in which the method's mixing shrinks a disagreement a hundredfold."""
     n, communicator = setting.graph.n, setting.communicator
-    if not (mixings := [name for name in setting.method.mixing if name != "collect"]):
+    mixings = [name for name in setting.method.mixing if name != "collect"]
+    if not mixings:
         return 0
     network = open_network(setting.links, setting.graph, setting.seed, communicator)
     noise = generator(0, Stream.PROBE).standard_normal((n, 1, 1))

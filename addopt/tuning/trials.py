@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.decisions import RunsDecideApart
+from addopt.masks import RunsDecideApart
 from addopt.networks.transport import DRAWS
 from addopt.problems.estimators import Svrg, samples_per_call
 from addopt.problems.local_objectives import GradientFunction
@@ -26,7 +26,7 @@ _NOISY_STRIDE = 9  # iterations between rows, since one minibatch costs less tha
 
 
 class Trial(NamedTuple):
-    """This says how far a search has got."""
+    """How far a search has got."""
 
     purpose: str
     tried: int  # step sizes before these
@@ -39,13 +39,13 @@ Tell = Callable[[Trial], None]
 
 
 class Trials:
-    """This runs the trials of one method, and counts the iterations that they take."""
+    """The trials of one method, with a count of the iterations that they take."""
 
     def __init__(self, setting: Setting, tell: Tell | None = None) -> None:
         probe, gradients = _probed(setting)
         self.stochastic = _draws_at_random(probe)
         # An iteration's simulated seconds, and the iterations in which every agent is heard from.
-        self.seconds, self.round = probe.pace()
+        self.seconds, self.slowest_step = probe.iteration_times()
         self.epoch = setting.rows / (gradients or setting.rows)  # in iterations
         self.iterations = 0
         self._tell, self._tried, self._decide_apart = tell, 0, False

@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 import addopt
-from addopt.kernels import choice
+from addopt.kernels import dispatch
 from experiments.bench import workloads_by_hand as by_hand
 from experiments.bench.baseline import random_instance
 from experiments.bench.timing import publish, side_by_side, verdict
@@ -18,9 +18,9 @@ from experiments.bench.workloads import ALPHA, GRAPH, problem_of
 LEAST_GAIN = 1.2  # a kernel that gains less does not pay for its code
 
 Setting = tuple[addopt.Graph, addopt.Problem]
-Choices = dict[str, Any]  # what some of the functions in `choice` are made to answer
+Choices = dict[str, Any]  # what some of the functions in `dispatch` are made to answer
 
-ROWWISE: Choices = {"pass_kernel": choice.Kernel.ROWWISE}
+ROWWISE: Choices = {"pass_kernel": dispatch.Kernel.ROWWISE}
 NUMPY: Choices = {"compiles_gradient": False, "bulk": 0}
 
 
@@ -56,7 +56,7 @@ CASES: list[tuple[str, Callable[[], Setting], int, str, list[Choices]]] = [
 def forced(choices: Choices) -> ExitStack:
     stack = ExitStack()
     for name, answer in choices.items():
-        stack.enter_context(patch.object(choice, name, lambda *_, a=answer, **__: a))
+        stack.enter_context(patch.object(dispatch, name, lambda *_, a=answer, **__: a))
     return stack
 
 

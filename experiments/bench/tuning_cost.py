@@ -17,7 +17,7 @@ import addopt
 from addopt.reports.runs import find_runs
 from addopt.running.plan import Plan
 from addopt.running.setting import assemble
-from addopt.tuning.choice import choose
+from addopt.tuning.step_size_choice import choose
 from experiments import BIN
 from experiments.bench.timing import publish_targets, side_by_side
 from experiments.bench.workloads import ALPHA, GRAPH, problem_of

@@ -41,7 +41,7 @@ def both_ways(monkeypatch, make):
     results = []
     for size in (np.inf, 0):
         for name in ("LARGE_DATA", "COMPILED_WORK"):
-            monkeypatch.setattr(f"addopt.kernels.choice.{name}", size)
+            monkeypatch.setattr(f"addopt.kernels.dispatch.{name}", size)
         results.append(make())
     return results
 

@@ -43,7 +43,9 @@ def test_python_and_the_command_write_the_same_folder(paper, cli):
 
 def test_the_same_call_resumes_or_returns_what_is_there(paper, here, monkeypatch):
     first = addopt.solve(*paper, "push_saga", iterations=40, record_every=7, folder="r", plot=False)
-    monkeypatch.setattr("addopt.tuning.choice.Trials", None)  # the step is not sought again
+    monkeypatch.setattr(
+        "addopt.tuning.step_size_choice.Trials", None
+    )  # the step is not sought again
     before = files_in("r")
     assert_same(addopt.solve(*paper, "push_saga", iterations=40, record_every=7, folder="r"), first)
     assert files_in("r") == before

@@ -385,7 +385,7 @@ def test_an_objectives_generator_follows_the_seed_of_the_data(cli):
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 2), (8, 1), (41, 3)])
 def test_the_compiled_send_equals_indexing(monkeypatch, shape):
-    monkeypatch.setattr("addopt.kernels.choice.LARGE_DATA", 0)
+    monkeypatch.setattr("addopt.kernels.dispatch.LARGE_DATA", 0)
     graph, rng = graphs.random(1100), np.random.default_rng(0)
     network = open_network(Links(), graph, 0)
     M, old = rng.random((2, graph.edges, *shape))

@@ -14,7 +14,7 @@ from addopt.running.mpi import MpiCommunicator
 from addopt.running.plan import Plan
 from addopt.running.runner import Runner
 from addopt.running.setting import assemble
-from addopt.tuning.choice import choose
+from addopt.tuning.step_size_choice import choose
 
 communicator = MpiCommunicator()
 TREE = np.eye(9)[np.arange(9) // 2]

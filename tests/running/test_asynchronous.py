@@ -247,7 +247,7 @@ def test_every_layout_of_the_data_gives_the_iterates_of_a_users_objective(
     rng = np.random.default_rng(0)
     C, b = rng.normal(size=(10, 6, 4)), rng.normal(size=(10, 6))
     if layout == "compiled":
-        monkeypatch.setattr("addopt.kernels.choice.LARGE_DATA", 0)
+        monkeypatch.setattr("addopt.kernels.dispatch.LARGE_DATA", 0)
     features = sparse.csr_array(C.reshape(60, 4)) if layout == "sparse" else C.reshape(60, 4)
     owners = np.arange(10).repeat(6)
     problem = addopt.Problem(features, b.ravel(), owners, loss="least_squares", beta=0)

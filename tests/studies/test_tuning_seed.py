@@ -42,7 +42,7 @@ def test_a_search_outlives_its_runs_but_not_its_inputs(cli, monkeypatch):
     cli(*keys, "seed=0")
     shutil.rmtree("s/0")
     with monkeypatch.context() as patch:
-        patch.setattr("addopt.tuning.choice.Trials", None)
+        patch.setattr("addopt.tuning.step_size_choice.Trials", None)
         assert cli(*keys, "seed=0,1,2").code == 0
     Path("g.txt").write_text("0 1\n1 2\n2 0\n0 2\n")
     cli(*keys, "seed=0")

@@ -19,8 +19,8 @@ from addopt.readers.arrays.variables import Cell, inventory, is_numeric
 from addopt.readers.records import DataKeys, Table, Unreadable
 from addopt.readers.source import Source
 from addopt.readers.tables.dataset import (
-    doubt_label,
-    doubt_row_numbers,
+    check_assumed_label,
+    check_for_row_numbers,
     report_dropped_rows,
     report_zeros,
 )
@@ -40,7 +40,8 @@ def variables_dataset(source: Source, variables: dict[str, Any], keys: DataKeys)
     rest = {name: value for name, value in variables.items() if name not in keys.ignore}
     unreadable = {k: v for k, v in rest.items() if isinstance(v, Unreadable)}
     _require_readable(source, unreadable, keys)
-    if table := _only_table(source, rest, keys):
+    table = _only_table(source, rest, keys)
+    if table:
         data = _from_table(source, rest.pop(table), table, keys)
         if unreadable and keys.labelled and keys.label is None:
             source.notes.append(f"warning: the labels may be in {inventory(unreadable)}")
@@ -50,7 +51,8 @@ def variables_dataset(source: Source, variables: dict[str, Any], keys: DataKeys)
             agents = rest.pop(_named(source, rest, str(keys.agent), "dataset.agent_column"))
         train = _split(rest, "train", keys)
         data = _from_pair(source, rest, _pair(source, train or rest, keys), agents, keys)
-        if train and (test := _split(rest, "test", keys)):
+        test = _split(rest, "test", keys)
+        if train and test:
             held_out = _from_pair(source, rest, _pair(source, test, keys), None, keys, "held-out ")
             data = data._replace(test=held_out)
     if rest:
@@ -115,21 +117,21 @@ def _only_table(source: Source, variables: dict[str, Any], keys: DataKeys) -> st
         matrices = [name for name, values in variables.items() if _is_matrix(values)]
         return matrices[0] if len(matrices) == len(others) == 1 else None
     name = _named(source, variables, keys.variable, "dataset.variable")
-    apart = any(_short(other) in LABEL_NAMES for other in variables) or _pairs(
-        variables, name, keys
-    )
-    return name if isinstance(keys.label, int) or not (apart and keys.labelled) else None
+    has_named_labels = any(_short(other) in LABEL_NAMES for other in variables)
+    apart = keys.labelled and (has_named_labels or _pairs(variables, name, keys))
+    return name if isinstance(keys.label, int) or not apart else None
 
 
 def _pairs(variables: dict[str, Any], name: str, keys: DataKeys) -> list[FeaturesAndLabels]:
     """Return the arrays whose length fits the rows, or else the columns, of this one."""
     found = []
     for other, labels in variables.items():
+        if other == name:
+            continue
         ways = [False, True] if keys.transpose is None else [keys.transpose]
-        fitting = (
-            way for way in ways if other != name and samples_in(variables[name], way, labels)
-        )
-        found += [FeaturesAndLabels(name, other, way) for way in fitting][:1]
+        fitting = [way for way in ways if samples_in(variables[name], way, labels)]
+        if fitting:
+            found.append(FeaturesAndLabels(name, other, fitting[0]))
     return found
 
 
@@ -181,10 +183,10 @@ def _from_pair(
     kind: str = "",
 ) -> Table:
     features, labels = rest.pop(pair.features), rest.pop(pair.labels) if pair.labels else None
-    source.notes.append(
-        f"{kind}features from {pair.features}" + f", labels from {pair.labels}" * bool(pair.labels)
-    )
-    if labels is not None and (stack := agent_stack(features, labels, pair.by_columns)):
+    note = f"{kind}features from {pair.features}"
+    source.notes.append(f"{note}, labels from {pair.labels}" if pair.labels else note)
+    stack = None if labels is None else agent_stack(features, labels, pair.by_columns)
+    if stack:
         if keys.transpose is None and agent_stack(features, labels, not pair.by_columns):
             source.notes.append(
                 f"warning: the agents are taken to be the first axis of {pair.features}; "
@@ -220,9 +222,9 @@ def _from_table(source: Source, values: Any, name: str, keys: DataKeys) -> Table
     table = Table(features, labels, agents, owners)
     table = _complete(source, table, FeaturesAndLabels(name, name), keys)
     if roles.features[0] == 0 and isinstance(features, np.ndarray):
-        doubt_row_numbers(source, table, keys._replace(header=False))
+        check_for_row_numbers(source, table, keys._replace(header=False))
         if roles.label_is_assumed:
-            doubt_label(source, table)
+            check_assumed_label(source, table)
     return table
 
 
@@ -246,7 +248,8 @@ def _complete(source: Source, table: Table, pair: FeaturesAndLabels, keys: DataK
         if values is table.features and gaps.any():
             worst = int(np.bincount(entries.col[gaps]).argmax())
         refused = np.isinf(entries.data) if keys.drop_missing else ~np.isfinite(entries.data)
-        for bad in np.flatnonzero(refused)[:1]:
+        if refused.any():
+            bad = refused.argmax()
             remedy = source.gap_remedy if np.isnan(entries.data[bad]) else "remove the row"
             raise source.error(
                 f"{name} has a missing or infinite value ({entries.data[bad]}) in row "

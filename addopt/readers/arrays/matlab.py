@@ -12,6 +12,7 @@ from scipy import sparse
 from addopt.readers.records import Unreadable
 from addopt.readers.source import Source
 
+# The codes of data types and of array classes, from MathWorks' "MAT-File Format".
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
@@ -88,7 +89,8 @@ def _check_matrix(content: memoryview, order: str) -> None:
     (_, flags), *parts = _elements(content, order)
     word = struct.unpack(order + "II", flags)[0]
     kind, is_complex = word & 0xFF, bool(word & 0x800)
-    if unknown := {each for each, _ in parts} - _DATA_TYPES - {_MATRIX}:
+    unknown = {each for each, _ in parts} - _DATA_TYPES - {_MATRIX}
+    if unknown:
         raise ValueError(f"an array has the unknown type {unknown.pop()}")
     inner = [body for each, body in parts if each == _MATRIX]
     if kind in (_CELL, _STRUCT, _OBJECT):

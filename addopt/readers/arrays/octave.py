@@ -63,14 +63,16 @@ def _string(lines: deque[str]) -> str:
 def _skip(lines: deque[str]) -> None:
     """Pass over a value, and over the variables that a function handle or an object holds."""
     while lines and not lines[0][1:].startswith(" name: "):
-        if (key := _KEY.fullmatch(lines.popleft())) and key[1] == "length":
+        key = _KEY.fullmatch(lines.popleft())
+        if key and key[1] == "length":
             for _ in range(int(key[2])):
                 _variable(lines)
 
 
 def _stated(lines: deque[str], key: str) -> str:
     line = lines.popleft() if lines else "the end of the file"
-    if not (found := _KEY.fullmatch(line)) or found[1] != key:
+    found = _KEY.fullmatch(line)
+    if not found or found[1] != key:
         raise ValueError(f"expected '# {key}: ...', but found {line[:40]!r}")
     return found[2]
 

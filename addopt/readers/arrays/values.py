@@ -68,7 +68,8 @@ def feature_matrix(
 
 def label_vector(source: Source, name: str, values: Any, rows: int) -> np.ndarray:
     """Read labels. A one-hot row becomes the number of its column."""
-    if (hot := _one_hot(values, rows)) is not None:
+    hot = _one_hot(values, rows)
+    if hot is not None:
         source.notes.append("one-hot labels, read as classes from 0")
         return hot.argmax(axis=1).astype(float)
     return vector(source, name, values, rows)

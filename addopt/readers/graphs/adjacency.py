@@ -13,7 +13,7 @@ from addopt.readers.tables.cells import Row, is_number, node_name
 from addopt.readers.tables.columns import FRACTION, Column, shown_digits, weights
 from addopt.resources import require_memory
 
-_NOISE = 1e-7
+_NOISE = 1e-7  # of the largest entry: what a solver's usual tolerance leaves of a zero
 
 
 def matrix_edges(source: Source, matrix: Any, names: Sequence[Hashable] | None = None) -> Edges:
@@ -41,7 +41,8 @@ def matrix_edges(source: Source, matrix: Any, names: Sequence[Hashable] | None =
         between = entries.row != entries.col
         ends = entries.row[between], entries.col[between]
         return Edges(names or range(n), *ends, -entries.data[between], weighted=True)
-    if not np.all(valid := np.isfinite(entries.data)):
+    valid = np.isfinite(entries.data)
+    if not np.all(valid):
         bad = np.argmin(valid)
         raise source.error(
             f"entry ({entries.row[bad]}, {entries.col[bad]}), from 0, is {entries.data[bad]}. "

@@ -48,7 +48,8 @@ class _Tokens(deque[str]):
     def name(self) -> str:
         if not (self and _NAME.fullmatch(self[0])):
             raise self._unexpected("a name")
-        if not (text := self.popleft()).startswith('"'):
+        text = self.popleft()
+        if not text.startswith('"'):
             return text
         text = text[1:-1].replace('\\"', '"').replace("\\\n", "")
         return text + self.name() if self.accept("+") else text

@@ -19,13 +19,15 @@ class Head(NamedTuple):
 def split_head(source: Source, grid: Grid, keys: GraphKeys) -> Head:
     if keys.header is False:
         return Head(grid)
-    if top := _header_lines(source, grid.rows):
+    top = _header_lines(source, grid.rows)
+    if top:
         if top == grid.length:
             raise source.error("there is a header but no edge.")
         source.notes.append(f"skipped {counted(top, 'line')} of header")
         titles, rows = grid.rows[top - 1].cells, grid.rows[top:]
         grid = grid._replace(rows=rows, titles=titles if len(titles) > 1 else None)
-    if head := _counts(source, grid, keys):
+    head = _counts(source, grid, keys)
+    if head:
         return head
     if keys.header and not top:
         if grid.length < 2:
@@ -91,15 +93,9 @@ def _counts(source: Source, grid: Grid, keys: GraphKeys) -> Head | None:
                     source, first, "could be the counts of nodes and edges, or an edge"
                 )
             found = False  # a loop changes nothing, and fewer edges than nodes cannot connect them
-        elif (
-            not found
-            and n == len(names)
-            and not as_edge
-            and m not in names
-            and m >= n > 2
-            and keys.header is None
-            and len(numbers) < 3
-        ):
+        may_be_cut_short = n == len(names) and m not in names and m >= n > 2
+        could_be_counts = not as_edge and keys.header is None and len(numbers) < 3
+        if not found and could_be_counts and may_be_cut_short:
             raise _undecided(source, first, f"may count {m:,} edges, but {body.length:,} follow")
     if not found:
         return None
@@ -107,9 +103,9 @@ def _counts(source: Source, grid: Grid, keys: GraphKeys) -> Head | None:
     return Head(body, n or None)
 
 
-def _undecided(source: Source, row: Row, doubt: str) -> Exception:
+def _undecided(source: Source, row: Row, ambiguity: str) -> Exception:
     return source.error(
-        f"'{' '.join(row.cells)}' {doubt}. Set graph.header=true to skip this line, or "
+        f"'{' '.join(row.cells)}' {ambiguity}. Set graph.header=true to skip this line, or "
         "graph.header=false to read it as an edge.",
         row.line,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from addopt.errors import some_of
 from addopt.readers.graphs.edge_head import split_head
-from addopt.readers.graphs.edge_text import RECEIVER, SENDER, Grid, names_ends, position
+from addopt.readers.graphs.edge_text import RECEIVER, SENDER, WIDEST, Grid, names_ends, position
 from addopt.readers.graphs.node_columns import ABSENT, NodeColumns
 from addopt.readers.graphs.zero_weights import WEIGHT_TITLE, without_listed_zeros
 from addopt.readers.records import Edges, GraphKeys
@@ -15,7 +15,6 @@ from addopt.readers.tables.cells import SPACES, folded, is_number
 from addopt.readers.tables.columns import FRACTION, Column, shown_digits, weights
 from addopt.readers.tables.roles import find_column
 
-_WIDEST = 8  # columns without titles
 _INDEX_NAMES = ("", "id", "index", "unnamed: 0", "edge", "edge id")
 
 
@@ -66,10 +65,8 @@ def _adjacency_list(source: Source, grid: Grid, keys: GraphKeys) -> Edges:
 
 def _lists_neighbours(source: Source, grid: Grid, nodes: NodeColumns) -> bool:
     """Say whether the cells after the second are more receivers, and not weights or the like."""
-    ragged, known = (
-        len(nodes.widths) > 1,
-        {*nodes.distinct(0).tolist(), *nodes.distinct(1).tolist()},
-    )
+    ragged = len(nodes.widths) > 1
+    known = {*nodes.distinct(0).tolist(), *nodes.distinct(1).tolist()}
     if nodes.widths == {2} or (not ragged and not nodes.heads_differ()):
         return False
     extra = [nodes.code(cell) for row in grid.rows for cell in row.cells[2:]]
@@ -110,21 +107,19 @@ def _columns(
             raise source.error(
                 "graph.columns names the sender, the receiver and perhaps the weight."
             )
-        return found[0], found[1], (found[2:] or [named or max(found) + 1])[0]
+        weight = found[2] if len(found) == 3 else named or max(found) + 1
+        return found[0], found[1], weight
     if titles and names_ends(titles):
         u, v = (position(titles, pattern) or 0 for pattern in (SENDER, RECEIVER))
     elif titles and len(titles) > 2 and folded(titles[0]) in _INDEX_NAMES:
         u, v = 1, 2
+    elif min(nodes.widths) > 2 and _starts_with_index(source, nodes, certain):
+        u, v = 1, 2
+        source.notes.append("dropped the first column, which numbers the edges")
     else:
-        u, v = (
-            (1, 2)
-            if min(nodes.widths) > 2 and _starts_with_index(source, nodes, certain)
-            else (0, 1)
-        )
-        if u == 1:
-            source.notes.append("dropped the first column, which numbers the edges")
+        u, v = 0, 1
     if not (titles and len(titles) >= width):
-        if width > _WIDEST and keys.format != "edges":
+        if width > WIDEST and keys.format != "edges":
             raise source.error(
                 f"rows of {width} cells are too long for an edge list, and they make no square "
                 "matrix. If the first two are an edge, set graph.format=edges."
@@ -144,11 +139,11 @@ def _starts_with_index(source: Source, nodes: NodeColumns, certain: bool) -> boo
         as_it_stands, shifted = nodes.connected(0, 1), nodes.connected(1, 2)
         if as_it_stands != shifted or (apart and nodes.overlap(1, 2) > 0):
             return not as_it_stands
-        doubtful = not certain and (nodes.overlap(1, 2) > 0 or not apart)
+        is_ambiguous = not certain and (nodes.overlap(1, 2) > 0 or not apart)
     else:
         others = [(j, k) for k in range(2, min(5, max(nodes.widths))) for j in (0, 1)]
-        doubtful = apart and any(nodes.overlap(j, k) >= 0.5 for j, k in others)
-    if doubtful:
+        is_ambiguous = apart and any(nodes.overlap(j, k) >= 0.5 for j, k in others)
+    if is_ambiguous:
         raise source.error(
             "it is not clear which two columns name the nodes. Give their positions, as in "
             "graph.columns=0,1 or graph.columns=1,2. If names hold spaces, quote them."
@@ -158,7 +153,9 @@ def _starts_with_index(source: Source, nodes: NodeColumns, certain: bool) -> boo
 
 def _require_plain_extras(source: Source, grid: Grid, first: int, ragged: bool) -> None:
     """Refuse rows in which 'New York Boston' would be read as an edge from New to York."""
-    for row in grid.rows if ragged and grid.delimiter == SPACES else ():
+    if not (ragged and grid.delimiter == SPACES):
+        return
+    for row in grid.rows:
         words = [c for c in row.cells[first:] if not (is_number(c) or FRACTION.fullmatch(c))]
         if words and not all(map(is_number, row.cells[:first])):
             raise source.error(
@@ -183,17 +180,15 @@ def _require_ends(
     if certain or nodes.connected(u, v):
         return
     # These could only pass with graph.undirected or graph.largest_component, which would hide them.
-    if fractions := nodes.fractions(u) + nodes.fractions(v):
+    fractions = nodes.fractions(u) + nodes.fractions(v)
+    if fractions:
         raise source.error(
             f"this is no adjacency matrix, and as an edge list it has nodes named "
             f"{some_of(fractions, 3)}. If that is meant, set graph.format=edges."
         )
     worded = [row for row in grid.rows if not (is_number(row.cells[u]) or is_number(row.cells[v]))]
-    if (
-        worded
-        and 5 * len(worded) < grid.length
-        and len(worded) == len({r.cells[u] for r in worded})
-    ):
+    are_rare = 0 < 5 * len(worded) < grid.length
+    if are_rare and len(worded) == len({row.cells[u] for row in worded}):
         raise source.error(
             f"the other nodes are numbers, but this line would join {worded[0].cells[u]!r} and "
             f"{worded[0].cells[v]!r}. Remove it, or set graph.format=edges if it is an edge.",

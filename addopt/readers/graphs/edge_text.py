@@ -7,6 +7,7 @@ from addopt.arrays import Array
 from addopt.readers.formats import JSON_TITLE
 from addopt.readers.source import Source
 from addopt.readers.tables.cells import (
+    HEAD_LINES,
     SPACES,
     Row,
     folded,
@@ -29,7 +30,7 @@ _ARROW = re.compile(r"(<-+>|<=>|\u2194|--(?!>)|<-+|\u2190|-+>|=>|\u2192|(?<=\d)>
 _BOTH_WAYS, _BACKWARDS = re.compile(r"<.*>|\u2194|--"), re.compile(r"<-+|\u2190")
 _LISTING = re.compile(r"\s*([^\s:,;]+)\s*:(?:\s+|$)([^:]*)")  # as in "0: 1, 3"
 _TUPLE = r"\((?:[^()]|\([^()]*\))*\)"
-_HEAD_LINES = 300
+WIDEST = 8  # columns without titles; longer rows are more likely those of a matrix
 
 
 class Grid(NamedTuple):
@@ -59,14 +60,15 @@ def position(cells: list[str], pattern: re.Pattern[str]) -> int | None:
 
 
 def read_grid(source: Source) -> Grid:
-    head = source.head(_HEAD_LINES)
+    head = source.head(HEAD_LINES)
     if JSON_TITLE.match(source.text):
         source.notes.append("skipped line 1, which is JSON")
         return _grid(source, ["", *source.lines[1:]])
     grid = _long_and_plain(source, head) or _grid(source, source.lines)
     remarks = [line.strip() for line in head[: grid.rows[0].line - 1] if line.strip()]
     above = "\n".join(remarks)
-    if stated := re.match(r"%\s*(a?sym|bip)\b", above):  # KONECT
+    stated = re.match(r"%\s*(a?sym|bip)\b", above)
+    if stated:  # KONECT
         grid = grid._replace(
             kind="edges", directed=stated[1] == "asym", bipartite=stated[1] == "bip"
         )
@@ -80,17 +82,14 @@ def read_grid(source: Source) -> Grid:
 
 
 def _long_and_plain(source: Source, head: list[str]) -> Grid | None:
-    if len(head) < _HEAD_LINES or not re.fullmatch(r"[\d\s.,e+-]*\d\s*", head[-1]):
+    if len(head) < HEAD_LINES or not re.fullmatch(r"[\d\s.,e+-]*\d\s*", head[-1]):
         return None
     grid = _grid(source, head)
     rest = numbers_from(source, grid.rows[-1].line, grid.delimiter)
     # A wide one may be a matrix, and a fraction is a name that must keep its spelling.
-    if (
-        rest is None
-        or not 2 <= rest.shape[1] <= 8
-        or (rest[:, :2] % 1).any()
-        or len(grid.rows) < 20
-    ):
+    if rest is None or not 2 <= rest.shape[1] <= WIDEST or (rest[:, :2] % 1).any():
+        return None
+    if len(grid.rows) < 20:  # too few to show the layout, as below a long comment
         return None
     return grid._replace(rows=grid.rows[:-1], rest=rest)
 
@@ -100,7 +99,8 @@ def _grid(source: Source, lines: list[str]) -> Grid:
     for line in lines:
         if "#" in line or "%" in line:
             line = _AFTER_NUMBER.sub(r"\1", _COMMENT.sub("", line))
-        if "{" in line and (attributes := _ATTRIBUTES.search(line)):
+        attributes = _ATTRIBUTES.search(line) if "{" in line else None
+        if attributes:
             weight, kind = _WEIGHT.search(attributes[0]), "edges"
             line = line[: attributes.start()] + (attributes[0][0] + weight[1] if weight else "")
         plain.append(line)
@@ -125,7 +125,8 @@ def _grid(source: Source, lines: list[str]) -> Grid:
 
 def _without_tuples(line: str) -> str:
     """Read a line that is one tuple as an edge, and quote any other tuple as a node's name."""
-    if whole := re.fullmatch(rf"\s*({_TUPLE})\s*,?\s*", line):
+    whole = re.fullmatch(rf"\s*({_TUPLE})\s*,?\s*", line)
+    if whole:
         line = whole[1][1:-1].replace('"', "'")
         line = re.sub(rf"({_TUPLE})|'([^']*)'", lambda m: m[1] or f'"{m[2]}"', line)
     return re.sub(
@@ -142,7 +143,8 @@ def _loose_rows(source: Source, lines: list[str]) -> list[Row]:
     rows = [
         Row(i, ["".join(parts) for parts in cell.findall(text)]) for i, text in enumerate(lines, 1)
     ]
-    if not (rows := [row for row in rows if row.cells]):
+    rows = [row for row in rows if row.cells]
+    if not rows:
         raise source.error("the file holds no rows.")
     return rows
 
@@ -155,7 +157,8 @@ def _bracketed(source: Source, lines: list[str]) -> Grid:
     text = text[:-1].strip()
     if text.startswith(("[", "(")):
         inner = re.compile(rf"\[[^\[\]]*\]|{_TUPLE}")
-        if stray := inner.sub("", text).replace(",", "").split():
+        stray = inner.sub("", text).replace(",", "").split()
+        if stray:
             raise source.error(f"{stray[0][:40]!r} stands outside the list's pairs or rows.")
         parts = [part[1:-1] for part in inner.findall(text)]
     else:
@@ -177,11 +180,8 @@ def _arrows(source: Source, lines: list[str]) -> Grid:
         for left, arrow, right in zip(line[:-1:2], line[1::2], line[2::2], strict=True):
             for end in right.split(","):
                 # What follows the name is a weight, unless names hold spaces themselves.
-                u, (v, *more) = (
-                    left.strip(),
-                    [end.strip()] if spaced else end.replace(":", " ").split() or [""],
-                )
-                u, v = u.strip("\"'"), v.strip("\"'")
+                v, *more = [end.strip()] if spaced else end.replace(":", " ").split() or [""]
+                u, v = left.strip().strip("\"'"), v.strip("\"'")
                 if "," in u:
                     raise source.error("an arrow needs a single sender.", number)
                 if not _BACKWARDS.fullmatch(arrow):

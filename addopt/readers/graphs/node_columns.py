@@ -15,7 +15,7 @@ ABSENT = -_WORDS
 
 
 class NodeColumns:
-    """This numbers the names in each column, so that the columns can be compared as nodes."""
+    """The names in each column as numbers, so that the columns can be compared as nodes."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid

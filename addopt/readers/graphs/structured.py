@@ -73,7 +73,8 @@ def _json(source: Source) -> Any:
         links = [
             e if isinstance(e, dict) else dict(zip(_LINK, e, strict=False)) for e in content[key]
         ]
-        if lacking := [end for end in _LINK[:2] if any(end not in link for link in links)]:
+        lacking = [end for end in _LINK[:2] if any(end not in link for link in links)]
+        if lacking:
             raise ValueError(f"a link has no {lacking[0]}")
         content |= {"nodes": nodes, key: links, "multigraph": True}
         graph = nx.node_link_graph(content, directed=True, edges=key)

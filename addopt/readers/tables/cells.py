@@ -15,6 +15,7 @@ from addopt.arrays import Array
 from addopt.errors import some_of
 from addopt.readers.source import Source
 
+HEAD_LINES = 300  # that show a long file's layout; NumPy reads the rest, if it is all numbers
 SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # commas come late: they may be decimal marks
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -67,7 +68,8 @@ def node_name(cell: str) -> int | str:
 
 def split_rows(source: Source, lines: Sequence[str]) -> tuple[list[Row], str]:
     """Return the rows that are not blank, and the delimiter that was found."""
-    if stated := re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0]):  # Excel's hint
+    stated = re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0])
+    if stated:  # Excel's hint
         delimiter, lines = stated[1], ["", *lines[1:]]
     else:
         delimiter = _delimiter(lines)
@@ -78,7 +80,8 @@ def split_rows(source: Source, lines: Sequence[str]) -> tuple[list[Row], str]:
     line = 1
     try:
         for end, cells in reader:
-            if row := trimmed_row(line, cells):
+            row = trimmed_row(line, cells)
+            if row:
                 rows.append(row)
             line = end + 1
     except csv.Error as error:
@@ -99,7 +102,9 @@ def numbers_from(source: Source, line: int, delimiter: str) -> Array | None:
     if delimiter not in (",", "\t", SPACES):  # others come with decimal commas
         return None
     text = source.text
-    cells = text.count("\n") + text.count(delimiter) + (delimiter == SPACES) * text.count("\t")
+    cells = text.count("\n") + text.count(delimiter)
+    if delimiter == SPACES:
+        cells += text.count("\t")
     source.require_room(
         4 * len(source.content) + 24 * min(cells, len(text) // 2) + 100 * text.count("\n")
     )
@@ -132,7 +137,8 @@ def sheet_rows(source: Source, sheet: str | None) -> list[Row]:
                 trimmed_row(line, ("" if value is None else str(value) for value in values))
                 for line, values in enumerate(page.iter_rows(values_only=True), 1)
             )
-            if filled := [row for row in rows if row]:
+            filled = [row for row in rows if row]
+            if filled:
                 sheets[page.title] = filled
     chosen = [name for name in sheets if sheet is None or folded(name) == folded(sheet)]
     if len(chosen) != 1:

@@ -81,10 +81,13 @@ def decimal_mark(
             for cell, line in zip(column.cells, column.lines, strict=True)
             if mark in cell and is_number(cell)
         )
-        if (first := next(marked, None)) is None:
+        first = next(marked, None)
+        if first is None:
             continue
-        doubtful = _GROUPED.fullmatch(first[0]) and all(_GROUPED.fullmatch(c) for c, _ in marked)
-        if mark != usual and doubtful:
+        is_ambiguous = _GROUPED.fullmatch(first[0]) and all(
+            _GROUPED.fullmatch(c) for c, _ in marked
+        )
+        if mark != usual and is_ambiguous:
             raise source.error(
                 f"in {first[0]!r} the {mark!r} could be a decimal mark or separate thousands. Set "
                 f"dataset.decimal={'comma' if mark == ',' else 'point'} for the first; for the "
@@ -165,7 +168,10 @@ def shown_digits(cells: Iterable[str]) -> int:
     """Count the decimal places to which numbers below 1 were rounded, at worst."""
     decimals = significant = 0
     for cell in set(cells):
-        if "/" not in cell and (number := Decimal(cell.replace(",", ".").replace("\u2212", "-"))):
+        if "/" in cell:  # a fraction is exact
+            continue
+        number = Decimal(cell.replace(",", ".").replace("\u2212", "-"))
+        if number:
             _, digits, exponent = number.as_tuple()
             decimals, significant = max(decimals, -int(exponent)), max(significant, len(digits))
     return min(decimals, significant)
@@ -173,14 +179,14 @@ def shown_digits(cells: Iterable[str]) -> int:
 
 def weights(source: Source, column: Column) -> Array:
     """Read numbers, which may be typed as fractions such as 1/3."""
-    cells = [
-        repr(int(parts[1]) / int(parts[2]))
-        if "/" in cell and (parts := FRACTION.fullmatch(cell))
-        else cell
-        for cell in column.cells
-    ]
+    cells = [_as_decimal(cell) if "/" in cell else cell for cell in column.cells]
     mark = "," if any("," in cell for cell in cells) else "."
     return numbers(source, column._replace(cells=cells), mark, "Correct it.")
+
+
+def _as_decimal(cell: str) -> str:
+    fraction = FRACTION.fullmatch(cell)
+    return repr(int(fraction[1]) / int(fraction[2])) if fraction else cell
 
 
 def _require_present(

@@ -21,7 +21,7 @@ from addopt.readers.tables.columns import (
 from addopt.readers.tables.roles import Roles, assign_roles, same_columns, unused_columns
 from addopt.readers.tables.sheets import Sheet
 
-_MOST_CLASSES = 30
+_MOST_CLASSES = 30  # as for problem=auto; a column with more values is taken for a quantity
 
 
 def table_dataset(source: Source, sheet: Sheet, keys: DataKeys, like: Table | None) -> Table:
@@ -66,9 +66,9 @@ def table_dataset(source: Source, sheet: Sheet, keys: DataKeys, like: Table | No
     )
     if roles.features[0] == 0 and not like:
         if not sheet.titles and 0 not in categories:
-            doubt_row_numbers(source, table, keys)
+            check_for_row_numbers(source, table, keys)
         if roles.label_is_assumed:
-            doubt_label(source, table, len(categories.get(0, ())))
+            check_assumed_label(source, table, len(categories.get(0, ())))
     return table
 
 
@@ -104,9 +104,10 @@ def report_dropped_rows(
 
 
 def _roles(source: Source, sheet: Sheet, keys: DataKeys, like: Table | None) -> Roles:
-    if sheet.titles and like and (titles := like.encoding.titles):
+    if sheet.titles and like and like.encoding.titles:
         width = like.encoding.columns
-        found = same_columns(source, sheet.titles, titles[: width + keys.labelled])
+        wanted = like.encoding.titles[: width + 1 if keys.labelled else width]
+        found = same_columns(source, sheet.titles, wanted)
         return Roles(found[:width], found[width] if len(found) > width else None, None)
     unused = unused_columns(source, sheet.titles, sheet.columns)
     return assign_roles(source, sheet.titles, len(sheet.columns), keys, unused)
@@ -157,10 +158,11 @@ def _encoded(source: Source, column: Column, categories: Sequence[str] | None, m
     if categories is None:
         try:
             return numbers(source, column, mark, "")[:, None]
-        except InputError:  # again, with a remedy that is dear to work out
+        except InputError:  # again, with a remedy that is costly to work out
             return numbers(source, column, mark, _remedy(column))
     hot = names(source, column)[:, None] == categories
-    if unseen := int(np.sum(~hot.any(axis=1))):
+    unseen = int(np.sum(~hot.any(axis=1)))
+    if unseen:
         source.notes.append(
             f"{counted(unseen, 'held-out row')} with a new category in {column.title} got zeros "
             "for it"
@@ -175,7 +177,7 @@ def _remedy(column: Column) -> str:
     return f"Correct it, or {other}"
 
 
-def doubt_row_numbers(source: Source, table: Table, keys: DataKeys) -> None:
+def check_for_row_numbers(source: Source, table: Table, keys: DataKeys) -> None:
     """Refuse or warn of a first column that counts the rows, where no header explains it."""
     first, rows = table.features[:, 0], len(table.features)
     if rows >= 4 and table.features.shape[1] > 1 and np.all(np.diff(first) >= 1):
@@ -189,7 +191,7 @@ def doubt_row_numbers(source: Source, table: Table, keys: DataKeys) -> None:
             source.notes.append("warning: column 0 counts the rows; dataset.ignore=0 drops it")
 
 
-def doubt_label(source: Source, table: Table, categories: int = 0) -> None:
+def check_assumed_label(source: Source, table: Table, categories: int = 0) -> None:
     """Warn if the first column looks more like the label than the last, which was assumed.
 
     The first column has so many `categories` if it was one-hot encoded.

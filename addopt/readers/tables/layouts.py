@@ -12,7 +12,7 @@ from addopt.errors import InputError, some_of
 from addopt.readers.records import Table
 from addopt.readers.tables.cells import folded
 
-_FEW_CLASSES = 100
+_FEW_CLASSES = 100  # that are sent to the other processes; a regression's labels all differ
 
 
 class Layout(NamedTuple):
@@ -32,9 +32,10 @@ def layout_of(file: str, table: Table, notes: list[str]) -> Layout:
     assert table.labels is not None
     encoding, seen = table.encoding, Counter[str]()
     width, columns = encoding.columns or table.features.shape[1], []
-    for title in encoding.titles[:width] if encoding.titles else ():
-        seen[name := folded(title)] += 1
-        columns.append(name + f" ({seen[name]})" * (seen[name] > 1))
+    for title in (encoding.titles or [])[:width]:
+        name = folded(title)
+        seen[name] += 1
+        columns.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     columns = columns or [f"#{j}" for j in range(width)]
     return Layout(
         file,
@@ -78,14 +79,16 @@ class Columns:
         return np.array([self._places.get(feature, -1) for feature in _features(layout)])
 
     def require_alike(self, layout: Layout) -> None:
-        if fault := _difference(layout, self._first):
+        fault = _difference(layout, self._first)
+        if fault:
             raise InputError(f"{layout.file}: {fault} The files of all agents must agree.")
 
 
 def require_same_spelling(layouts: Sequence[Layout]) -> None:
     spelling: dict[str, tuple[str, str]] = {}
     for layout in layouts:
-        for word in (label for label in layout.classes if isinstance(label, str)):
+        words = [label for label in layout.classes if isinstance(label, str)]
+        for word in words:
             known, file = spelling.setdefault(word.casefold(), (word, layout.file))
             if known != word:
                 raise InputError(
@@ -133,8 +136,10 @@ def _difference(layout: Layout, first: Layout) -> str | None:
             f"it has {len(layout.columns):,} features, but {first.file} has {len(first.columns):,}."
         )
     for having, lacking, verb in ((first, layout, "lacks"), (layout, first, "has")):
-        if odd := sorted(set(having.columns) - set(lacking.columns)):
+        odd = sorted(set(having.columns) - set(lacking.columns))
+        if odd:
             return f"unlike {first.file}, it {verb} these features: {some_of(odd)}."
-    if odd := sorted(set(layout.categories) ^ set(first.categories)):
+    odd = sorted(set(layout.categories) ^ set(first.categories))
+    if odd:
         return f"column {odd[0]!r} holds categories in only one of this and {first.file}."
     return None

@@ -27,7 +27,8 @@ def libsvm_dataset(source: Source, like: Table | None) -> Table:
     indices, values, offsets = array("q"), array("d"), [0]
     widest = (0, 0)  # the largest index, and its line
     for line, text in enumerate(source.lines, 1):
-        if not (tokens := text.partition("#")[0].split()):
+        tokens = text.partition("#")[0].split()
+        if not tokens:
             continue
         if ":" in tokens[0] or "," in tokens[0]:
             raise source.error(f"expected one label first, not {tokens[0]!r}.", line)
@@ -57,7 +58,8 @@ def libsvm_dataset(source: Source, like: Table | None) -> Table:
         width = like.features.shape[1]
         if shape[1] > width:
             source.notes.append(f"dropped held-out features beyond the training rows' {width:,}")
-        features.resize(shape := (shape[0], width))
+        shape = (shape[0], width)
+        features.resize(shape)
     if math.prod(shape) <= max(_ALWAYS_DENSE, features.nnz / _DENSE_FROM):
         features = features.toarray()
     return Table(

@@ -63,7 +63,7 @@ def assign_roles(
         raise source.error(
             "no column is left for features. Check the delimiter and dataset.ignore."
         )
-    if label is not None and source.content:  # only in a file is there a doubt
+    if label is not None and source.content:  # a download names its label itself
         source.notes.append(f"labels from {title_of(titles, label)}")
     source.notes += [f"dropped {title_of(titles, j)}, as asked" for j in ignored]
     source.notes += [
@@ -78,8 +78,12 @@ def same_columns(source: Source, titles: list[str], wanted: Sequence[str]) -> li
     places: dict[str, list[int]] = {}
     for j, title in enumerate(titles):
         places.setdefault(folded(title), []).append(j)
-    found = [free.pop(0) if (free := places.get(folded(title))) else -1 for title in wanted]
-    if absent := [title for title, j in zip(wanted, found, strict=True) if j < 0]:
+    found = []
+    for title in wanted:
+        free = places.get(folded(title))
+        found.append(free.pop(0) if free else -1)
+    absent = [title for title, j in zip(wanted, found, strict=True) if j < 0]
+    if absent:
         raise source.error(f"it lacks columns that the training file has: {some_of(absent)}.")
     return found
 

@@ -13,6 +13,7 @@ from addopt.readers.formats import Format
 from addopt.readers.records import DataKeys
 from addopt.readers.source import Source
 from addopt.readers.tables.cells import (
+    HEAD_LINES,
     Row,
     numbers_from,
     require_room_for_cells,
@@ -23,7 +24,6 @@ from addopt.readers.tables.columns import Column
 from addopt.readers.tables.header import split_header, without_comments
 from addopt.readers.tables.roles import title_of
 
-_HEAD_LINES = 300
 # A keyword of ARFF's header, and the rest of its line up to a comment.
 _DECLARATION = re.compile(
     r"""(?im)^[ \t]*(@[a-z]+)((?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*"|[^%\n])*).*"""
@@ -43,15 +43,17 @@ def read_sheet(source: Source, kind: Format, keys: DataKeys) -> Sheet:
         return _arff(source) if kind is Format.ARFF else _parquet(source)
     if kind is Format.XLSX:
         return sheet_of_rows(source, sheet_rows(source, keys.sheet), None, keys)
-    if sheet := _plain_numbers(source, keys):
+    sheet = _plain_numbers(source, keys)
+    if sheet:
         return sheet
     return sheet_of_rows(source, *split_rows(source, without_comments(source.lines)), keys)
 
 
 def sheet_of_rows(source: Source, rows: list[Row], delimiter: str | None, keys: DataKeys) -> Sheet:
     if keys.transpose:
-        for row in (row for row in rows if len(row.cells) != len(rows[0].cells)):
-            raise source.error("dataset.transpose needs rows that are equally long.", row.line)
+        for row in rows:
+            if len(row.cells) != len(rows[0].cells):
+                raise source.error("dataset.transpose needs rows that are equally long.", row.line)
         rows = [Row(0, list(cells)) for cells in zip(*(row.cells for row in rows), strict=True)]
         source.notes.append("a sample in each column")
     titles, body = split_header(source, rows, keys.header, delimiter)
@@ -86,8 +88,8 @@ def sheet_of_frame(source: Source, frame: Any) -> Sheet:
 
 def _plain_numbers(source: Source, keys: DataKeys) -> Sheet | None:
     """Read a long file: its first lines show the layout, and NumPy reads the rest if it can."""
-    head, notes = source.head(_HEAD_LINES), list(source.notes)
-    if len(head) < _HEAD_LINES or keys.transpose or keys.decimal == "comma":
+    head, notes = source.head(HEAD_LINES), list(source.notes)
+    if len(head) < HEAD_LINES or keys.transpose or keys.decimal == "comma":
         return None
     with suppress(InputError):  # the whole file may say more
         rows, delimiter = split_rows(source, without_comments(head))
@@ -116,11 +118,8 @@ def _arff(source: Source) -> Sheet:
         content = arff.loads(_DECLARATION.sub(_plain_declaration, source.text))
     if not content["data"]:
         raise source.error("there is a header but no data.")
-    titles, columns, lines = (
-        [name for name, _ in content["attributes"]],
-        [],
-        [0] * len(content["data"]),
-    )
+    titles = [name for name, _ in content["attributes"]]
+    columns, lines = [], [0] * len(content["data"])
     for j, values in enumerate(zip(*content["data"], strict=True)):
         kind = content["attributes"][j][1]
         nominal = isinstance(kind, list)

@@ -1,51 +1,38 @@
-"""Running, loading, analysing and reporting from Python."""
+"""Running one method, with one step size or with several."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict, replace
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from addopt.api.arguments import FilePath, folder_at, schedule_for
 from addopt.errors import InputError, require_number
 from addopt.inputs.from_python import alpha_of, choices_of, digests_of
 from addopt.inputs.metrics import MetricSpecs, listed, metrics_of
 from addopt.inputs.run_inputs import Inputs, sizes_of
-from addopt.inputs.user_code import schedule_spec
 from addopt.keys.catalogue import require_key
 from addopt.keys.schema import Hardware
 from addopt.lifecycle.experiment import Experiment, results_in_memory
 from addopt.lifecycle.python_folder import solve_in
-from addopt.lifecycle.result import Result, as_run, stored_result
+from addopt.lifecycle.result import Result
 from addopt.methods import Method
-from addopt.methods.parameters import as_method
 from addopt.networks.links import Links
 from addopt.problems.estimators import Estimator
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, as_problem
-from addopt.reports.runs import Run, find_runs
 from addopt.running.initial_values import Start
 from addopt.running.pacing import batches
 from addopt.running.plan import Plan
-from addopt.running.schedules import Schedule, ScheduleSpec, schedule_of
+from addopt.running.schedules import ScheduleSpec
 from addopt.running.setting import Setting, assemble
 from addopt.running.step_size import Alpha, require_alpha
 from addopt.storage.files import plain
-from addopt.storage.folder import RunFolder
 from addopt.storage.records import Origin
-from addopt.tuning.analysis import Analysis, analyse, with_guarantee
-from addopt.tuning.choice import Choice, choose
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-FilePath: TypeAlias = str | PathLike[str]
-Runs: TypeAlias = Result | FilePath | Iterable[Result | FilePath]
+from addopt.tuning.step_size_choice import Choice, choose
 
 
 def solve(
@@ -164,7 +151,7 @@ def solve(
     columns = metrics_of(metrics, objective_gap)
     plan = Plan(iterations, tolerance, epochs, record_every, columns, _time_limit(clock))
     given, problem = problem, as_problem(problem, graph, seed)
-    steps = _schedule(method, schedule, decay, warmup, plan)
+    steps = schedule_for(method, schedule, decay, warmup, plan)
 
     def setting_of(problem: Problem | Objective, seed: int) -> Setting:
         return assemble(
@@ -189,7 +176,7 @@ def solve(
         )
     if folder is None:
         return Experiment(lambda: inputs, origin).run()
-    place = _folder(folder)
+    place = folder_at(folder)
     earlier = None if place.is_free() else place.read_origin()
     if earlier and earlier.inputs != origin.inputs:
         by_line = digests_of(setting, problem, metrics, by_line=True)
@@ -288,10 +275,11 @@ def solve_many(
     plan = Plan(
         iterations, tolerance, epochs, record_every, metrics_of(metrics), _time_limit(clock)
     )
-    for alpha in (steps := list(alphas)):
+    steps = list(alphas)
+    for alpha in steps:
         require_number("alpha", alpha, "(0, inf)")
     problem = as_problem(problem, graph, seed)
-    scheduled = _schedule(method, schedule, decay, warmup, plan)
+    scheduled = schedule_for(method, schedule, decay, warmup, plan)
     setting = assemble(
         graph, problem, method, network, scheduled, start, seed, estimator,
         measure_at=measure_at, monitor=monitor, clock=clock,
@@ -312,250 +300,6 @@ def solve_many(
     ]
 
 
-def analyze(
-    graph: Any,
-    problem: Problem | Objective,
-    method: str | Method = "addopt",
-    *,
-    iterations: int = 1000,
-    tolerance: float = 1e-12,
-    schedule: ScheduleSpec = None,
-    decay: Mapping[str, Any] | None = None,
-    warmup: int = 0,
-    network: Links | None = None,
-    seed: int = 0,
-    estimator: str | Estimator = "full",
-    certify: bool = False,
-) -> Analysis:
-    """Find the step sizes that are stable, and the best one.
-
-    Parameters
-    ----------
-    graph : Graph, NetworkX graph, or list of them
-        Who sends to whom. The graphs of a list take turns.
-    problem : Problem or Objective
-        What the agents minimise together.
-    method : str or Method
-        A name from `methods.METHODS`, or an object such as `methods.ABM(momentum=0.3)`.
-    iterations : int, default 1000
-        The length of run for which trial runs choose a step size.
-    tolerance : float, default 1e-12
-        The residual for which `iterations_best` is forecast.
-    schedule : str or function, optional
-        "constant", "sqrt", "harmonic", "step", "power", or a function of k = 1, 2, ... by which
-        alpha is multiplied. The default is the method's own.
-    decay : dict, optional
-        `factor` with `every` or `at` for "step", and `power` and `offset` for "power".
-    warmup : int, default 0
-        The step size also has the factor min(1, k / warmup).
-    network : Links, optional
-        Impairments or compression. By default every packet arrives whole, and at once.
-    seed : int, default 0
-        Seeds the start, the minibatches and the links.
-    estimator : str, Minibatch or Noisy, default "full"
-        "full", "minibatch", "saga", "svrg", "noisy", or an object such as `Saga(batch_size=8)`.
-    certify : bool, default False
-        Whether to add, as `guarantee`, what can be proved from any start.
-
-    Returns
-    -------
-    Analysis
-        The stable interval, the best step size, and the curve that they come from.
-
-    Examples
-    --------
-    >>> graph = addopt.graphs.stand_in()
-    >>> problem = addopt.datasets.paper().problem(graph)
-    >>> analysis = addopt.analyze(graph, problem)
-    >>> 0.3 < analysis.alpha_best < analysis.stable_max < 1.5
-    True
-    """
-    plan = Plan(iterations, tolerance)
-    steps = _schedule(method, schedule, decay, warmup, plan)
-    setting = assemble(graph, problem, method, network, steps, "zeros", seed, estimator)
-    analysis = analyse(setting, plan)
-    return with_guarantee(analysis, setting) if certify else analysis
-
-
-def run_study(config: FilePath | Mapping[str, Any], folder: FilePath) -> list[Result]:
-    """Run a study as the command does, but in this process, and return its results.
-
-    Only the runs that the folder lacks are computed. The table and the figures are written there.
-
-    Parameters
-    ----------
-    config : path or mapping
-        A study's file, or the keys that such a file would hold.
-    folder : path
-        Where the runs are stored, and are found again.
-
-    Returns
-    -------
-    list of Result
-        A result for each run, curve by curve, in the order of `sweep.csv`.
-
-    Raises
-    ------
-    InputError
-        If the study is wrong, or once all runs have ended, if one of them failed.
-
-    Examples
-    --------
-    >>> curves = {"ADD-OPT": {"algo": "addopt"}, "AB": {"algo": "ab"}}
-    >>> study = {"alpha": 0.1, "iterations": 5, "plot": False, "curves": curves}
-    >>> [result.iterations for result in addopt.run_study(study, "study")]
-    [5, 5]
-    """
-    from addopt.studies.from_python import study_runs
-
-    runs = study_runs(config, _folder(folder).path)
-    return [stored_result(RunFolder(run.folder or Path()), summary=run.summary) for run in runs]
-
-
-def load(folder: FilePath) -> Result:
-    """Read the result in a run's folder, without running any code.
-
-    Parameters
-    ----------
-    folder : path
-        A folder that `solve` or the command has written.
-
-    Returns
-    -------
-    Result
-        The run as it ended.
-
-    Examples
-    --------
-    >>> graph = addopt.graphs.stand_in()
-    >>> problem = addopt.datasets.paper().problem(graph)
-    >>> _ = addopt.solve(graph, problem, alpha=0.3, iterations=5, folder="run", plot=False)
-    >>> addopt.load("run").iterations
-    5
-    """
-    return stored_result(_folder(folder))
-
-
-def report(
-    runs: Runs,
-    out: FilePath,
-    *,
-    figures: Mapping[str, Any] | None = None,
-    tables: Mapping[str, Any] | None = None,
-) -> Path:
-    """Write tables, plots and a page that compare some runs.
-
-    Parameters
-    ----------
-    runs : Result, path, or iterable of them
-        A folder stands for every run in or below it, as in addopt-report.
-    out : path
-        The folder for the report.
-    figures, tables : mapping, optional
-        What a study's file has under these keys. The default is a study's own.
-
-    Returns
-    -------
-    Path
-        The page, which works offline.
-
-    Examples
-    --------
-    >>> graph = addopt.graphs.stand_in()
-    >>> problem = addopt.datasets.paper().problem(graph)
-    >>> addopt.report(addopt.solve_many(graph, problem, "ab", [0.1, 0.3]), "report").name
-    'report.html'
-    """
-    from addopt.reports.exhibits import Exhibits
-    from addopt.reports.report import write_report
-
-    exhibits = Exhibits.of(figures, tables)
-    if figures is tables is None and isinstance(runs, str | PathLike):
-        exhibits = Exhibits.stored([_folder(runs).path])
-    return write_report(_runs(runs), _folder(out).path, exhibits=exhibits)
-
-
-def table(runs: Runs) -> pd.DataFrame:
-    """Gather runs into one tidy data frame, with a row for each recorded iteration of each.
-
-    Parameters
-    ----------
-    runs : Result, path, or iterable of them
-        A folder stands for every run in or below it.
-
-    Returns
-    -------
-    pandas.DataFrame
-        It has the `run`'s number, its `curve`, the keys in which the runs differ, its `seed`,
-        `alpha_used` and likewise each tuned parameter, its `status`, and then the columns of
-        residuals.csv. A run that failed has no rows.
-
-    Examples
-    --------
-    >>> graph = addopt.graphs.stand_in()
-    >>> runs = addopt.solve_many(graph, addopt.datasets.paper().problem(graph), "ab", [0.1, 0.3])
-    >>> addopt.table(runs).groupby("alpha").iteration.max().idxmin().item()
-    0.3
-    """
-    from addopt.reports.data_frame import data_frame
-
-    return data_frame(_runs(runs))
-
-
-def plot(runs: Runs, x: str = "iteration", y: str | list[str] = "residual", **keys: Any) -> Figure:
-    """Draw runs as a study's figure would.
-
-    Parameters
-    ----------
-    runs : Result, path, or iterable of them
-        A folder stands for every run in or below it.
-    x : str, default "iteration"
-        A recorded column, or a key in which the runs differ.
-    y : str or list of str, default "residual"
-        A recorded column, or several for a panel each. Against a key, it is the last value.
-    **keys
-        `until` takes y where the error first is that small. `panels` is a key with a panel for
-        each value, or two for rows and columns. `color` is a column to draw as a heat map over the
-        keys x and y. `legend` is "below", "right", "none" or a location.
-        `average` is "median" or "mean". `curves` lists the labels to draw, or maps
-        them to line properties. `xlabel`, `ylabel`, `xscale`, `yscale`, `xlim`, `ylim`, `title`,
-        `size` and `style` are as in matplotlib.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Save it with its `savefig`.
-
-    Examples
-    --------
-    >>> graph = addopt.graphs.stand_in()
-    >>> runs = addopt.solve_many(graph, addopt.datasets.paper().problem(graph), "ab", [0.1, 0.3])
-    >>> addopt.plot(runs, x="alpha", y="iteration", until=1e-6).axes[0].get_xlabel()
-    'Step size'
-    """
-    from addopt.reports.exhibits import recorded_by
-    from addopt.reports.figure_spec import FigureSpec, spec_of
-    from addopt.reports.figures import figure_of
-
-    spec = spec_of(FigureSpec, {"x": x, "y": y, **keys})
-    return figure_of(recorded_by(_runs(runs)), spec)[0]
-
-
-def _runs(runs: Runs) -> list[Run]:
-    given = [runs] if isinstance(runs, Result | str | PathLike) else list(runs)
-    found = [as_run(run) for run in given if isinstance(run, Result)]
-    stored, unfinished = find_runs([_folder(r).path for r in given if not isinstance(r, Result)])
-    for path in unfinished:
-        warnings.warn(f"Left out {path}: it is still running, or was killed.", stacklevel=3)
-    return found + stored
-
-
-def _folder(place: FilePath) -> RunFolder:
-    if not isinstance(place, str | PathLike):
-        raise InputError(f"Expected the path of a folder; got {type(place).__name__}.")
-    return RunFolder(Path(place).expanduser().absolute())
-
-
 def _time_limit(clock: Mapping[str, Any] | None) -> float | None:
     return plain(dict(clock or {}).get("limit"))
 
@@ -563,17 +307,6 @@ def _time_limit(clock: Mapping[str, Any] | None) -> float | None:
 def _warn_of(setting: Setting) -> None:
     if setting.warning:
         warnings.warn(setting.warning, stacklevel=3)
-
-
-def _schedule(
-    method: str | Method,
-    spec: ScheduleSpec,
-    decay: Mapping[str, Any] | None,
-    warmup: int,
-    plan: Plan,
-) -> Schedule:
-    default = as_method(method).schedule
-    return schedule_of(schedule_spec(spec), default, decay, warmup, bool(plan.epochs))
 
 
 def _origin(

@@ -13,7 +13,7 @@ from addopt.errors import InputError, require_choice, require_number, require_wh
 
 
 class Effect(Enum):
-    """This says what changes in a run when a key changes."""
+    """What changes in a run when a key changes."""
 
     RESULT = auto()  # the iterates or their cost, so that it is another run
     COLUMNS = auto()  # only what is recorded
@@ -24,7 +24,7 @@ class Effect(Enum):
 
 @dataclasses.dataclass(frozen=True)
 class Key:
-    """This holds all that is known of a config key. `key` declares one."""
+    """All that is known of a config key. `key` declares one."""
 
     meaning: str = ""
     within: str | None = None  # the interval of its numbers, such as "(0, 1]"

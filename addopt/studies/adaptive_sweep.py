@@ -14,8 +14,8 @@ from addopt.studies.reporter import Reporter
 from addopt.studies.sweep import Sweep, Tally, job_name
 
 
-class Search:
-    """A search has a folder of its own, since no list says which of the runs there are its."""
+class AdaptiveSweep:
+    """An adaptive sweep has a folder of its own, since no list names its runs."""
 
     def __init__(self, composer: Composer) -> None:
         self._composer = composer

@@ -20,7 +20,7 @@ _SPARSE_COST = 8  # dense multiply-adds that take as long as a sparse one
 
 
 class Kernel(Enum):
-    """These kernels make a pass over the agents' rows. Each is named after its module."""
+    """The kernels that make a pass over the agents' rows. Each is named after its module."""
 
     STREAMED = auto()
     SLICED = auto()

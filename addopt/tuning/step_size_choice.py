@@ -47,7 +47,8 @@ def choose(setting: Setting, plan: Plan, tell: Tell | None = None) -> Choice:
     basis = None if asked.per_agent is None else "the largest of the agents' own step sizes"
     if asked.value and not makes_trials(setting):
         return Choice(asked.value, basis)
-    tuned = tune(setting, plan, trials := Trials(setting, tell))
+    trials = Trials(setting, tell)
+    tuned = tune(setting, plan, trials)
     basis = basis if asked.value else tuned.basis
     shared = least_horizon(setting)
     return Choice(tuned.alpha, basis, trials.iterations, tuned.parameters, same_search_up_to=shared)

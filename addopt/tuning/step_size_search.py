@@ -145,7 +145,8 @@ class Search:
         method, needed = self._setting.method, self._needed(best)
         enough = math.ceil(min(length, needed))
         neutral = default | neutral_values(type(method), set(default) & set(method.tunable))
-        for plain in [default] if neutral == default else [default, neutral]:
+        plain_values = [default] if neutral == default else [default, neutral]
+        for plain in plain_values:
             if plain != best.parameters:
                 rival = self._along_step_size(plain, self._rungs_near(best), enough)
                 if self._needed(rival) <= _HOPELESS * needed:
@@ -168,7 +169,8 @@ class Search:
             if rung > best.rung and trial.score > _CLEARLY_WORSE * best.score:
                 highest = min(highest, rung - margin)
         tried = dict(best.trials)
-        for rung in (max(0, highest - drop) for drop in _BACKING_OFF):
+        for drop in _BACKING_OFF:
+            rung = max(0, highest - drop)
             if rung not in tried:
                 tried |= self._raced(best.parameters, [rung], length)
             if tried[rung].score < math.inf:
