@@ -24,7 +24,7 @@ from addopt.storage.folder import discard_if_unused
 from addopt.theory.bounds import Constants
 from addopt.theory.certificate import arrays_of
 from addopt.theory.guarantee import Guarantee
-from addopt.theory.measure import constants_of
+from addopt.theory.measure import constants_of, convex_objectives, curvature_bounds
 from addopt.tuning.analysis import Analysis, analyse, with_guarantee
 
 USAGE = """
@@ -44,6 +44,17 @@ Choices (the default first)
 addopt-run --help lists the other keys.
 """
 _CERTIFIED_UNASKED = 12  # agents, up to which certifying takes about a second
+_MEANINGS = {
+    "tau": "how far one round of mixing can move the estimates",
+    "epsilon": "how unequal push-sum's weights end up; 1 on a balanced graph",
+    "y": "the largest push-sum weight of any agent at any time",
+    "y_minus": "1 over the smallest such weight",
+    "sigma": "the most that is left of a disagreement after one round of mixing",
+    "c": "the Euclidean norm is at most c times the theorem's weighted norm",
+    "d": "the weighted norm is at most d times the Euclidean one",
+    "l": "the most curvature that any agent's function can have",
+    "s": "the least curvature that any agent's function can have",
+}
 
 
 def main() -> None:
@@ -94,7 +105,7 @@ def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
     }
     write_json(folder / "analysis.json", theory | found | _proved(guarantee, folder) | origin)
     steps = _step_lines(config.algo["name"], analysis)
-    say("\n".join([*_theory_lines(constants), *steps, *_proved_lines(guarantee)]))
+    say("\n".join([*_theory_lines(constants), *steps, *_proved_lines(guarantee, inputs.setting)]))
     if config.plot:
         from addopt.reports.default_figures import title_of
         from addopt.reports.plots import plot_analysis
@@ -136,19 +147,29 @@ def _proved(guarantee: Guarantee, folder: Path) -> dict[str, Any]:
     }
 
 
-def _proved_lines(guarantee: Guarantee) -> list[str]:
+def _proved_lines(guarantee: Guarantee, setting: Setting) -> list[str]:
     if guarantee.certified_rate is None:
         return [f"Proved   Nothing. {guarantee.message}"]
-    low = guarantee.certified_min
-    start = f"[{_rounded(low, ROUND_UP)}" if low else "(0"
-    steps = f"{start}, {_rounded(guarantee.certified_max or 0, ROUND_DOWN)}]"
-    limit = guarantee.witness_max and _rounded(guarantee.witness_max, ROUND_UP)
-    return [
-        f"Proved   {steps if guarantee.spans else 'single step sizes'}, with the best rate, "
-        f"{format_rate(guarantee.certified_rate)}, at alpha = {guarantee.certified_alpha:.4g}",
+    steps = "single step sizes"
+    if guarantee.spans:
+        low = guarantee.certified_min
+        start = f"[{_rounded(low, ROUND_UP)}" if low else "(0"
+        steps = f"{start}, {_rounded(guarantee.certified_max or 0, ROUND_DOWN)}]"
+    lines = [
+        f"Proved   {steps}, with the best rate, {format_rate(guarantee.certified_rate)}, "
+        f"at alpha = {guarantee.certified_alpha:.4g}",
         f"         {guarantee.message}",
-        *([f"Witness  One such set of quadratics diverges at alpha = {limit}."] if limit else []),
     ]
+    s, l = curvature_bounds(convex_objectives(setting), setting.graph.n)
+    if s.min() < s.max() or l.min() < l.max():
+        lines += [
+            f"         Each agent has its own bounds, with l from {l.min():.3g} to {l.max():.3g}.",
+            "         The paper gives every agent the worst s and l, for which less can be proved.",
+        ]
+    if guarantee.witness_max:
+        limit = _rounded(guarantee.witness_max, ROUND_UP)
+        lines.append(f"Witness  Some quadratics within those bounds diverge at alpha = {limit}.")
+    return lines
 
 
 def _rounded(value: float, towards: str) -> str:
@@ -163,20 +184,17 @@ def _theory_lines(constants: Constants | None) -> list[str]:
             "         and one round of mixing on one fixed graph, with no negative weight",
         ]
 
-    def listed(*names: str) -> str:
-        return ", ".join(f"{name} = {getattr(constants, name):.4g}" for name in names)
-
     bound, printed = constants.step_bound(), constants.step_bound(printed=True)
-    sigma = format_rate(constants.sigma)
-    guarantee = (
-        f"guarantees ADD-OPT below {bound:.4g} (as printed, with its erratum: {printed:.4g})"
-    )
-    guarantee = guarantee if bound > 0 else "guarantees no step size here"
-    return [
-        f"Theory   {listed('tau', 'epsilon', 'y', 'y_minus')}, sigma = {sigma}",
-        f"         {listed('c', 'd', 'l', 's')}",
-        f"         the paper's theorem {guarantee}",
-    ]
+    if bound > 0:
+        promise = f"ADD-OPT below {bound:.4g} (as printed, with its erratum: {printed:.4g})"
+    else:
+        promise = "no step size here"
+    lines = [f"Theory   the paper's theorem guarantees {promise}"]
+    for name, meaning in _MEANINGS.items():
+        value = getattr(constants, name)
+        shown = format_rate(value) if name == "sigma" else f"{value:.4g}"
+        lines.append(f"         {name:7} = {shown:9} {meaning}")
+    return lines
 
 
 def _step_lines(name: str, analysis: Analysis) -> list[str]:

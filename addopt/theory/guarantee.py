@@ -22,7 +22,7 @@ from addopt.resources import serial_blas
 from addopt.running.setting import Setting
 from addopt.theory.certificate import Certificate
 
-MOST_AGENTS = 128  # the search grows as their cube, and takes minutes there
+MOST_AGENTS = 128  # the cost of the search grows at least as their cube
 _CURVE = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95])  # of the way through the range
 
 

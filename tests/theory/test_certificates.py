@@ -379,7 +379,8 @@ def test_the_commands_store_a_proof_that_the_manuals_script_checks(cli, capsys):
     stored = json.loads(Path("outputs/proof/analysis.json").read_text())
     printed = float(re.search(r"Proved   \(0, ([\d.]+)\]", done.out)[1])
     assert 0 <= stored["certified_max"] - printed < 1e-4
-    # Each agent's own l_i allows more than the largest one does.
+    # Each agent's own l_i allows more than the largest one does, and the output says why.
+    assert "Each agent has its own bounds" in done.out
     assert 0.36 < stored["certified_max"] < stored["witness_max"] < stored["stable_max"]
     spans = [np.load(path) for path in Path("outputs/proof/certified_range").iterdir()]
     assert max(span["alpha"] for span in spans) == stored["certified_max"]
