@@ -1,4 +1,9 @@
-"""The packets that wait on the edges of an asynchronous network."""
+"""The packets that wait on the edges of an asynchronous network.
+
+These queues are compiled, keep their order, and live in one process. Unreliable rounds cannot use
+them: random delays reorder packets, a lost packet's weight moves to the diagonal, they run under
+MPI and without numba, and stored runs fix both their order of sums and their checkpoints.
+"""
 
 from typing import NamedTuple
 

@@ -15,6 +15,7 @@ class ExactRate:
 
         x' = (P - a D) x - (Q - a D) x_old,   D = blockdiag(Hessian of f_i at z* / y_inf_i).
 
+    For ADD-OPT, P = 2A and Q = A^2; for DEXTRA, P = I + A and Q = theta I + (1 - theta) A.
     The companion matrix conserves p sums, which start at zero. The rate is its spectral radius on
     the subspace where they are zero.
     """

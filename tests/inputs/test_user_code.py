@@ -31,12 +31,14 @@ def test_the_examples_conform_and_run_from_python(paper):
     np.testing.assert_allclose(wide.solution, data.problem(paper[0]).optimum, rtol=1e-6)
 
 
-def test_the_docs_show_the_examples_as_they_are():
-    page = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("extending", "objectives"))
+def test_the_docs_link_every_example_and_show_it_as_it_is():
+    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     for example in (ROOT / "examples").glob("*.py"):
-        code = re.sub(r'(?s)^""".*?"""\s*', "", example.read_text())
-        is_only_listed = f"| [{example.name}](../examples/{example.name}) |" in page
-        assert is_only_listed or code in page
+        assert f"(../examples/{example.name})" in pages
+    shown = re.findall(r"This is \[(examples/\w+\.py)\].*?```python\n(.*?)```", pages, re.S)
+    assert shown
+    for path, code in shown:
+        assert code == re.sub(r'(?s)^""".*?"""\s*', "", (ROOT / path).read_text())
 
 
 def test_own_code_gets_sweeps_auto_steps_reports_and_replays(cli, shell, here):
