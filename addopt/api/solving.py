@@ -293,11 +293,10 @@ def solve_many(
     every = np.array(steps, dtype=float)
     # Runs that advance together share one count of gradients, which local solves would mix up.
     groups = every[:, None] if setting.method.uses_argmin else batches(setting, every)
-    return [
-        result
-        for group in groups
-        for result in results_in_memory(inputs, origin, [Choice(a) for a in group.tolist()])
-    ]
+    results = []
+    for group in groups:
+        results += results_in_memory(inputs, origin, [Choice(a) for a in group.tolist()])
+    return results
 
 
 def _time_limit(clock: Mapping[str, Any] | None) -> float | None:

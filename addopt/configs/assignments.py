@@ -52,11 +52,17 @@ def assignment_of(key: str, values: list[Any]) -> Assignment:
     """Take values as they are, from a file. Only where the key takes names, 2.5 is a name."""
     declared = key_named(key)
     if declared.is_list:
-        lists = [value if isinstance(value, list | None) else [value] for value in values]
-        values = [items and [_stated_item(key, item) for item in items] for items in lists]
+        values = [_stated_list(key, value) for value in values]
     elif _is_text(key) or declared.text:
         values = [value if _fits_name(key, value) else spelled(value) for value in values]
     return Assignment(key, ()).to(values)
+
+
+def _stated_list(key: str, value: Any) -> list[Any] | None:
+    if value is None:
+        return None
+    items = value if isinstance(value, list) else [value]
+    return [_stated_item(key, item) for item in items]
 
 
 @cache  # a study reads the same words for each of its curves
@@ -117,10 +123,13 @@ def _names(key: str, text: str, sweeping: bool) -> list[Any]:
 def _lists(key: str, text: str) -> list[list[Any]]:
     """Parse lists: a,b and [a,b] are one list, and [a],[b] are two."""
     item = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]+))""")
-    return [
-        [m[1] or m[2] or _item(key, (m[3] or "").strip()) for m in item.finditer(each.strip())]
-        for each in re.findall(r"\[(.*?)\]", text) or [text]
-    ]
+    lists = []
+    for inside in re.findall(r"\[(.*?)\]", text) or [text]:
+        items = []
+        for in_single_quotes, in_double_quotes, bare in item.findall(inside.strip()):
+            items.append(in_single_quotes or in_double_quotes or _item(key, bare.strip()))
+        lists.append(items)
+    return lists
 
 
 def _item(key: str, text: str) -> Any:

@@ -60,10 +60,7 @@ class Composer:
     def requests(self, first_number: int = 0) -> Iterator[Request]:
         """Yield a run for each combination of the swept values, the last key's changing first."""
         require_few(self.count())
-        options = [
-            [each.to([value]) for value in each.values] if each.swept else [each]
-            for each in self.overrides.assignments.values()
-        ]
+        options = [_alternatives(each) for each in self.overrides.assignments.values()]
         for number, chosen in enumerate(product(*options), first_number):
             yield self._request(list(chosen), number)
 
@@ -108,8 +105,8 @@ class Composer:
         return bool(self.overrides.lacking(each.key)) or not holds(tree, each.key)
 
     def _first(self) -> list[Assignment]:
-        given = self.overrides.assignments.values()
-        return [e.to([e.values[0]]) if e.swept else e for e in given if e.values or not e.swept]
+        options = [_alternatives(each) for each in self.overrides.assignments.values()]
+        return [alternatives[0] for alternatives in options if alternatives]
 
     def _applying(self, chosen: list[Assignment]) -> list[Assignment]:
         """Leave out the keys that are meant for other choices of a swept group."""
@@ -227,3 +224,10 @@ def _dirname(own: dict[str, Any], words: list[str]) -> str:
     style = own["job"]["config"]["override_dirname"]
     kept = (w for w in words if w.lstrip("+~").partition("=")[0] not in style["exclude_keys"])
     return str(style["item_sep"].join(sorted(kept)).replace("=", style["kv_sep"]))
+
+
+def _alternatives(assignment: Assignment) -> list[Assignment]:
+    """Split a swept assignment into one for each of its values."""
+    if assignment.swept:
+        return [assignment.to([value]) for value in assignment.values]
+    return [assignment]

@@ -140,12 +140,11 @@ def read_sequence(
         raise InputError("graph=sequence needs a list of files, as in graph.paths=a.txt,b.txt.")
     keys = GraphKeys(format, variable, columns, header, use_weights, undirected)
     files = [_graphs_in(path, "graph.paths", keys, transpose) for path in paths]
-    parts = [edges for graphs, _ in files for edges in graphs]
-    titles = [
-        f"graph {k} of {source.path}" if len(graphs) > 1 else str(source.path)
-        for graphs, source in files
-        for k in range(len(graphs))
-    ]
+    parts, titles = [], []
+    for graphs, source in files:
+        for k, edges in enumerate(graphs):
+            parts.append(edges)
+            titles.append(f"graph {k} of {source.path}" if len(graphs) > 1 else str(source.path))
     return _with_notes(sequence_of(parts, titles, sort=True), [source for _, source in files])
 
 

@@ -76,8 +76,9 @@ def read_by_node(source: Source, nodes: Sequence[Hashable]) -> Array:
         if len(row.cells) != 2:
             raise source.error("expected a node's name and its number, and nothing else.", row.line)
     places = {node_name(str(node)): i for i, node in enumerate(nodes)}
-    first, second = (sum(node_name(row.cells[j]) in places for row in rows) for j in (0, 1))
-    if first == 0 < second:
+    nodes_on_the_left = any(node_name(row.cells[0]) in places for row in rows)
+    nodes_on_the_right = any(node_name(row.cells[1]) in places for row in rows)
+    if nodes_on_the_right and not nodes_on_the_left:
         rows = [Row(row.line, row.cells[::-1]) for row in rows]
     if _is_word(rows[0].cells[1]) or not rows[0].cells[0]:  # a header; pandas names no index
         rows = rows[1:]

@@ -89,7 +89,8 @@ class Curve:
         runs, xs, ys = zip(*having, strict=True)
         final = [run.summary.status in (Status.CONVERGED, Status.DIVERGED) for run in runs]
         cut = [x[-1] for x, stays in zip(xs, final, strict=True) if not stays]
-        first, last = max(x[0] for x in xs), min(cut, default=max(x[-1] for x in xs))
+        first = max(x[0] for x in xs)
+        last = min(cut) if cut else max(x[-1] for x in xs)
         if not (first < last and all(np.all(np.diff(x) >= 0) for x in xs)):
             return _row_by_row(xs, ys, average)
         grid = np.unique(np.concatenate(xs)) if len(xs) > 1 else xs[0]

@@ -75,7 +75,8 @@ def differing_keys(configs: Sequence[Keys]) -> list[str]:
         seen = {(repr(c.get(group)), repr(canonical(key, c.get(key)))) for c in configs}
         return len(seen) > len({choice for choice, _ in seen})
 
-    return [key for key in dict.fromkeys(k for config in configs for k in config) if differs(key)]
+    every_key = dict.fromkeys(key for config in configs for key in config)
+    return [key for key in every_key if differs(key)]
 
 
 def _contents(run: Run) -> dict[tuple[str, str], str]:

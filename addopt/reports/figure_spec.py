@@ -122,8 +122,10 @@ def spec_of(kind: type[Spec], keys: Any) -> Spec:
     if not isinstance(keys, Mapping | None):
         example = "{x: iteration, y: residual}" if kind is FigureSpec else "{columns: [residual]}"
         raise InputError(f"it needs keys, as in {example}.")
-    as_lists = {
-        k: list(v) if isinstance(v, tuple) else str(v) if isinstance(v, Path) else v
-        for k, v in (keys or {}).items()
-    }
-    return typed(kind, as_lists)
+    as_in_yaml = dict(keys or {})
+    for key, value in as_in_yaml.items():
+        if isinstance(value, tuple):
+            as_in_yaml[key] = list(value)
+        elif isinstance(value, Path):
+            as_in_yaml[key] = str(value)
+    return typed(kind, as_in_yaml)

@@ -37,25 +37,18 @@ def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
     for name in names:
         middles = [band.middle for own in bands for (_, y), band in own.items() if y == name]
         scales[name] = is_logarithmic(name, middles)
+    recorded = {x for own in bands for x, _ in own}
     content: dict[str, Any] = {
         "main": main_axis(runs),
-        "x": [
-            {
-                "name": x,
-                "title": metric_named(x).title,
-                "recorded": any(key[0] == x for own in bands for key in own),
-            }
-            for x in axes
-        ],
+        "x": [{"name": x, "title": metric_named(x).title, "recorded": x in recorded} for x in axes],
         "y": [{"name": y, "title": metric_named(y).title, "log": scales[y]} for y in names],
     }
     for points in _POINTS:
         pool: dict[tuple[float | None, ...], int] = {}  # many series are the same for every axis
-        content["curves"] = [
-            _look(curve, shown)
-            | {"series": {f"{x} {y}": _series(b, points, pool) for (x, y), b in own.items()}}
-            for curve, own in zip(curves, bands, strict=True)
-        ]
+        content["curves"] = []
+        for curve, own in zip(curves, bands, strict=True):
+            series = {f"{x} {y}": _series(band, points, pool) for (x, y), band in own.items()}
+            content["curves"].append(_look(curve, shown) | {"series": series})
         text = json.dumps(content | {"pool": list(pool)}, separators=(",", ":"), allow_nan=False)
         if len(text) <= _MOST_BYTES:
             break
@@ -89,8 +82,13 @@ def _series(band: Band, points: int, pool: dict[tuple[float | None, ...], int]) 
 
 
 def _rounded(values: Array, digits: int) -> tuple[float | None, ...]:
-    numbers = (float(f"{value:.{digits}g}") for value in values.tolist())
-    return tuple(
-        (int(v) if v.is_integer() and abs(v) < 1e15 else v) if abs(v) < 1e100 else None
-        for v in numbers
-    )
+    return tuple(_for_json(float(f"{value:.{digits}g}")) for value in values.tolist())
+
+
+def _for_json(number: float) -> float | None:
+    """Write a whole number without its ".0", and a gap for what no axis can show."""
+    if not abs(number) < 1e100:
+        return None
+    if number.is_integer() and abs(number) < 1e15:
+        return int(number)
+    return number

@@ -8,6 +8,7 @@ from addopt.errors import some_of
 from addopt.reports.names import title_of_key
 from addopt.reports.numbers import Spread, number_text, spelled
 from addopt.reports.ranking import TIME, Entry, Ranking, SeedRange
+from addopt.reports.tables import number_cells
 from addopt.reports.typesetting import Cell, Column, Sheet
 
 
@@ -129,9 +130,7 @@ def for_print(ranking: Ranking) -> Sheet:
         columns.append(Column(Cell(title), cells))
     for name in dict.fromkeys(name for entry in entries for name in entry.parameters):
         values = [entry.parameters.get(name) for entry in entries]
-        given = iter(spelled([Spread(v, v, v) for v in values if v is not None], "", is_exact=True))
-        cells = [Cell("" if value is None else next(given).value) for value in values]
-        columns.append(Column(Cell(title_of_key(name)), cells))
+        columns.append(Column(Cell(title_of_key(name)), number_cells(values, is_exact=True)))
     return Sheet(names, columns, notes(ranking, number_text))
 
 

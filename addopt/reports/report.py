@@ -114,10 +114,9 @@ def _views(runs: Sequence[Run]) -> list[tuple[str, str]]:
 
 
 def _shared(configs: Sequence[dict[str, Any]], differing: list[str]) -> list[dict[str, Any]]:
-    return [
-        {"key": key, "value": str(value)}
-        for key, value in configs[0].items()
-        if key not in differing
-        and value not in (None, [])
-        and all(c.get(key) == value for c in configs)
-    ]
+    shared = []
+    for key, value in configs[0].items():
+        is_common = key not in differing and all(config.get(key) == value for config in configs)
+        if is_common and value not in (None, []):
+            shared.append({"key": key, "value": str(value)})
+    return shared

@@ -144,14 +144,10 @@ def sheet_of(data: TableData, spec: TableSpec) -> Sheet:
             return Cell(setting_title(key, value))
         return Cell(f"{own} = {value_text(key, value)}", has_mathtext=True)
 
-    names = [
-        Column(
-            Cell(title_of_key(key)),
-            _once([value_text(key, row.section[key]) for row in data.rows]),
-            True,
-        )
-        for key in data.rows[0].section
-    ]
+    names = []
+    for key in data.rows[0].section:
+        values = [value_text(key, row.section[key]) for row in data.rows]
+        names.append(Column(Cell(title_of_key(key)), _once(values), is_text=True))
     labels = [Cell(row.curve.label, row.curve.has_mathtext) for row in data.rows]
     names.append(Column(head("curve", "Method"), labels, is_text=True))
     cells = {name: _cells(data, name, spec) for name in spec.names}

@@ -31,12 +31,13 @@ MEASURES_NOTES = (
 def measures(runs: Sequence[Run]) -> Table:
     """Make a row per run. A metric that a run did not record is empty."""
     metrics, tuned = recorded_metrics(runs), tuned_keys(runs)
-    return [
-        {name: getattr(run.summary, name) for name in _MEASURES}
-        | {name: run.summary.metrics.get(name) for name in metrics}
-        | {f"{key}_used": _used(run, key) for key in tuned}
-        for run in runs
-    ]
+    table = []
+    for run in runs:
+        row = {name: getattr(run.summary, name) for name in _MEASURES}
+        row |= {name: run.summary.metrics.get(name) for name in metrics}
+        row |= {f"{key}_used": _used(run, key) for key in tuned}
+        table.append(row)
+    return table
 
 
 def _used(run: Run, key: str) -> Any:
@@ -72,8 +73,14 @@ def _column(name: str, values: list[Any]) -> Column:
             texts = [text.replace("_", " ") for text in texts]
         return Column(head, [Cell(text, name == "label") for text in texts], is_text=True)
     is_key = name not in (*_MEASURES, *METRICS) and (name.endswith("_used") or name in all_keys())
-    numbers = iter(spelled([Spread(v, v, v) for v in given], "", is_exact=is_key))
-    return Column(head, [Cell("" if value is None else next(numbers).value) for value in values])
+    return Column(head, number_cells(values, is_exact=is_key))
+
+
+def number_cells(values: Sequence[float | None], is_exact: bool) -> list[Cell]:
+    """Spell the numbers of a column alike, and leave its gaps empty."""
+    given = [Spread(value, value, value) for value in values if value is not None]
+    texts = iter(spelled(given, "", is_exact=is_exact))
+    return [Cell("" if value is None else next(texts).value) for value in values]
 
 
 def as_html(table: Table) -> str:

@@ -146,13 +146,18 @@ def _cell(cell: Cell) -> str:
 def as_markdown(sheet: Sheet) -> str:
     columns = [*sheet.names, *sheet.columns]
     rows = [
-        [", ".join(_marked(head) for head in (c.head, c.group) if head) for c in columns],
+        [_markdown_head(column) for column in columns],
         ["---" if column.is_text else "--:" for column in columns],
-        *(list(map(_marked, cells)) for cells in zip(*(c.cells for c in columns), strict=True)),
     ]
+    for cells in zip(*(column.cells for column in columns), strict=True):
+        rows.append([_marked(cell) for cell in cells])
     lines = [f"| {' | '.join(row)} |" for row in rows]
     note = _marked(Cell(" ".join(sheet.notes)))
     return "\n".join([*lines, "", note] if note else lines) + "\n"
+
+
+def _markdown_head(column: Column) -> str:
+    return ", ".join(_marked(head) for head in (column.head, column.group) if head)
 
 
 def _marked(cell: Cell) -> str:

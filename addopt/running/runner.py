@@ -203,9 +203,9 @@ class Runner:
         reviews, rest = divmod(k, FIRST_REVIEW)
         if not self._plan.open_ended or rest or reviews.bit_count() != 1:
             return False
-        traces = (self._history.trace(run) for run in np.flatnonzero(self._live).tolist())
-        return all(
-            judge(part, self._plan.tolerance, self._setting).status is not Status.MAX_ITERATIONS
-            for trace in traces
-            for part in (trace, trace.until(k / 2))
-        )
+        for run in np.flatnonzero(self._live).tolist():
+            trace = self._history.trace(run)
+            for part in (trace, trace.until(k / 2)):
+                if judge(part, self._plan.tolerance, self._setting).status is Status.MAX_ITERATIONS:
+                    return False
+        return True

@@ -70,7 +70,9 @@ def schedule_of(
     has_epochs: bool = False,
 ) -> Schedule:
     """Check a schedule and its parameters. Without a `spec`, it is the method's `default`."""
-    given = {k: sorted(v) if k == "at" and _are_numbers(v) else v for k, v in (decay or {}).items()}
+    given = dict(decay or {})
+    if "at" in given and _are_numbers(given["at"]):
+        given["at"] = sorted(given["at"])
     keys = typed(Decay, given, "decay.")
     require_valid(keys, "decay.")
     require_key("warmup", warmup)

@@ -173,10 +173,8 @@ class Simulation:
         if self.model:
             self.model.restore(saved)
         self.state = self.state._make(saved[f"state.{name}"][()] for name in self.state._fields)
-        self.network.memory, self.oracle.memory = (
-            {key.removeprefix(seam): saved[key] for key in saved if key.startswith(seam)}
-            for seam in ("links.", "gradient.")
-        )
+        self.network.memory = _part_of(saved, "links.")
+        self.oracle.memory = _part_of(saved, "gradient.")
 
 
 def with_rows(old: Array, new: Array, rows: Indices) -> Array:
@@ -188,3 +186,7 @@ def with_rows(old: Array, new: Array, rows: Indices) -> Array:
         merged = np.array(np.broadcast_to(old, shape), np.result_type(old, new))
     merged[rows] = new.take(rows, 0)
     return merged
+
+
+def _part_of(saved: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    return {key.removeprefix(prefix): saved[key] for key in saved if key.startswith(prefix)}

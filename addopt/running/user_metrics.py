@@ -54,15 +54,16 @@ def _snapshots(block: Block, j: int) -> Iterator[Snapshot]:
         for parts in zip(*setting.communicator.collect(tuple(state)), strict=True)
     ]
     for run in range(runs):
-        own = [
-            np.broadcast_to(field, (*field.shape[:2], runs))[:, :, run]
-            if field.ndim == 3
-            else field
-            for field in fields
-        ]
         optimum = None if setting.optimum is None else setting.optimum.copy()
-        copies = state._make(field.copy() for field in own)
+        copies = state._make(_of_run(field, run).copy() for field in fields)
         yield Snapshot(Z[:, :, run].copy(), optimum, int(block.iteration[j]), copies)
+
+
+def _of_run(field: np.ndarray, run: int) -> np.ndarray:
+    """Take one run's slice of a field of the state. A single slice is shared by all runs."""
+    if field.ndim != 3:
+        return field
+    return field[:, :, run if field.shape[2] > 1 else 0]
 
 
 def _joined(parts: tuple[Any, ...], rows: tuple[int, int]) -> np.ndarray:

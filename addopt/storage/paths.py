@@ -65,7 +65,9 @@ def with_styles(figures: dict[str, Any], change: Callable[[str], str]) -> dict[s
             return list(map(changed, style))
         return change(style) if isinstance(style, str) else style
 
-    return {
-        str(name): keys | {"style": changed(keys["style"])} if keys and "style" in keys else keys
-        for name, keys in figures.items()
-    }
+    restyled = {}
+    for name, keys in figures.items():
+        if keys and "style" in keys:
+            keys = keys | {"style": changed(keys["style"])}
+        restyled[str(name)] = keys
+    return restyled

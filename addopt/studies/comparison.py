@@ -58,13 +58,12 @@ class Comparison:
         same = "With no L1 term or bounds it is the same as {}, which stands for both."
         return self.left_out | {name: same.format(twin) for name, twin in self.identical.items()}
 
+    def _identities(self) -> list[tuple[Any, ...]]:
+        return [(name, Identity.of(config).keys, length_of(config)) for name, config in self.runs()]
+
     def require_same(self, other: Self, home: Path) -> None:
         """Refuse another comparison, whose runs would be ranked beside those that have ended."""
-        mine, theirs = (
-            [(name, Identity.of(config).keys, length_of(config)) for name, config in each.runs()]
-            for each in (self, other)
-        )
-        if mine != theirs:
+        if self._identities() != other._identities():
             raise InputError(
                 f"{home} already holds another comparison, and runs are never overwritten. Choose "
                 "another hydra.run.dir, or continue that one with resume=DIR."

@@ -156,22 +156,22 @@ class Sweep:
 
     def _table(self, runs: dict[int, Run]) -> list[dict[str, Any]]:
         swept = dict.fromkeys(key for request in self.requests for key in request.swept)
-        return [
-            {key: _text(self.requests[k].swept.get(key, "")) for key in swept}
-            | measured
-            | {"folder": self._inside(run.folder or self.home), "message": run.summary.message}
-            for (k, run), measured in zip(runs.items(), measures(list(runs.values())), strict=True)
-        ]
+        table = []
+        for (k, run), measured in zip(runs.items(), measures(list(runs.values())), strict=True):
+            keys = {key: _text(self.requests[k].swept.get(key, "")) for key in swept}
+            folder = self._inside(run.folder or self.home)
+            table.append(keys | measured | {"folder": folder, "message": run.summary.message})
+        return table
 
     def _inside(self, folder: Path) -> str:
         return Path(relpath(folder, self.home)).as_posix()
 
 
 def job_name(number: int, request: Request) -> str:
-    words = (
-        _text(v) if key == "label" else f"{key}={_text(v)}" for key, v in request.swept.items()
-    )
-    return " ".join([f"#{number}", *words])
+    words = [f"#{number}"]
+    for key, value in request.swept.items():
+        words.append(_text(value) if key == "label" else f"{key}={_text(value)}")
+    return " ".join(words)
 
 
 def _home(requests: Sequence[Request]) -> Path:

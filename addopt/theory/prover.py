@@ -86,7 +86,9 @@ class Prover:
 
     def prove(self, alpha: float, tight: bool = True) -> Certificate | None:
         """Prove this step size safe; if `tight`, with nearly the best rate that can be proved."""
-        halvings = (11 if self.is_small else 7) if tight else 0
+        halvings = 0
+        if tight:
+            halvings = 11 if self.is_small else 7
         plain = [each for each in self._multipliers if not each.has_memory]
         rate, multipliers = self._checked_rate(alpha, halvings, plain)
         if len(plain) < len(self._multipliers) and (tight or rate == 1):

@@ -47,15 +47,11 @@ class ProbedRate:
         self._length = min(longest, max(400, 12 * mixing_time(setting, longest)))
 
     def __call__(self, alphas: Array) -> Array:
-        return np.array(
-            [
-                _growth(outcome.trace)
-                for batch in batches(self._model, alphas)
-                for outcome in self._trials.run(
-                    self._model, batch, self._length, 1e-11, self._hessian
-                )
-            ]
-        )
+        rates = []
+        for batch in batches(self._model, alphas):
+            outcomes = self._trials.run(self._model, batch, self._length, 1e-11, self._hessian)
+            rates += [_growth(outcome.trace) for outcome in outcomes]
+        return np.array(rates)
 
 
 def _growth(trace: Trace) -> float:

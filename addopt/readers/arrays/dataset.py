@@ -78,9 +78,9 @@ def _short(name: str) -> str:
 
 
 def _named(source: Source, variables: dict[str, Any], wanted: str, key: str) -> str:
-    found = (
-        [wanted] if wanted in variables else [k for k in variables if _short(k) == wanted.lower()]
-    )
+    if wanted in variables:
+        return wanted
+    found = [name for name in variables if _short(name) == wanted.lower()]
     if len(found) != 1:
         raise source.error(f"{key}={wanted}, but the file holds {inventory(variables)}.")
     return found[0]

@@ -9,7 +9,7 @@ from scipy import sparse
 from addopt.readers.graphs.edge_text import names_ends
 from addopt.readers.records import Edges
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import Row, is_number, node_name
+from addopt.readers.tables.cells import Row, counts_up, is_number, node_name
 from addopt.readers.tables.columns import FRACTION, Column, shown_digits, weights
 from addopt.resources import require_memory
 
@@ -98,12 +98,12 @@ def is_matrix(source: Source, rows: list[Row]) -> bool:
     ends = set(map(node_name, {cell for row in body for cell in row.cells[:2]}))
     square = all(len(row.cells) == len(body) for row in body)
     whole = all(isinstance(end, int) for end in ends)
-    if square and (
-        not whole
-        or (len(body) > 2 and any(isinstance(end, int) and end < 0 for end in ends))
-        or (row_names and not titles and len(body) > 2)
-        or (titles and row_names and set(titles) == set(row_names))
-    ):
+    has_negative = len(body) > 2 and any(isinstance(end, int) and end < 0 for end in ends)
+    if titles:
+        has_node_names = set(titles) == set(row_names)
+    else:
+        has_node_names = bool(row_names) and len(body) > 2
+    if square and (not whole or has_negative or has_node_names):
         return True
     if square and len(body) == 2 and not (titles or row_names):
         (a, b), (c, d) = ([node_name(cell) for cell in row.cells] for row in body)
@@ -136,7 +136,7 @@ def _strip_names(rows: list[Row]) -> tuple[list[str], list[str], list[Row]]:
     if len(rows) > 2 and rows[0].cells == [str(len(rows) - 1)] * 2 and len(rows[1].cells) > 2:
         rows = rows[1:]  # its size
     top, n = rows[0].cells, len(rows) - 1
-    counting = top[-n:] in ([str(j + base) for j in range(n)] for base in (0, 1))
+    counting = counts_up(top[-n:]) and len(top) >= n
     has_titles = n > 1 and (counting or not top[0] or not any(map(is_number, top[-n:])))
     if has_titles and (len(top) == n or len(top) == len(rows[-1].cells) == n + 1):
         titles, rows = top[-n:], rows[1:]

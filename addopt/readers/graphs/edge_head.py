@@ -39,7 +39,7 @@ def split_head(source: Source, grid: Grid, keys: GraphKeys) -> Head:
 def _header_lines(source: Source, rows: list[Row]) -> int:
     """Count the lines of a header, which has the usual names or words that are never nodes."""
     top = next((i + 1 for i, row in enumerate(rows[:5]) if names_ends(row.cells)), 0)
-    if top and any(len(r.cells) > 1 and all(map(is_number, r.cells)) for r in rows[: top - 1]):
+    if top and any(_is_numbered_edge(row) for row in rows[: top - 1]):
         raise source.error(
             "this header stands below edges. Move it to the top.", rows[top - 1].line
         )
@@ -49,7 +49,9 @@ def _header_lines(source: Source, rows: list[Row]) -> int:
         return 1
     seen = Counter(cell for row in rows for cell in row.cells)
     # Two nodes that have no other edge could be no part of a connected graph.
-    lonely = [all(seen[c] == 1 and not is_number(c) for c in row.cells) for row in rows[:6]]
+    lonely = []
+    for row in rows[:6]:
+        lonely.append(all(seen[cell] == 1 and not is_number(cell) for cell in row.cells))
     if all(lonely):
         return 0
     top = lonely.index(False)
@@ -58,6 +60,10 @@ def _header_lines(source: Source, rows: list[Row]) -> int:
     numbered = worded.index(False) if False in worded[:5] else 0
     plain = all(is_number(cell) for row in rows[numbered:] for cell in row.cells[:2])
     return max(top, numbered if plain else 0)
+
+
+def _is_numbered_edge(row: Row) -> bool:
+    return len(row.cells) > 1 and all(map(is_number, row.cells))
 
 
 def _counts(source: Source, grid: Grid, keys: GraphKeys) -> Head | None:

@@ -19,7 +19,9 @@ _INDEX_NAMES = ("", "id", "index", "unnamed: 0", "edge", "edge id")
 
 
 def listed_edges(source: Source, grid: Grid, keys: GraphKeys) -> Edges:
-    kind = "edges" if keys.columns else grid.kind if keys.format == "auto" else keys.format
+    kind = grid.kind if keys.format == "auto" else keys.format
+    if keys.columns:
+        kind = "edges"
     if kind == "adjlist" and not keys.header:
         return _adjacency_list(source, grid, keys)
     grid, stated_nodes = split_head(source, grid, keys)

@@ -105,11 +105,17 @@ def _receivers(lists: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def _receiver_field(links: list[tuple[str, dict[str, Any]]], nodes: dict[str, Any]) -> str:
     """Find the field that names the receiver, by its name or else by its values."""
-    fields = [k for k in links[0][1] if k != "weight" and all(k in each for _, each in links)]
-    found = [k for k in fields if k.lower() in ("to", "target", "receiver")]
+    senders = [sender for sender, _ in links]
+    records = [record for _, record in links]
+    fields = {}
+    for field in records[0]:
+        if field != "weight" and all(field in record for record in records):
+            fields[field] = [str(record[field]) for record in records]
+    found = [field for field in fields if field.lower() in ("to", "target", "receiver")]
     if not found:
-        others = [k for k in fields if any(str(each[k]) != u for u, each in links)]
-        found = [k for k in others if all(str(each[k]) in nodes for _, each in links)]
+        for field, values in fields.items():
+            if values != senders and all(value in nodes for value in values):
+                found.append(field)
     if len(found) != 1:
         raise ValueError(
             f"its receivers are records of {some_of(list(links[0][1]))}, and it is not clear which "

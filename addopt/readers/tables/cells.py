@@ -35,6 +35,12 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def counts_up(cells: list[str]) -> bool:
+    """Say whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., as the labels of an index are."""
+    numbers = [str(i) for i in range(len(cells) + 1)]
+    return cells in (numbers[:-1], numbers[1:])
+
+
 def is_value(cell: str) -> bool:
     """Say whether the cell is a number, or True or False."""
     return is_number(cell) or cell.lower() in TRUTH
@@ -133,11 +139,11 @@ def sheet_rows(source: Source, sheet: str | None) -> list[Row]:
         sheets = {}
         for page in book.worksheets:
             page.reset_dimensions()  # some writers state them wrongly, which would cut rows off
-            rows = (
-                trimmed_row(line, ("" if value is None else str(value) for value in values))
-                for line, values in enumerate(page.iter_rows(values_only=True), 1)
-            )
-            filled = [row for row in rows if row]
+            filled = []
+            for line, values in enumerate(page.iter_rows(values_only=True), 1):
+                row = trimmed_row(line, ("" if value is None else str(value) for value in values))
+                if row:
+                    filled.append(row)
             if filled:
                 sheets[page.title] = filled
     chosen = [name for name in sheets if sheet is None or folded(name) == folded(sheet)]
@@ -165,7 +171,11 @@ def _delimiter(lines: Sequence[str]) -> str:
     filled = [line for line in lines if line.strip(" \t,;|")]
     sample = [re.sub(r'"[^"]*"', "x", line[:100_000]) for line in filled[-50:]]
     for delimiter in _DELIMITERS:
-        records = (line.split(delimiter.strip(" ") or None) for line in sample)
-        if 2 * sum(sum(bool(c.strip()) for c in cells) > 1 for cells in records) > len(sample):
+        split_lines = 0
+        for line in sample:
+            cells = [cell for cell in line.split(delimiter.strip(" ") or None) if cell.strip()]
+            if len(cells) > 1:
+                split_lines += 1
+        if split_lines > len(sample) / 2:
             return delimiter
     return ","

@@ -55,14 +55,13 @@ def table_dataset(source: Source, sheet: Sheet, keys: DataKeys, like: Table | No
     categories = like.encoding.categories if like else _categories(source, features, keys.one_hot)
     numeric = [columns[j] for k, j in enumerate(used) if k not in categories]
     mark = decimal_mark(source, numeric, sheet.delimiter, keys.decimal)
+    titles = [sheet.titles[j] for j in used] if sheet.titles else None
     table = Table(
         _matrix(source, features, present, categories, mark),
         None if roles.label is None else labels(source, columns[roles.label], mark),
         None if roles.agent is None else names(source, columns[roles.agent]),
         kept=kept,
-        encoding=Encoding(
-            [sheet.titles[j] for j in used] if sheet.titles else None, len(features), categories
-        ),
+        encoding=Encoding(titles, len(features), categories),
     )
     if roles.features[0] == 0 and not like:
         if not sheet.titles and 0 not in categories:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from addopt.errors import counted
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import Row, is_infinite, is_missing, is_number, is_value
+from addopt.readers.tables.cells import Row, counts_up, is_infinite, is_missing, is_number, is_value
 
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # not Excel's errors, nor a column "#"
 _PROSE = re.compile(r"(?i)the|is|are|by|of|in|and|with|from|for|on|my|.*[:.]")
@@ -23,12 +23,26 @@ def without_comments(lines: list[str]) -> list[str]:
         # savetxt writes the header as it is given, with whatever delimiter.
         own = next((mark for mark in (delimiter, *"\t;,") if mark and mark in above), None)
         names = [name.strip() for name in above.split(own)]
-        prose = (own is None or own != delimiter) and any(
-            _PROSE.fullmatch(name) or is_number(name) or " " in name for name in names
-        )
-        if len(names) == len(cells) > 1 and not prose and any(is_number(c.strip()) for c in cells):
+        has_same_delimiter = own is not None and own == delimiter
+        is_prose = not has_same_delimiter and not all(map(_could_name_a_column, names))
+        is_over_numbers = any(is_number(cell.strip()) for cell in cells)
+        if len(names) == len(cells) > 1 and not is_prose and is_over_numbers:
             kept[first - 1] = (delimiter or " ").join(names)
     return kept
+
+
+def _could_name_a_column(text: str) -> bool:
+    return not (_PROSE.fullmatch(text) or is_number(text) or " " in text)
+
+
+def _first_full_row(rows: list[Row], width: int) -> int:
+    """Return the index of the first row of the table, past any titles."""
+    for i, row in enumerate(rows):
+        below = rows[min(i + 1, len(rows) - 1)]
+        # ",name" may be a title, but directly above numbers it is pandas' header for one column.
+        if len(row.cells) >= width and (not _is_title(row) or is_number(below.cells[0])):
+            return i
+    return 0
 
 
 def split_header(
@@ -42,13 +56,7 @@ def split_header(
             "commas, semicolons, tabs or spaces.",
             rows[-1].line,
         )
-    # ",name" may be a title, but directly above numbers it is pandas' header for one column.
-    full = (
-        i
-        for i, (row, below) in enumerate(zip(rows, [*rows[1:], rows[-1]], strict=True))
-        if len(row.cells) >= width and (not _is_title(row) or is_number(below.cells[0]))
-    )
-    first = next(full, 0)
+    first = _first_full_row(rows, width)
     if first and stated is not False and _over_row_names(rows[first - 1], rows[first:], delimiter):
         first -= 1
         rows = [*rows[:first], Row(rows[first].line, ["", *rows[first].cells]), *rows[first + 1 :]]
@@ -88,7 +96,7 @@ def _over_row_names(top: Row, body: list[Row], delimiter: str | None) -> bool:
     names = [row.cells[0] for row in body]
     if len(top.cells) != len(body[0].cells) - 1 or len(set(names)) < len(names):
         return False
-    counting = any(names == [str(i + base) for i in range(len(names))] for base in (0, 1))
+    counting = counts_up(names)
     # With commas, other whole numbers may be the first halves of decimals.
     whole = delimiter != "," and all(name.isdigit() for name in names)
     worded = len(top.cells) > 1 and not any(map(is_number, top.cells))
@@ -103,7 +111,9 @@ def _is_title(row: Row) -> bool:
 def _is_header(source: Source, top: Row, rest: Sequence[Row]) -> bool:
     if not rest:
         return not any(map(is_number, top.cells))
-    below = [[row.cells[j] for row in rest if j < len(row.cells)] for j in range(len(top.cells))]
+    below = []
+    for j in range(len(top.cells)):
+        below.append([row.cells[j] for row in rest if j < len(row.cells)])
     numeric = [2 * sum(map(is_value, cells[:100])) > len(cells[:100]) for cells in below]
     over_numbers = [cell for cell, keep in zip(top.cells, numeric, strict=True) if keep]
     digits = [cell for cell in over_numbers if is_number(cell)]

@@ -58,10 +58,10 @@ class Columns:
         for layout in training:
             self.require_alike(layout)
         if first.first_index is None:
-            categories = {
-                name: sorted({value for layout in training for value in layout.categories[name]})
-                for name in first.categories
-            }
+            categories = {}
+            for name in first.categories:
+                values = {value for layout in training for value in layout.categories[name]}
+                categories[name] = sorted(values)
             features = _features(first._replace(categories=categories))
         else:
             starts = [layout.first_index or 0 for layout in training]

@@ -58,10 +58,10 @@ def sheet_of_rows(source: Source, rows: list[Row], delimiter: str | None, keys: 
         source.notes.append("a sample in each column")
     titles, body = split_header(source, rows, keys.header, delimiter)
     lines = [row.line for row in body]
-    columns = [
-        Column(title_of(titles, j), [r.cells[j] if j < len(r.cells) else "" for r in body], lines)
-        for j in range(len(titles or body[0].cells))
-    ]
+    columns = []
+    for j in range(len(titles or body[0].cells)):
+        cells = [row.cells[j] if j < len(row.cells) else "" for row in body]
+        columns.append(Column(title_of(titles, j), cells, lines))
     return Sheet(titles, columns, delimiter)
 
 
