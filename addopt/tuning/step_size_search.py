@@ -85,6 +85,9 @@ class Search:
         if criterion is not self.criterion:
             self.criterion = criterion
             return self._round(parameters, self._rungs_near(best), length)
+        return self._along_parameters(best, length)
+
+    def _along_parameters(self, best: Candidate, length: int) -> Candidate:
         for name in self._setting.to_tune:
             best = self._along_parameter(name, best, length)
         return best
@@ -134,8 +137,10 @@ class Search:
         first: Sequence[int] = [origin - stride, origin, origin + stride]
         if length == self._budget.shortest or not start.is_stable:  # it may have two minima
             first = range(origin % stride, len(values), stride)
-        is_last = not self._budget.after(length, self._needed(start), start.is_stable)
-        line_search(score, values, first, 1 if is_last else stride)
+        tried = line_search(score, values, first, stride)
+        leader = min(found.values(), key=_score)
+        if not self._budget.after(length, self._needed(leader), leader.is_stable):
+            line_search(score, values, tried, 1)  # no later round would come closer
         return min(found.values(), key=_score)
 
     def _plain_rivals(
@@ -151,6 +156,8 @@ class Search:
                 rival = self._along_step_size(plain, self._rungs_near(best), enough)
                 if self._needed(rival) <= _HOPELESS * needed:
                     yield rival
+                if rival.score < best.score:  # the rounds went astray, so set out again from here
+                    yield self._along_parameters(rival, length)
 
     def _refined(self, best: Candidate, length: int) -> Candidate:
         if self._needed(best) > _WITHIN_REACH * self._budget.horizon:

@@ -242,3 +242,20 @@ def test_a_search_ends_once_its_winner_has_gone_the_whole_way():
         for k in (1000, 100_000)
     )
     assert long.trial_iterations == short.trial_iterations
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_momentum_is_found_though_short_trials_show_no_gain_from_it(seed):
+    graph = graphs.random(10, seed=seed)
+    data = datasets.bundled("breast_cancer").standardized()
+    problem = data.problem(graph, beta=0.3, partition="dirichlet", seed=seed)
+    auto = addopt.solve(
+        graph, problem, methods.ABN("auto", atc=True), iterations=4000, tolerance=1e-8
+    )
+    # The valley is narrow here, and its floor may lie between two of the search's values.
+    shorter = {"iterations": int(auto.iterations / 1.2), "tolerance": 1e-8}
+    for momentum in (0.8, 0.85, 0.9, 0.95):
+        method, steps = methods.ABN(momentum, atc=True), np.geomspace(0.02, 0.3, 16)
+        grid = addopt.solve_many(graph, problem, method, steps, **shorter)
+        assert all(run.residual > 1e-8 for run in grid)
