@@ -25,7 +25,7 @@ from addopt.tuning.trials import Trial
 
 
 class ProgressPrinter(Observer):
-    """A printer of a run's setting, progress and result on the terminal."""
+    """A progress printer shows a run's setting, progress and result on the terminal."""
 
     def __init__(self, values: dict[str, Any]) -> None:
         self._values, self._folder, self._ranks = values, Path(), 1

@@ -30,7 +30,7 @@ _NOTES = 8  # on single files
 
 
 class AgentFiles:
-    """A reader of one file for each agent that this process holds."""
+    """The reader opens one file for each agent that this process holds."""
 
     def __init__(self, readers: Readers) -> None:
         self.graph, self.communicator, self.loss = readers

@@ -11,7 +11,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.errors import InputError, require_number
-from addopt.graphs.graph import Graph, checked_graph
+from addopt.graphs.graph import Graph, checked_graph, pair_codes
 from addopt.graphs.layered import pair_of, sequence_of
 from addopt.readers.records import Edges, GraphKeys
 
@@ -248,7 +248,7 @@ def _as_asked(source: Source, edges: Edges, keys: GraphKeys, transpose: bool) ->
     if keys.undirected or not edges.directed:
         source.notes.append("every edge works both ways")
         n = len(edges.names)
-        lacking = ~np.isin(v.astype(np.int64) * n + u, u.astype(np.int64) * n + v)
+        lacking = ~np.isin(pair_codes(n, u, v), pair_codes(n, v, u))
         u, v = np.concatenate([u, v[lacking]]), np.concatenate([v, u[lacking]])
         weights = None if weights is None else np.concatenate([weights, weights[lacking]])
     return edges._replace(senders=u, receivers=v, weights=weights)

@@ -156,12 +156,17 @@ def networkx_edges(graph: nx.Graph, weight: str | None) -> Edges:
 
 def edge_codes(graph: Graph) -> Indices:
     """Give each edge one number, which rises along the graph's list of edges."""
-    return graph.receivers.astype(np.int64) * graph.n + graph.senders
+    return pair_codes(graph.n, graph.senders, graph.receivers)
+
+
+def pair_codes(n: int, senders: Indices, receivers: Indices) -> Indices:
+    """Give each pair of a sender and a receiver one number, which needs 64 bits."""
+    return receivers.astype(np.int64) * n + senders
 
 
 def simple_graph(n: int, senders: Indices, receivers: Indices) -> Graph:
     """Sort the edges and drop loops and repeats. The caller vouches for strong connectivity."""
-    codes = np.sort((receivers.astype(np.int64) * n + senders)[senders != receivers])
+    codes = np.sort(pair_codes(n, senders, receivers)[senders != receivers])
     codes = codes[np.diff(codes, prepend=-1) > 0]
     return Graph(n, codes % n, codes // n, range(n))
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from addopt.arrays import Array, Indices
 from addopt.errors import InputError
 from addopt.graphs.connectivity import ZERO_WEIGHT, require_aperiodic
-from addopt.graphs.graph import Graph, Weights, edge_codes
+from addopt.graphs.graph import Graph, Weights, edge_codes, pair_codes
 from addopt.resources import require_memory
 
 # The network's operations: products with A, R, M and E in turn.
@@ -106,7 +106,7 @@ def weight_matrix(graph: Graph, mixing: Mixing) -> sparse.csr_array:
 
 
 def _require_undirected(graph: Graph) -> None:
-    backward = graph.senders * graph.n + graph.receivers
+    backward = pair_codes(graph.n, graph.receivers, graph.senders)
     one_way = np.flatnonzero(~np.isin(backward, edge_codes(graph)))
     if len(one_way):
         u, v = (graph.names[ends[one_way[0]]] for ends in (graph.senders, graph.receivers))

@@ -12,7 +12,7 @@ _PATIENCE = 4.0  # seconds
 
 
 class Signals:
-    """A catcher of Ctrl-C and SIGTERM. While `deferred`, the first only sets `received`.
+    """Ctrl-C and SIGTERM are caught here. While `deferred`, the first only sets `received`.
 
     submitit ignores SIGTERM, and requeues its job on the signal that follows. So in one of its
     jobs, that later signal is caught in place of SIGTERM, and `hand_back` then passes it on.

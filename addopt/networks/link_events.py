@@ -18,7 +18,7 @@ _ALL = slice(None)
 
 
 class LinkEvents(NamedTuple):
-    """What befalls each edge, and all that it carries, in one round. None means no event."""
+    """The events of one round hit an edge and all that it carries. None means no event."""
 
     arrives: Mask | None
     delay: Indices | None

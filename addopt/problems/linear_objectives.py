@@ -141,7 +141,7 @@ class LinearObjectives(SampledObjectives):
 
 
 class LinearSampler(Sampler):
-    """A sampler of batches of a linear model's samples."""
+    """A sampler draws batches of a linear model's samples."""
 
     def __init__(self, objectives: LinearObjectives, size: int, count: Counter) -> None:
         super().__init__(objectives.counts, size, count)

@@ -111,7 +111,7 @@ class Simulation:
         return Counts(self.k, *work, self.seconds, self.simulated_seconds, self.rounds)
 
     def iteration_times(self) -> tuple[float, float]:
-        """Estimate an iteration's simulated seconds, and the iterations per step of the slowest."""
+        """Estimate the simulated seconds per iteration, and the iterations per slowest step."""
         return self.simulated_seconds / self.k, 1.0
 
     def step(self, time_limit: float = np.inf) -> None:

@@ -85,9 +85,9 @@ class Search:
         if criterion is not self.criterion:
             self.criterion = criterion
             return self._round(parameters, self._rungs_near(best), length)
-        return self._along_parameters(best, length)
+        return self._along_each_parameter(best, length)
 
-    def _along_parameters(self, best: Candidate, length: int) -> Candidate:
+    def _along_each_parameter(self, best: Candidate, length: int) -> Candidate:
         for name in self._setting.to_tune:
             best = self._along_parameter(name, best, length)
         return best
@@ -157,7 +157,7 @@ class Search:
                 if self._needed(rival) <= _HOPELESS * needed:
                     yield rival
                 if rival.score < best.score:  # the rounds went astray, so set out again from here
-                    yield self._along_parameters(rival, length)
+                    yield self._along_each_parameter(rival, length)
 
     def _refined(self, best: Candidate, length: int) -> Candidate:
         if self._needed(best) > _WITHIN_REACH * self._budget.horizon:
