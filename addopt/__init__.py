@@ -22,7 +22,7 @@ from addopt.problems.problem import Problem
 from addopt.running.verdict import Status
 from addopt.tuning.analysis import Analysis
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Analysis", "Compressor", "Delayed", "Gradient", "Graph", "InputError", "Links", "Loss",
     "Lossy", "Method", "Minibatch", "Mlp", "Network", "Noisy", "Objective", "Problem", "Result",

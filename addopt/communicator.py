@@ -56,6 +56,10 @@ class Communicator:
         """Add up a whole number over all processes."""
         return number if self.size == 1 else int(self.total(np.array([number], float))[0])
 
+    def norm(self, rows: Array) -> float:
+        """Return the Euclidean norm of the rows that all processes hold."""
+        return float(np.sqrt(self.total(np.sum(rows * rows))))
+
     def gather(self, rows: Array) -> Array:
         """Join the rows that the processes hold, in the order of their ranks."""
         return rows if self.size == 1 else np.concatenate(self.collect(rows))

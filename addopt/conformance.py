@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -15,17 +14,17 @@ from addopt import datasets, graphs
 from addopt.api import solve
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.masks import RunsDecideApart
 from addopt.methods import Method
 from addopt.methods.parameters import auto_parameters
 from addopt.methods.traits import traits_of
 from addopt.problems.losses import LOSSES, Loss
 from addopt.problems.objective import Objective, UserObjectives, has_samples, stated_point
 from addopt.problems.problem import Problem, objectives_of
+from addopt.running.method_rules import changed_state, mixed_runs, unrepeatable, unresumable
 from addopt.running.setting import Setting, assemble
 from addopt.running.simulation import Simulation
+from addopt.running.stand_in import SMALL_STEP, estimate_after
 
-_SMALL_STEP = 1e-3  # stable for any sensible method on the problems below
 _ITERATIONS = 4000  # in which every built-in method meets its limit
 _SAMPLE_COUNTS = [3, 12, 0, 7, 20, 6]  # unequal, one of them empty
 
@@ -63,7 +62,6 @@ def check_method(method: Method, *, undirected: bool | None = None) -> None:
         _check_state(setting)
     except InputError as error:
         raise AssertionError(str(error)) from None
-    _check_runs_stay_apart(setting)
     if traits_of(method).is_decentralized:
         _check_locality(method)
     limit = 1e-10 if method.exact else 0.05
@@ -231,58 +229,12 @@ def _final_residual(graph: graphs.Graph, problem: Problem, method: Method, limit
     return run(iterations=_ITERATIONS).residual
 
 
-def _after(simulation: Simulation, steps: int) -> Array:
-    for _ in range(steps):
-        simulation.step()
-    return simulation.estimate
-
-
 def _check_state(setting: Setting) -> None:
-    simulation = Simulation(setting, [_SMALL_STEP])
-    _after(simulation, 3)
-    live = simulation.snapshot()
-    saved = {name: part.copy() for name, part in live.items()}
-    expected = _after(simulation, 3)
-    for name, part in live.items():
-        if not name.startswith("state."):  # the seams change their own memory in place
-            continue
-        _expect(part.dtype.kind in "biuf", f"{name} must be an array of numbers.")
-        _expect(np.array_equal(part, saved[name]), f"step changes {name} in place.")
-    again = _after(Simulation(setting, [_SMALL_STEP]), 6)
-    _expect(
-        np.array_equal(again, expected),
-        "Two runs with the same seed differ. Either the method draws unseeded random numbers, or "
-        "something that changes is not in the state. Draw with network.uniform or "
-        "network.normal.",
-    )
-    resumed = Simulation(setting, [_SMALL_STEP])
-    resumed.restore(saved)
-    _expect(
-        np.array_equal(_after(resumed, 3), expected),
-        "A run resumed from its state differs, so something that changes is not in the state.",
-    )
-
-
-def _check_runs_stay_apart(setting: Setting) -> None:
-    steps = _SMALL_STEP * np.array([1e-3, 1, 2, 30])  # far apart, so that what is sent differs
-    try:
-        together = Simulation(setting, steps)
-        _after(together, 5)
-    except RunsDecideApart:  # then they never advance together
-        return
-    except (TypeError, ValueError) as error:
-        raise AssertionError(f"The step must work when a is an array: {error}") from error
-    for run, a in enumerate(steps):
-        alone = Simulation(setting, [a])
-        _expect(
-            np.allclose(_after(alone, 5)[:, :, 0], together.estimate[:, :, run], 1e-9, 1e-12),
-            "Step sizes that advance together affect each other; never reduce over the last axis.",
-        )
-        _expect(
-            alone.network.bits_sent == together.network.bits_sent,
-            "The bits that a run sends depend on the runs that advance with it. One bits= holds "
-            "for all of them, so it may depend on the packet's shape, but not on its values.",
-        )
+    for name, part in Simulation(setting, [SMALL_STEP]).state._asdict().items():
+        _expect(np.asarray(part).dtype.kind in "biuf", f"state.{name} must be an array of numbers.")
+    for rule in (changed_state, unrepeatable, unresumable, mixed_runs):
+        fault = rule(setting)
+        _expect(fault is None, str(fault))
 
 
 def _check_locality(method: Method) -> None:
@@ -292,7 +244,7 @@ def _check_locality(method: Method) -> None:
     moved = setting.start.copy()
     moved[0] += 1
     first, second = (
-        _after(Simulation(replace(setting, start=start), [_SMALL_STEP]), 2)[30]
+        estimate_after(Simulation(setting.starting_at(start), [SMALL_STEP]), 2)[30]
         for start in (setting.start, moved)
     )
     _expect(

@@ -1,9 +1,10 @@
-"""What a job may ask of this machine: its memory and its BLAS threads."""
+"""What a job may ask of this machine: its memory, its cores and its BLAS threads."""
 
+import math
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -27,21 +28,39 @@ def memory_limit() -> float:
         import psutil
 
         physical = psutil.virtual_memory().total
-    return min([physical, *_group_limits()])
+    return min([physical, *_group_limits("memory", _memory_of)])
 
 
-def _group_limits() -> Iterator[int]:
-    """Yield the limits of this process's control group and those above it, which SLURM nests."""
-    places = {"": "/", "memory": "/"}  # in version 2, and in version 1
+@cache
+def cpu_quota() -> float:
+    """Return the cores' worth of time that the container or batch job may use, rounded up."""
+    return min(map(math.ceil, _group_limits("cpu", _quota_of)), default=math.inf)
+
+
+def _memory_of(group: Path, version: int) -> float:
+    return int((group / ("memory.max" if version == 2 else "memory.limit_in_bytes")).read_text())
+
+
+def _quota_of(group: Path, version: int) -> float:
+    names = ["cpu.max"] if version == 2 else ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+    quota, period = " ".join((group / name).read_text() for name in names).split()
+    return int(quota) / int(period)
+
+
+def _group_limits(controller: str, limit_of: Callable[[Path, int], float]) -> list[float]:
+    """List the limits of this process's control group and those above it, which SLURM nests."""
+    places = {"": "/", controller: "/"}  # in version 2, and in version 1
     with suppress(OSError, ValueError):
         for line in _OWN_GROUPS.read_text().splitlines():
             _, controllers, place = line.split(":", 2)
             places |= {name: place for name in controllers.split(",") if name in places}
-    for controller, place in places.items():
-        name, own = "memory.limit_in_bytes" if controller else "memory.max", Path(place.lstrip("/"))
+    limits = []
+    for folder, place in places.items():
+        own = Path(place.lstrip("/"))
         for group in (own, *own.parents):
             with suppress(OSError, ValueError):  # no such file, or "max"
-                yield int((_GROUPS / controller / group / name).read_text())
+                limits.append(limit_of(_GROUPS / folder / group, 1 if folder else 2))
+    return [limit for limit in limits if limit > 0]  # -1 is no limit
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
@@ -83,7 +102,7 @@ def cores() -> int:
     """
     from joblib import cpu_count
 
-    count = int(os.environ.get("NUMBA_NUM_THREADS") or cpu_count())
+    count = int(os.environ.get("NUMBA_NUM_THREADS") or min(cpu_count(), cpu_quota()))
     return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 

@@ -42,6 +42,7 @@ clock:
   limit: null  # end the run at this simulated time
 tuning:
   seed: null  # of the setting that is tuned on, once for all seeds; null follows seed
+  metric: null  # a column, whose last value is to be the best; null tunes for the run's error
 
 hydra:
   output_subdir: null

@@ -40,7 +40,9 @@ class Pdmm(Method):
     def step(self, state: State, a: Any, network: Network, gradient: Gradient) -> State:
         rows, neighbours = network.out_edges
         signs = np.sign(neighbours - (network.agents.start + rows))[:, None, None]
-        t = a / network.out_degree
+        # Edges that are down keep their constraints, so this is not network.out_degree.
+        t = a / network.gather(np.ones_like(signs))
+        c = 1 / np.broadcast_to(a, t.shape)[rows]  # a may have a row per agent
         X = gradient.argmin(-t * network.gather(signs * state.duals), t)
-        heard = network.send(state.duals + 2 / a * signs * X[rows], otherwise=state.duals)
+        heard = network.send(state.duals + 2 * c * signs * X[rows], otherwise=state.duals)
         return State(X, (1 - self.theta) * state.duals + self.theta * heard)

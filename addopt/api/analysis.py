@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
-from addopt.api.arguments import schedule_for
+from addopt.api.arguments import Keys, schedule_for
 from addopt.methods import Method
 from addopt.networks.links import Links
 from addopt.problems.estimators import Estimator
@@ -25,7 +24,7 @@ def analyze(
     iterations: int = 1000,
     tolerance: float = 1e-12,
     schedule: ScheduleSpec = None,
-    decay: Mapping[str, Any] | None = None,
+    decay: Keys | None = None,
     warmup: int = 0,
     network: Links | None = None,
     seed: int = 0,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,8 +15,10 @@ from addopt.methods.parameters import as_method
 from addopt.running.plan import Plan
 from addopt.running.schedules import Schedule, ScheduleSpec, schedule_of
 from addopt.storage.folder import RunFolder
+from addopt.storage.records import WARNING, is_warning
 
 FilePath: TypeAlias = str | PathLike[str]
+Keys: TypeAlias = Mapping[str, Any]  # those of a group, such as clock, without its name
 
 
 def folder_at(place: FilePath) -> RunFolder:
@@ -24,10 +27,17 @@ def folder_at(place: FilePath) -> RunFolder:
     return RunFolder(Path(place).expanduser().absolute())
 
 
+def warn_of(notes: Iterable[str]) -> None:
+    """Give the caller of the API each warning among some runs' notes, once."""
+    for note in dict.fromkeys(notes):
+        if is_warning(note):
+            warnings.warn(note.replace(WARNING, "", 1), stacklevel=3)
+
+
 def schedule_for(
     method: str | Method,
     spec: ScheduleSpec,
-    decay: Mapping[str, Any] | None,
+    decay: Keys | None,
     warmup: int,
     plan: Plan,
 ) -> Schedule:

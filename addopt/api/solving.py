@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from addopt.api.arguments import FilePath, folder_at, schedule_for
+from addopt.api.arguments import FilePath, Keys, folder_at, schedule_for, warn_of
 from addopt.errors import InputError, require_number
 from addopt.inputs.from_python import alpha_of, choices_of, digests_of
 from addopt.inputs.metrics import MetricSpecs, listed, metrics_of
-from addopt.inputs.run_inputs import Inputs, sizes_of
+from addopt.inputs.run_inputs import Inputs, search_with_seed, sizes_of
 from addopt.keys.catalogue import require_key
 from addopt.keys.schema import Hardware
 from addopt.lifecycle.experiment import Experiment, results_in_memory
@@ -25,14 +24,17 @@ from addopt.problems.estimators import Estimator
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, as_problem
 from addopt.running.initial_values import Start
+from addopt.running.method_rules import advances_together, require_repeatable
 from addopt.running.pacing import batches
 from addopt.running.plan import Plan
 from addopt.running.schedules import ScheduleSpec
 from addopt.running.setting import Setting, assemble
 from addopt.running.step_size import Alpha, require_alpha
 from addopt.storage.files import plain
+from addopt.storage.folder import RunFolder
 from addopt.storage.records import Origin
-from addopt.tuning.step_size_choice import Choice, choose
+from addopt.tuning.step_size_choice import Choice
+from addopt.tuning.trials import Tell
 
 
 def solve(
@@ -44,7 +46,7 @@ def solve(
     iterations: int | str | None = None,
     tolerance: float = 1e-12,
     schedule: ScheduleSpec = None,
-    decay: Mapping[str, Any] | None = None,
+    decay: Keys | None = None,
     warmup: int = 0,
     network: Links | None = None,
     start: Start = "zeros",
@@ -56,12 +58,13 @@ def solve(
     record_every: int | str | None = None,
     measure_at: Hashable | None = None,
     monitor: str | None = None,
-    clock: Mapping[str, Any] | None = None,
+    clock: Keys | None = None,
     label: str | None = None,
     folder: FilePath | None = None,
     plot: bool = True,
     checkpoint_seconds: float = 10,
     tuning_seed: int | None = None,
+    tuning_metric: str | None = None,
 ) -> Result:
     """Run one method on a graph and a problem.
 
@@ -126,6 +129,9 @@ def solve(
         The time between checkpoints in `folder`.
     tuning_seed : int, optional
         The seed of the trial runs that find what is "auto". The default is `seed`.
+    tuning_metric : str, optional
+        A column whose value at the end of the run is to be the best: the highest for an accuracy,
+        and else the lowest. By default, tuning goes by the run's error.
 
     Returns
     -------
@@ -149,7 +155,8 @@ def solve(
     require_key("checkpoint_seconds", checkpoint_seconds)
     metrics = listed(metrics)
     columns = metrics_of(metrics, objective_gap)
-    plan = Plan(iterations, tolerance, epochs, record_every, columns, _time_limit(clock))
+    limit = _time_limit(clock)
+    plan = Plan(iterations, tolerance, epochs, record_every, columns, limit, tuning_metric)
     given, problem = problem, as_problem(problem, graph, seed)
     steps = schedule_for(method, schedule, decay, warmup, plan)
 
@@ -160,29 +167,36 @@ def solve(
         )  # fmt: skip
 
     setting = setting_of(problem, seed)
-    _warn_of(setting)
     origin = _origin(setting, problem, method, start, schedule, alpha, plan, label, monitor)
-    config = origin.config | {"tuning": {"seed": plain(tuning_seed)}}
+    config = origin.config | {"tuning": {"seed": plain(tuning_seed), "metric": tuning_metric}}
     origin = replace(origin, config=config, inputs=digests_of(setting, problem, metrics))
     sizes = sizes_of(setting, problem)
     inputs = Inputs(setting, plan, sizes, origin.inputs, plot, checkpoint_seconds)
     if tuning_seed is not None:
         require_key("tuning.seed", tuning_seed)
-        inputs = replace(
-            inputs,
-            search=lambda tell: choose(setting_of(given, tuning_seed), plan, tell).on_seed(
-                tuning_seed
-            ),
-        )
+
+        def search(tell: Tell | None) -> Choice:
+            return search_with_seed(setting_of(given, tuning_seed), plan, tell)
+
+        inputs = replace(inputs, search=search)
     if folder is None:
-        return Experiment(lambda: inputs, origin).run()
-    place = folder_at(folder)
+        result = Experiment(lambda: inputs, origin).run()
+    else:
+        place = folder_at(folder)
+        result = solve_in(place, inputs, origin, _earlier(place, origin, setting, problem, metrics))
+    warn_of(result.notes)
+    return result
+
+
+def _earlier(
+    place: RunFolder, origin: Origin, setting: Setting, problem: Problem, metrics: MetricSpecs
+) -> Origin | None:
     earlier = None if place.is_free() else place.read_origin()
     if earlier and earlier.inputs != origin.inputs:
         by_line = digests_of(setting, problem, metrics, by_line=True)
         same = [title for title, digest in earlier.inputs.items() if by_line.get(title) == digest]
         earlier = replace(earlier, inputs=earlier.inputs | {t: origin.inputs[t] for t in same})
-    return solve_in(place, inputs, origin, earlier)
+    return earlier
 
 
 def solve_many(
@@ -194,7 +208,7 @@ def solve_many(
     iterations: int | str | None = None,
     tolerance: float = 1e-12,
     schedule: ScheduleSpec = None,
-    decay: Mapping[str, Any] | None = None,
+    decay: Keys | None = None,
     warmup: int = 0,
     network: Links | None = None,
     start: Start = "zeros",
@@ -205,7 +219,7 @@ def solve_many(
     record_every: int | str | None = None,
     measure_at: Hashable | None = None,
     monitor: str | None = None,
-    clock: Mapping[str, Any] | None = None,
+    clock: Keys | None = None,
     label: str | None = None,
 ) -> list[Result]:
     """Run several step sizes at once, which is faster than calling `solve` for each.
@@ -284,7 +298,6 @@ def solve_many(
         graph, problem, method, network, scheduled, start, seed, estimator,
         measure_at=measure_at, monitor=monitor, clock=clock,
     )  # fmt: skip
-    _warn_of(setting)
     if setting.to_tune:
         raise InputError(f"solve_many tunes nothing. Give {setting.to_tune[0]} a value.")
     origin = _origin(setting, problem, method, start, schedule, None, plan, label, monitor)
@@ -292,20 +305,19 @@ def solve_many(
     inputs = Inputs(setting, plan, sizes_of(setting, problem), origin.inputs)
     every = np.array(steps, dtype=float)
     # Runs that advance together share one count of gradients, which local solves would mix up.
-    groups = every[:, None] if setting.method.uses_argmin else batches(setting, every)
+    is_apart = setting.method.uses_argmin or not advances_together(setting)
+    groups = every[:, None] if is_apart else batches(setting, every)
+    if len(every) > 1:
+        require_repeatable(setting)
     results = []
     for group in groups:
         results += results_in_memory(inputs, origin, [Choice(a) for a in group.tolist()])
+    warn_of(note for result in results for note in result.notes)
     return results
 
 
-def _time_limit(clock: Mapping[str, Any] | None) -> float | None:
+def _time_limit(clock: Keys | None) -> float | None:
     return plain(dict(clock or {}).get("limit"))
-
-
-def _warn_of(setting: Setting) -> None:
-    if setting.warning:
-        warnings.warn(setting.warning, stacklevel=3)
 
 
 def _origin(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from addopt.api.arguments import FilePath, folder_at
+from addopt.api.arguments import FilePath, folder_at, warn_of
 from addopt.lifecycle.result import Result, stored_result
 from addopt.storage.folder import RunFolder
 
@@ -43,4 +43,5 @@ def run_study(config: FilePath | Mapping[str, Any], folder: FilePath) -> list[Re
     from addopt.studies.from_python import study_runs
 
     runs = study_runs(config, folder_at(folder).path)
+    warn_of(note for run in runs for note in run.summary.origin.notes)
     return [stored_result(RunFolder(run.folder or Path()), summary=run.summary) for run in runs]

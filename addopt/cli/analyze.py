@@ -18,7 +18,7 @@ from addopt.inputs.build import build, checked
 from addopt.lifecycle.observer import Stage
 from addopt.readers.paths import short
 from addopt.running.setting import Setting
-from addopt.running.verdict import format_rate
+from addopt.running.trends import format_rate
 from addopt.storage.files import write_arrays, write_json
 from addopt.storage.folder import discard_if_unused
 from addopt.theory.bounds import Constants
@@ -83,10 +83,14 @@ def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
     config = checked(values)
     if config.tuning.seed is not None:
         raise InputError("An analysis is of one setting, so give seed, and drop tuning.seed.")
+    if config.tuning.metric is not None:
+        raise InputError("An analysis goes by the run's error, so drop tuning.metric.")
     printer = ProgressPrinter(values)
     with printer.during(Stage.READING):
         inputs = build(config)
     printer.prepared(inputs)
+    if inputs.setting.warning:
+        printer.warned(inputs.setting.warning)
     with printer.during(Stage.TUNING):
         constants = _constants(inputs.setting)
         analysis = analyse(inputs.setting, inputs.plan, printer.trying)

@@ -10,7 +10,7 @@ from addopt.cli.arguments import CommandLine
 from addopt.cli.console import progress_bar, say
 from addopt.cli.launch import command
 from addopt.cli.leaderboard import leaderboard, left_out_lines
-from addopt.cli.progress import input_lines
+from addopt.cli.progress import input_lines, show_notes
 from addopt.cli.sweep import SweepPrinter
 from addopt.configs.composing import Request, require_few
 from addopt.configs.overrides import Overrides
@@ -138,7 +138,9 @@ def _comparison(
 def _compare(asked: dict[Path, Comparison], home: Path, launcher: Launcher | None) -> int:
     """Run the comparisons of all settings as one list of jobs, and rank each setting."""
     with holding(home):
-        plans = {place: _prepared(each, place, home) for place, each in asked.items()}
+        plans, shown = {}, {}
+        for place, each in asked.items():
+            plans[place], shown[place] = _prepared(each, place, home)
         runs, endings = run_comparisons(plans, home, SweepPrinter(), launcher)
     every_run = [run for own in runs.values() for run in own]
     if endings.stopped or any(
@@ -149,21 +151,22 @@ def _compare(asked: dict[Path, Comparison], home: Path, launcher: Launcher | Non
     for place, plan in plans.items():
         if place != home:
             say(f"\nSetting  {place.name}")
-        _rank(list(filter(None, runs[place])), plan, place)
+        _rank(list(filter(None, runs[place])), plan, place, shown[place])
     return int(not any(ending.summary for ending in endings.by_folder.values()))
 
 
-def _rank(runs: list[Run], plan: Comparison, place: Path) -> None:
+def _rank(runs: list[Run], plan: Comparison, place: Path, shown: list[str]) -> None:
     ranking = ranking_of(groups_of(runs))
     say("\n".join(["", *leaderboard(ranking), ""]))
+    show_notes(runs, shown)
     from addopt.reports.report import write_report
 
     remarks = [f"Left out {name}. {why}" for name, why in plan.reasons().items()]
     say(f"Report   {short(write_report(runs, place, remarks, ranking))}")
 
 
-def _prepared(asked: Comparison, place: Path, home: Path) -> Comparison:
-    """Check and announce the plan for one setting."""
+def _prepared(asked: Comparison, place: Path, home: Path) -> tuple[Comparison, list[str]]:
+    """Check and announce the plan for one setting. Return it, and the notes that were shown."""
     stored = Comparison.read(place) if (place / PLAN_FILE).exists() else None
     if not stored and (not RunFolder(place).is_free() or (place / "runs").exists()):
         raise InputError(f"{place} already holds runs. Choose another hydra.run.dir.")
@@ -184,4 +187,4 @@ def _prepared(asked: Comparison, place: Path, home: Path) -> Comparison:
     if is_tuned_per_seed(config for _, config in comparison.runs()):
         lines.append(f"Tuning   {PER_SEED}")
     say("\n".join([*lines, *left_out_lines(comparison.reasons())]))
-    return comparison
+    return comparison, inputs.sizes.notes

@@ -9,6 +9,7 @@ from addopt.cli.console import say, warn
 from addopt.errors import describe
 from addopt.inputs.groups import menu
 from addopt.inputs.user_modules import frozen_sources
+from addopt.lifecycle.signals import Signals
 from addopt.running.mpi_launcher import launched
 
 # With Python's 700, a quarter of the time of importing matplotlib or PyTorch goes into collections.
@@ -24,14 +25,14 @@ def command(body: Callable[[list[str]], int], usage: str) -> NoReturn:
         say(usage.format(choices=menu()).strip())
         sys.exit(0)
     try:
-        with frozen_sources():
+        with frozen_sources(), Signals().caught(only_ctrl_c=True):
             sys.exit(body(arguments))
     except KeyboardInterrupt:
         sys.exit(130)
     except Exception as error:
         # Under mpiexec every rank meets the same error, and the first reports it.
-        if launched().rank > 0:
-            sys.exit(0 if "engine=mpi" in arguments else 1)
+        if "engine=mpi" in arguments and launched().rank > 0:
+            sys.exit(0)
         warn(f"Error: {describe(error)}")
         sys.exit(1)
     finally:

@@ -1,7 +1,7 @@
 """A run, as the terminal shows it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,15 @@ from addopt.lifecycle.observer import Observer, Stage
 from addopt.networks.links import GAMMA, network_text
 from addopt.problems.estimators import FULL
 from addopt.readers.paths import short
+from addopt.reports.notes import notes_of
+from addopt.reports.runs import Run
 from addopt.reports.setting_text import clock_parts, parts_of
 from addopt.running.plan import AUTO_LIMIT, DEFAULT_ITERATIONS, Plan
 from addopt.running.runner import Progress
 from addopt.running.setting import Setting
-from addopt.running.verdict import Status, format_rate
-from addopt.storage.records import Sizes, Summary
+from addopt.running.trends import format_rate
+from addopt.running.verdict import Status
+from addopt.storage.records import Sizes, Summary, is_warning
 from addopt.tuning.step_size_choice import Choice
 from addopt.tuning.trials import Trial
 
@@ -41,12 +44,15 @@ class ProgressPrinter(Observer):
         self._folder, self._ranks = folder, ranks
 
     def prepared(self, inputs: Inputs) -> None:
-        self._plan, self._error_name = inputs.plan, inputs.setting.error_name
+        self._plan, self._error_name = inputs.plan, inputs.setting.judge.error_name
         self._linear = inputs.setting.converges_linearly
         say("\n".join(input_lines(self._values, inputs.sizes)))
 
     def warned(self, message: str) -> None:
         warn(f"Warning: {message}")
+
+    def noted(self, warning: str) -> None:
+        self.warned(warning)
 
     def trying(self, trial: Trial) -> None:
         low, high, count = min(trial.alphas), max(trial.alphas), len(trial.alphas)
@@ -96,12 +102,13 @@ class ProgressPrinter(Observer):
     def ended(self, summary: Summary) -> None:
         where = short(self._folder)
         say(f"Status   {_ending(summary)}\n         {summary.message}")
-        if summary.optimum is not None:
+        if summary.judge.knows_optimum:
             say(f"Residual {summary.residual:.3e}")
         else:
-            is_loss = summary.judged_by == "batch_loss"
+            is_loss = summary.judge.monitor == "batch_loss"
             title, first = ("Loss", "value") if is_loss else ("Gradient", "norm")
-            say(f"{title:<8} {summary.error:.3e} of its first {first}")
+            say(f"{title:<8} {summary.relative_monitor:.3e} of its first {first}")
+            say(f"Agents   {_consensus(summary)}")
             say("         No optimum is known, so the solution may be a local one, or a saddle.")
         if summary.metrics:
             say(f"Metrics  {_metrics(summary)}")
@@ -144,8 +151,11 @@ class SweepProgressPrinter(Observer):
         warn(f"{self._label}: {message}")
 
     def ended(self, summary: Summary) -> None:
-        residual = [f"residual {summary.residual:.3g}"] if summary.optimum is not None else []
-        parts = [_ending(summary), *residual, f"rate {_rate(summary)}", _metrics(summary)]
+        if summary.judge.knows_optimum:
+            error = f"residual {summary.residual:.3g}"
+        else:
+            error = f"consensus error {summary.consensus_error:.3g}"
+        parts = [_ending(summary), error, f"rate {_rate(summary)}", _metrics(summary)]
         say(f"{self._label}: {', '.join(filter(None, parts))}")
 
     def gave_up(self, status: Status, message: str) -> None:
@@ -161,6 +171,13 @@ def input_lines(values: dict[str, Any], read: Sizes) -> list[str]:
     if network != network_text({}):
         lines.append(f"Network  {network}")
     return lines + [f"{part.title:<8} {part.text}" for part in clock_parts(values)]
+
+
+def show_notes(runs: Sequence[Run], shown: Collection[str] = ()) -> None:
+    """Print what some runs have noted or warned of, unless it was `shown` already."""
+    for note, line in notes_of(runs).items():
+        if note not in shown:
+            (warn if is_warning(note) else say)(f"Note     {line}")
 
 
 def _method_text(choice: Choice, setting: Setting) -> str:
@@ -181,6 +198,11 @@ def _method_text(choice: Choice, setting: Setting) -> str:
 
 def _ending(summary: Summary) -> str:
     return f"{summary.status} after {summary.iterations:,} iterations"
+
+
+def _consensus(summary: Summary) -> str:
+    relative = (summary.consensus_error or 0) / summary.judge.consensus_unit
+    return f"consensus error {summary.consensus_error:.3e}, which is {relative:.1e} of its unit"
 
 
 def _rate(summary: Summary) -> str:

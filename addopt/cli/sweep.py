@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from addopt.cli.console import progress_bar, say, warn
-from addopt.cli.progress import SweepProgressPrinter
+from addopt.cli.progress import SweepProgressPrinter, show_notes
 from addopt.errors import counted
 from addopt.inputs.commands import for_shell
 from addopt.lifecycle.observer import Observer
@@ -63,6 +63,7 @@ def _conclude(sweep: Sweep, tally: Tally) -> int:
         text += f"; {tally.reused} had ended before"
     title = "Sweep" if sweep.exhibits is None else "Study"
     say(f"{title}    {counted(len(sweep.requests), 'run')}: {text}")
+    show_notes(list(tally.runs.values()))
     if is_tuned_per_seed(request.values for request in sweep.requests):
         say(f"Tuning   {PER_SEED}")
     say(f"Files    {short(sweep.home)}")

@@ -20,12 +20,19 @@ from addopt.inputs.digests import config_digests
 from addopt.inputs.identity import Identity, length_of
 from addopt.inputs.metrics import metrics_of
 from addopt.inputs.problems import chosen_problem, model_of
-from addopt.inputs.run_inputs import Inputs, array_digest, gradient_digests, sizes_of
+from addopt.inputs.run_inputs import (
+    Inputs,
+    array_digest,
+    gradient_digests,
+    graph_digest,
+    search_with_seed,
+    sizes_of,
+)
 from addopt.inputs.user_code import instantiate, links_of, method_of, schedule_spec
 from addopt.keys.catalogue import NO_DATA
 from addopt.keys.conversion import typed
 from addopt.keys.declarations import declared_keys, require_valid
-from addopt.keys.schema import Config, DatasetConfig, GraphConfig, ProblemKeys, Tuning
+from addopt.keys.schema import Config, DatasetConfig, GraphConfig, ProblemKeys
 from addopt.networks.links import with_loss_rates
 from addopt.problems.checks import targets_of
 from addopt.problems.estimators import ESTIMATORS, Estimator
@@ -39,7 +46,7 @@ from addopt.running.setting import assemble
 from addopt.running.step_size import require_alpha
 from addopt.storage.records import Digest
 from addopt.storage.shared import searched_once, solved_once
-from addopt.tuning.step_size_choice import Choice, choose
+from addopt.tuning.step_size_choice import Choice
 from addopt.tuning.trials import Tell
 
 
@@ -67,6 +74,7 @@ def build(
         config.record_every,
         metrics,
         config.clock.limit,
+        config.tuning.metric,
     )
     method = method_of(config.algo)
     schedule = schedule_of(
@@ -106,25 +114,28 @@ def build(
     inputs = Inputs(setting, plan, sizes, digests, config.plot, config.checkpoint_seconds)
     if config.tuning.seed is None:
         return inputs
-    tuned_on = replace(config, seed=config.tuning.seed, tuning=Tuning())
-    return replace(inputs, search=partial(_search, tuned_on, digests, shared, communicator))
+    return replace(inputs, search=partial(_search, config, graph, digests, shared, communicator))
 
 
 def _search(
     config: Config,
+    graph: graphs.Graph,
     digests: dict[str, Digest],
     shared: Path | None,
     communicator: Communicator,
     tell: Tell | None,
 ) -> Choice:
-    """Tune in this config's setting, unless another run of the sweep has done so."""
+    """Tune with tuning.seed on the run's own graph, unless another run of the sweep has done so."""
+    assert config.tuning.seed is not None
+    tuned_on = replace(config, seed=config.tuning.seed, tuning=replace(config.tuning, seed=None))
 
     def search() -> dict[str, Any]:
-        inputs = build(config, shared, communicator)
-        return asdict(choose(inputs.setting, inputs.plan, tell).on_seed(config.seed))
+        own_graph = replace(config.graph, seed=_graph_seed(config))
+        inputs = build(replace(tuned_on, graph=own_graph), shared, communicator)
+        return asdict(search_with_seed(inputs.setting, inputs.plan, tell))
 
-    values = asdict(config)
-    name = f"{Identity.of(values, digests).digest}{length_of(values)}"
+    values = asdict(tuned_on)
+    name = f"{Identity.of(values, digests).digest}{length_of(values)}{graph_digest(graph).sha256}"
     key = hashlib.sha256(name.encode()).hexdigest()
     return Choice(**searched_once(shared, key, search) if shared else search())
 
@@ -199,7 +210,11 @@ def _keys_of_choice(config: GraphConfig | DatasetConfig) -> dict[str, Any]:
 
 
 def graph_of(config: Config) -> graphs.Graph:
-    return _graph(config.graph, config.seed if config.graph.seed is None else config.graph.seed)
+    return _graph(config.graph, _graph_seed(config))
+
+
+def _graph_seed(config: Config) -> int:
+    return config.seed if config.graph.seed is None else config.graph.seed
 
 
 def _graph(config: GraphConfig, seed: int) -> graphs.Graph:

@@ -51,7 +51,7 @@ class Identity:
             else:
                 keys[name] = canonical(name, _without_place(key, value))
         if not has_auto_keys(keys):
-            keys.pop("tuning.seed", None)
+            keys = {name: value for name, value in keys.items() if not name.startswith("tuning.")}
         return cls(keys, contents)
 
     @classmethod

@@ -32,34 +32,34 @@ def is_module(kind: Any) -> bool:
 
 def model_of(chosen: Any, features: int, outputs: Callable[[], int], seed: int) -> Any:
     """Make the PyTorch module that was chosen by its class. Any other choice stays as it is."""
-    kind = chosen
-    if isinstance(chosen, Torch):
-        if not (isinstance(chosen.module, str) and ":" in chosen.module):
-            raise InputError("problem=torch needs problem.module=FILE.py:Class.")
-        kind = load_object("problem.module", chosen.module)
-        if not is_module(kind):
-            raise InputError(f"problem.module={chosen.module} is no subclass of torch.nn.Module.")
-    if not is_module(kind):
+    if not isinstance(chosen, Torch):
         return chosen
+    if not (isinstance(chosen.module, str) and ":" in chosen.module):
+        raise InputError("problem=torch needs problem.module=FILE.py:Class.")
+    kind = load_object("problem.module", chosen.module)
+    if not is_module(kind):
+        raise InputError(f"problem.module={chosen.module} is no subclass of torch.nn.Module.")
     from addopt.problems.torch_network import seeded_module
 
-    module = seeded_module(kind, features, outputs(), seed)
-    return module if kind is chosen else replace(chosen, module=module)
+    return replace(chosen, module=seeded_module(kind, features, outputs(), seed))
 
 
 def default_keys(kind: Any) -> dict[str, Any]:
     """List the keys of a user's class. An objective is complete, so it gets no ridge term."""
     beta = 0.0 if issubclass(kind, Objective) else 1.0
-    return asdict(ProblemKeys(beta=beta)) | parameters_of(kind)
+    own = {"dtype": Torch.dtype, "train": Torch.train} if is_module(kind) else parameters_of(kind)
+    return asdict(ProblemKeys(beta=beta)) | own
 
 
 def chosen_problem(values: dict[str, Any]) -> tuple[Any, ProblemKeys]:
-    """Return the loss (or "auto"), `Mlp`, `Objective` or class of module, and the common keys."""
+    """Return the loss (or "auto"), `Mlp`, `Torch` or `Objective`, and the common keys."""
     name, target, keys = values.get("name"), values.get("target"), as_fields(values)
     built_in = {"auto": None, **PROBLEMS}
     if target is None:
         require_choice("problem", name, built_in)
     kind = built_in[str(name)] if target is None else problem_class(target)
+    if is_module(kind):
+        kind, keys = Torch, keys | {"module": target}
     # A user's class keeps any field of its own, but a loss's beta has always been the ridge term's.
     own = set(field_types(kind)) if kind else set()
     if kind and issubclass(kind, Loss):
@@ -70,7 +70,7 @@ def chosen_problem(values: dict[str, Any]) -> tuple[Any, ProblemKeys]:
     if kind and issubclass(kind, Objective):
         shared.setdefault("beta", 0.0)
     common = typed(ProblemKeys, shared, "problem.")
-    if kind is None or is_module(kind):
+    if kind is None:
         typed(object, keys, "problem.")  # it has no keys of its own
-        return kind or "auto", common
+        return "auto", common
     return typed(kind, keys, "problem."), common

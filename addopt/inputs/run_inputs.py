@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from addopt.readers.paths import split_variable
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
 from addopt.storage.records import Digest, Sizes
-from addopt.tuning.step_size_choice import Choice, choose, makes_trials
+from addopt.tuning.step_size_choice import Choice, choose, makes_trials, tried_on_own_data
 from addopt.tuning.trials import Tell
 
 START_GRADIENTS = "objective's gradient at the start"
@@ -40,9 +40,25 @@ class Inputs:
 
     def choice(self, tell: Tell | None = None) -> Choice:
         """Settle the step size and the parameters. A proof is always one for this very setting."""
-        if self.search and makes_trials(self.setting):
-            return self.search(tell)
-        return choose(self.setting, self.plan, tell)
+        setting = self.setting
+        if not (self.search and makes_trials(setting)):
+            return choose(setting, self.plan, tell)
+        found = self.search(tell)
+        if setting.communicator.count(int(found.data_digest != _data_digest(setting))):
+            return tried_on_own_data(found, setting, self.plan, tell)
+        return found
+
+
+def search_with_seed(setting: Setting, plan: Plan, tell: Tell | None) -> Choice:
+    """Tune in the setting of tuning.seed."""
+    choice = choose(setting, plan, tell)
+    basis = choice.basis and f"{choice.basis}, with seed {setting.seed}"
+    return replace(choice, basis=basis, data_digest=_data_digest(setting))
+
+
+def _data_digest(setting: Setting) -> str:
+    gradients = [] if setting.start_gradients is None else [setting.start_gradients]
+    return array_digest([*setting.objectives.contents(), *gradients]).sha256
 
 
 def file_digest(path: str | Path) -> Digest:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numba
 import psutil
 
+from addopt.resources import cpu_quota
+
 _WINDOW = 0.25  # seconds between looks at the load, which systems count in steps of about 10 ms
 
 
@@ -54,11 +56,12 @@ class Pool:
 
         If not, a serial kernel gives the same numbers.
         """
-        if self._count_free_cores() == 1 or not self._lock.acquire(blocking=False):
+        cores = self._count_free_cores()
+        if cores == 1 or not self._lock.acquire(blocking=False):
             yield False
             return
         self._used, most = True, numba.get_num_threads()
-        numba.set_num_threads(min(most, self._free_cores))
+        numba.set_num_threads(min(most, cores))
         try:
             yield True
         finally:
@@ -69,7 +72,7 @@ class Pool:
         if time.monotonic() - self._load.at >= _WINDOW:
             earlier, self._load = self._load, read_load()
             self._free_cores = self._load.free_cores_since(earlier)
-        return self._free_cores
+        return int(min(self._free_cores, cpu_quota()))
 
     def _forked(self) -> None:
         self._load = read_load()  # a child's own time starts at 0

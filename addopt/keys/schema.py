@@ -216,7 +216,7 @@ class Hardware:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The setting in which trial runs find the values that are auto."""
+    """Where, and to what end, trial runs find the values that are auto."""
 
     is_group: ClassVar = True
 
@@ -224,6 +224,9 @@ class Tuning:
         None,
         "of the setting that is tuned on, once for all seeds; null follows seed",
         within="[0, inf)",
+    )
+    metric: str | None = key(
+        None, "a column, whose last value is to be the best; null tunes for the run's error"
     )
 
 

@@ -18,6 +18,7 @@ from addopt.lifecycle.resuming import InputsChanged, changed_inputs, checkpoint_
 from addopt.lifecycle.signals import Signals
 from addopt.masks import RunsDecideApart
 from addopt.networks.links import GAMMA
+from addopt.running.method_rules import require_rules_of_run
 from addopt.running.rows import Rows
 from addopt.running.runner import Outcome, Runner
 from addopt.running.verdict import Status
@@ -71,9 +72,10 @@ class Experiment:
             inputs.plan.columns(inputs.setting)
             saved = checkpoint_of(folder, inputs, self.communicator) if self.resuming else None
             self.observer.prepared(inputs)
-            if inputs.setting.warning:
-                self.observer.warned(inputs.setting.warning)
-            origin = self._origin_of(inputs)
+            require_rules_of_run(inputs.setting, inputs.plan)
+            origin = self._origin_of(inputs).with_warnings(inputs.setting.warning)
+            for warning in origin.run_warnings:
+                self.observer.noted(warning)
         timing.setup_seconds = lap()
 
         with self._keeping_failure(folder, timing) if first else nullcontext():
@@ -91,21 +93,22 @@ class Experiment:
             with self.observer.during(Stage.RUNNING):
                 runner = Runner(setting, [choice.alpha], inputs.plan)
                 outcome = record(runner, setting, folder, saved, seconds, signals, self.observer)
-            estimates = self.communicator.gather(outcome.estimates)
+            estimates, buffers = self.communicator.gather(outcome.estimates), outcome.buffers
+            if buffers is not None:
+                buffers = self.communicator.gather(buffers)
             timing.run_seconds = lap()
             summary = summary_of(outcome, setting, origin, timing)
             if first:
-                folder.write_estimates(estimates)
+                folder.write_estimates(estimates, buffers)
                 folder.write_summary(summary)
         if first:  # the result stands, even if its plot cannot be written
             self._finish(folder, summary, outcome, inputs.plot)
         return summary
 
     def _origin_of(self, inputs: Inputs) -> Origin:
-        for change in changed_inputs(self.earlier, inputs):
-            if self.resuming:
-                raise InputsChanged(f"{change}. Restore it to resume, or start a new run.")
-            self.observer.warned(f"{change}. The residuals may differ.")
+        changes = changed_inputs(self.earlier, inputs)
+        if changes and self.resuming:
+            raise InputsChanged(f"{changes[0]}. Restore it to resume, or start a new run.")
         if self.resuming and self.earlier and self.earlier.read:
             schedule, had_epochs = inputs.setting.schedule, bool(self.earlier.config.get("epochs"))
             if schedule.name == "step" and schedule.counts_epochs != had_epochs:
@@ -115,7 +118,8 @@ class Experiment:
         config = self.origin.config
         if not inputs.sizes.features and self.origin.written_by == "command":
             config = without_data(config)
-        return replace(self.origin, config=config, read=inputs.sizes, inputs=inputs.digests)
+        origin = replace(self.origin, config=config, read=inputs.sizes, inputs=inputs.digests)
+        return origin.with_warnings(*(f"{change}. The residuals may differ." for change in changes))
 
     def _claim(self, folder: RunFolder, inputs: Inputs, origin: Origin) -> None:
         """Mark the folder as this run's before a search, since that may be cut short."""
@@ -149,6 +153,8 @@ class Experiment:
             resolved["network"] = config["network"] | {"gamma": origin.tuned[GAMMA]}
         folder.write_config(config | resolved)
         self.observer.chose(choice, setting)
+        if choice.warning:
+            self.observer.noted(choice.warning)
 
     def _finish(self, folder: RunFolder, summary: Summary, outcome: Outcome, plot: bool) -> None:
         if not outcome.can_go_on:
@@ -178,6 +184,8 @@ class Experiment:
 def results_in_memory(inputs: Inputs, origin: Origin, choices: list[Choice]) -> list[Result]:
     """Run step sizes that advance together, and return a result for each."""
     setting, timing = inputs.setting, _timing()
+    require_rules_of_run(setting, inputs.plan)
+    origin = origin.with_warnings(setting.warning)
     blocks: list[Rows] = []
     try:
         runner = Runner(setting, [choice.alpha for choice in choices], inputs.plan)
@@ -192,13 +200,15 @@ def results_in_memory(inputs: Inputs, origin: Origin, choices: list[Choice]) -> 
         count = int(rows.iteration.searchsorted(outcome.iterations, "right"))
         columns = rows.part(slice(count)).columns(run)
         summary = summary_of(outcome, setting, own, timing)
-        results.append(result_of(summary, columns, outcome.estimates, setting.method))
+        results.append(
+            result_of(summary, columns, outcome.estimates, outcome.buffers, setting.method)
+        )
     return results
 
 
 def _with_step(origin: Origin, choice: Choice) -> Origin:
     return replace(
-        origin,
+        origin.with_warnings(choice.warning),
         alpha=choice.alpha,
         alpha_basis=choice.basis or "given",
         trial_iterations=choice.trial_iterations,

@@ -8,9 +8,10 @@ from typing import Any
 
 from addopt.inputs.changes import lifts_iterations
 from addopt.inputs.identity import length_of
+from addopt.running.judge import BLOW_UP
 from addopt.running.plan import DEFAULT_ITERATIONS
 from addopt.running.runner import FIRST_REVIEW
-from addopt.running.verdict import BLOW_UP, Status
+from addopt.running.verdict import Status
 from addopt.storage.checkpoints import Checkpoint
 from addopt.storage.records import Origin, Summary
 

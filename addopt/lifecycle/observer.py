@@ -29,7 +29,11 @@ class Observer:
 
     def prepared(self, inputs: Inputs) -> None: ...
 
-    def warned(self, message: str) -> None: ...
+    def warned(self, message: str) -> None:
+        """Hear of something that has happened to the run's folder."""
+
+    def noted(self, warning: str) -> None:
+        """Hear of a warning that the run stores. A list of runs shows those at its end."""
 
     def trying(self, trial: Trial) -> None: ...
 

@@ -34,7 +34,7 @@ def record(
     log = None
     if communicator.rank == 0:
         keep = saved.residual_bytes if saved else 0
-        log = ResidualLog(folder.residuals, keep, setting.optimum is not None)
+        log = ResidualLog(folder.residuals, keep, setting.judge.knows_optimum)
     save_at, news_at = time.monotonic() + checkpoint_seconds, time.monotonic() + _NEWS_SECONDS
 
     def save() -> None:

@@ -53,6 +53,8 @@ class Result:
         The mean of the agents' last estimates.
     estimates : ndarray
         A row per agent. It is None for a folder of format 1, which kept only their mean.
+    buffers : ndarray or None
+        A neural network's, such as BatchNorm's statistics: a row per agent, in the module's order.
     method : Method
         With its defaults and tuned parameters filled in. `load` gives None for a user's class.
     folder : Path or None
@@ -82,6 +84,12 @@ class Result:
     folder: Path | None
     _summary: Summary = field(repr=False)
     _columns: dict[str, np.ndarray] = field(repr=False)
+    buffers: Array | None = field(default=None, repr=False)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the run has noted of its inputs, or has warned of."""
+        return self._summary.origin.notes
 
     @property
     def trial_iterations(self) -> int:
@@ -105,6 +113,7 @@ def result_of(
     summary: Summary,
     columns: dict[str, np.ndarray],
     estimates: Array | None,
+    buffers: Array | None,
     method: Method | None,
     folder: Path | None = None,
 ) -> Result:
@@ -129,6 +138,7 @@ def result_of(
         folder=folder,
         _summary=summary,
         _columns=columns,
+        buffers=buffers,
     )
 
 
@@ -146,7 +156,8 @@ def stored_result(
         algo = folder.read_config()["algo"]
         method = None if "target" in algo else method_of(algo)  # loading never runs a user's file
     columns = folder.read_residuals(summary)
-    return result_of(summary, columns, folder.read_estimates(), method, folder.path)
+    estimates, buffers = folder.read_estimates(), folder.read_buffers()
+    return result_of(summary, columns, estimates, buffers, method, folder.path)
 
 
 def as_run(result: Result) -> Run:
@@ -155,6 +166,7 @@ def as_run(result: Result) -> Run:
 
 
 def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing) -> Summary:
+    judge = setting.judge
     return Summary(
         status=outcome.status,
         message=outcome.message,
@@ -162,13 +174,16 @@ def summary_of(outcome: Outcome, setting: Setting, origin: Origin, time: Timing)
         iterations=outcome.iterations,
         residual=outcome.last["residual"],
         error=outcome.error,
-        error_column=setting.monitor,
+        error_column=judge.monitor,
+        relative_monitor=outcome.relative_monitor,
+        consensus_error=outcome.last["consensus_error"],
+        consensus_unit=None if judge.knows_optimum else judge.consensus_unit,
         rate=outcome.rate,
         gradient_evaluations=int(outcome.last["gradient_evaluations"]),
         floats_sent=int(outcome.last["floats_sent"]),
         metrics=dict(_chosen_metrics(outcome.last)),
         solution=outcome.solution,
-        optimum=setting.optimum,
+        optimum=judge.optimum,
         time=time,
         versions=versions(),
     )

@@ -4,11 +4,15 @@ import _thread
 import signal
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from types import FrameType
 
 _PATIENCE = 4.0  # seconds
+_RETRY = 0.05  # seconds until a signal that came at a bad moment is raised again
+# An import may swallow an exception, or turn it into another. So do the callbacks of numba's LLVM.
+_SWALLOWING = ("importlib._bootstrap", "llvmlite.")
 
 
 class Signals:
@@ -21,7 +25,8 @@ class Signals:
     def __init__(self) -> None:
         self.received = 0
         self.deferred = False
-        self._at = 0.0
+        self._at = self._first_at = 0.0
+        self._retry: threading.Timer | None = None
         self._deadline: threading.Timer | None = None
 
     @property
@@ -29,13 +34,16 @@ class Signals:
         return 128 + (self.received or signal.SIGINT)
 
     @contextmanager
-    def caught(self) -> Iterator[None]:
+    def caught(self, only_ctrl_c: bool = False) -> Iterator[None]:
         may_catch = threading.current_thread() is threading.main_thread()
-        wanted = (signal.SIGINT, _requeue_signal() or signal.SIGTERM) if may_catch else ()
+        others = [] if only_ctrl_c else [_requeue_signal() or signal.SIGTERM]
+        wanted = [signal.SIGINT, *others] if may_catch else []
         previous = {number: signal.signal(number, self._handle) for number in wanted}
         try:
             yield
         finally:
+            if self._retry:
+                self._retry.cancel()
             for number, handler in previous.items():
                 signal.signal(number, handler)
 
@@ -65,14 +73,24 @@ class Signals:
             signal.raise_signal(self.received)
         return True
 
-    def _handle(self, number: int, frame: Any) -> None:
+    def _handle(self, number: int, frame: FrameType | None) -> None:
         # Launchers often repeat a signal, so only a second Ctrl-C by hand counts as impatience.
         impatient = self.received and number == signal.SIGINT and time.monotonic() > self._at + 0.5
         self.received, self._at = number, time.monotonic()
-        if impatient or not self.deferred:
+        self._first_at = self._first_at or self._at
+        if self.deferred and not impatient:
+            if self._deadline and not self._deadline.ident:
+                self._deadline.start()
+        elif _may_swallow(frame) and self._at < self._first_at + _PATIENCE:
+            self._retry = threading.Timer(_RETRY, _thread.interrupt_main, [number])
+            self._retry.start()
+        else:
             raise KeyboardInterrupt
-        if self._deadline and not self._deadline.ident:
-            self._deadline.start()
+
+
+def _may_swallow(frame: FrameType | None) -> bool:
+    frames = [each for each, _ in traceback.walk_stack(frame)] if frame else []
+    return any(str(each.f_globals.get("__name__")).startswith(_SWALLOWING) for each in frames)
 
 
 def _requeue_signal() -> int | None:

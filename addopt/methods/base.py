@@ -20,6 +20,7 @@ Auto: TypeAlias = Literal["auto"]
 Kind = TypeVar("Kind", bound="Method")
 
 UNTRACKED = "it does not track the gradients, so it would reach the optimum of a weighted sum"
+EVERY_CALL = "every call"  # as a method's exchanges, if each call waits for the one before
 BUILT_IN: dict[str, type[Method]] = {}
 
 
@@ -48,10 +49,10 @@ class Method(ABC):
         Whether it calls `gradient.argmin`, so that the problem is checked for that before the run.
     tunable : dict
         The range (low, high) in which each parameter is searched when it is set to "auto".
-    exchanges : int, optional
-        For the clock: the exchanges per iteration that must wait for one another. If the class
-        does not declare it, every call of the network counts. So it does in a subclass with a
-        step of its own, until that declares it again.
+    exchanges : int or "every call", optional
+        For the clock: the exchanges per iteration that must wait for one another. By default they
+        are worked out from which calls need which. So they are in a subclass with a step of its
+        own, until that declares them again.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from addopt.arrays import Array
 from addopt.errors import require_whole
-from addopt.methods.base import Method
+from addopt.methods.base import EVERY_CALL, Method
 from addopt.problems.estimators import Estimator
 
 
@@ -17,7 +17,7 @@ class Traits(NamedTuple):
     """
 
     is_published: bool  # so that it is known to be exact, or not, and when it draws samples
-    exchanges: int | None  # per iteration, that wait for one another; None counts every call
+    exchanges: Any  # per iteration, that wait for one another; EVERY_CALL; or None if not stated
     two_step_form: Callable[[Array], tuple[Array, Array] | None] | None  # for the exact rate
     has_papers_theorem: bool
     smooth_twin: str | None  # the method that it is without an L1 term or bounds
@@ -32,8 +32,8 @@ class Traits(NamedTuple):
 def traits_of(method: Method) -> Traits:
     kind = type(method)
     exchanges = _claim(method, "exchanges")
-    if exchanges is not None:
-        require_whole(f"{kind.__name__}.exchanges", exchanges, 0)
+    if exchanges not in (None, EVERY_CALL):
+        require_whole(f"{kind.__name__}.exchanges", exchanges, 0, [f'"{EVERY_CALL}"'])
     declaring = next(vars(base) for base in kind.__mro__ if "tunable" in vars(base))
     return Traits(
         is_published=bool(_claim(method, "_is_published", "exact")),

@@ -34,12 +34,12 @@ class AsynchronousNetwork(Transport):
         self._waking: Indices = np.arange(graph.n)
         self._arrives = np.ones(graph.edges, bool)
         self._at_the_end: list[tuple[Mailboxes, Array, Indices]] = []
-        self._mailboxes: dict[tuple[str, int], Mailboxes] = {}
+        self._mailboxes: dict[str, Mailboxes] = {}
         self._mixings: dict[Mixing, tuple[Routes, Array, Indices]] = {}
 
     def begin_steps(self, awake: Mask, agents: Indices) -> None:
         self.awake, self._waking = awake, agents
-        self._has_computed, self._arrays_sent = False, 0
+        self._has_computed, self._places = False, []
         senders = self._graph.senders
         self._leaving = edges = awake.take(senders).nonzero()[0]
         if self._losses:
@@ -101,6 +101,9 @@ class AsynchronousNetwork(Transport):
         received[heard] = packets
         return received
 
+    def _minds(self, places: list[str]) -> bool:
+        return True  # the agents of one step are at different counts of their own
+
     def _draw(self, width: int, shared: bool) -> Array:
         drawn = self.memory.setdefault(DRAWS, np.zeros(self.n, np.int64))
         return self._numbers.read_by_agent(drawn, self._waking, width, shared)
@@ -113,8 +116,7 @@ class AsynchronousNetwork(Transport):
 
     def _next_mailboxes(self, call: str, routes: Routes, V: Array) -> Mailboxes:
         """Find the mailboxes of an array by its place among those that a step sends."""
-        place = call, self._arrays_sent
-        self._arrays_sent += 1
+        place = self._next_place(call)
         if place not in self._mailboxes:
             rows = self._graph.edges if call == "send" else self.n
             if np.ndim(V) != 3 or len(V) != rows:
@@ -122,8 +124,7 @@ class AsynchronousNetwork(Transport):
                     f"network.{call} takes arrays of the shape ({rows}, width, runs); got "
                     f"{np.shape(V)}."
                 )
-            key = "{}-{}".format(*place)
-            self._mailboxes[place] = Mailboxes(self.memory, key, routes, self._times, V)
+            self._mailboxes[place] = Mailboxes(self.memory, place, routes, self._times, V)
         return self._mailboxes[place]
 
     def _mixing(self, mixing: Mixing) -> tuple[Routes, Array, Indices]:

@@ -12,7 +12,7 @@ from addopt.communicator import Communicator
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing, layers, weights
-from addopt.networks.compressors import Compressor, Message, stabilized
+from addopt.networks.compressors import Message, QuantizeOrNearest
 from addopt.networks.exchange import Exchange, Product
 from addopt.networks.links import Links, compressor_of
 from addopt.networks.transport import Transport, UsedEdges
@@ -32,14 +32,13 @@ class CompressedNetwork(Transport):
     def __init__(self, graph: Graph, links: Links, seed: int, communicator: Communicator) -> None:
         super().__init__(graph, links, seed, communicator)
         self._compressor, self._gamma = compressor_of(links), float(links.gamma)
-        self._stabilized: dict[Mixing, Compressor] = {}
         self._random = RandomSequence(seed, Stream.COMPRESSION)
         self.memory["draws"] = np.array(0)
         self.begin_round(0)
 
     def begin_round(self, k: int) -> None:
         super().begin_round(k)
-        self._has_started, self._arrays_sent = k > 0, 0
+        self._has_started = k > 0
 
     def _edge_events(self) -> NoReturn:
         raise InputError(
@@ -88,8 +87,8 @@ class CompressedNetwork(Transport):
         if not self._is_compressed(V):
             return exchange.tables([V])[0]
         (held, p, runs), heard = V.shape, len(exchange.agents_in_table)
-        self._arrays_sent += 1
-        key = f"copy-{self._arrays_sent}-{p}"
+        self._next_place(mixing)
+        key = f"copy-{len(self._places)}-{p}"
         if key not in self.memory:
             self.memory[key] = np.zeros((heard, p, runs))
         # The compressor gets a row for each agent and run. An agent's runs share their numbers.
@@ -111,18 +110,13 @@ class CompressedNetwork(Transport):
         return drawn.reshape(span, p)[agents - first]
 
     def _encoded(self, V: Array, uniform: Array, mixing: Mixing) -> Message:
-        message = self._encoder(mixing).encode(V, uniform)
+        if isinstance(self._compressor, QuantizeOrNearest) and mixing != "collect":
+            own = weights(layers(self._graph, mixing)[0], mixing).own
+            return self._compressor.encode_for(V, uniform, self._gamma * (1 - own.min()))
+        message = self._compressor.encode(V, uniform)
         if not (isinstance(message, tuple) and {np.shape(a)[:1] for a in message} == {(len(V),)}):
             raise self._fault("encode must return a tuple of arrays, each with as many rows as V")
         return message
-
-    def _encoder(self, mixing: Mixing) -> Compressor:
-        if mixing == "collect":  # the method weighs these sums itself, perhaps very lightly
-            return self._compressor
-        if mixing not in self._stabilized:
-            own = weights(layers(self._graph, mixing)[0], mixing).own
-            self._stabilized[mixing] = stabilized(self._compressor, self._gamma * (1 - own.min()))
-        return self._stabilized[mixing]
 
     def _fault(self, text: str) -> InputError:
         return InputError(f"network.compress: {type(self._compressor).__name__}.{text}.")

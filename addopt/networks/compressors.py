@@ -151,36 +151,38 @@ class Quantize(Compressor):
         return p * self.bits + float_bits
 
 
-@dataclass(frozen=True)
-class ContractiveQuantize(Quantize):
-    """With 2 bits, random rounding can err by more than a long vector v itself.
+class Nearest(Quantize):
+    """Round to the nearest of 2 s + 1 levels, whose cells cut [-m, m] into equal parts.
 
-    So a vector of more than `longest` nonzero entries goes to the nearest of 0 and +-2 m / 3. No
-    entry's error then exceeds the entry, or m / 3. Shrinking the random rounding is also a
-    contraction, but too weak for gamma = 1.
+    With 2 bits, they are 0 and +-2 m / 3. It is biased, but no entry's error exceeds the entry. So
+    it is a contraction, which random rounding of a long vector to few bits is not.
     """
-
-    longest: float
 
     def encode(self, V: Array, uniform: Array) -> Message:
-        levels, m = super().encode(V, uniform)
-        is_long = np.count_nonzero(V, axis=1, keepdims=True) > self.longest
-        nearest = np.copysign(abs(V) > m / 3, V).astype(levels.dtype)
-        return np.where(is_long, nearest, levels), np.where(is_long, 2 * m / 3, m)
+        s, m = 2 ** (self.bits - 1) - 1, abs(V).max(axis=1, keepdims=True)
+        spacing = 2 * m / (2 * s + 1)
+        levels = np.minimum(np.ceil(abs(V) / np.where(m > 0, spacing, 1) - 1 / 2), s)
+        return np.copysign(levels, V).astype(np.min_scalar_type(-s)), spacing
 
 
-def stabilized(compressor: Compressor, given_away: float) -> Compressor:
-    """Make the 2-bit quantizer a contraction where it would diverge, and nowhere else.
+class QuantizeOrNearest(Quantize):
+    """This is what 2-bit `quantize` meant up to format 4, and what the runs stored so still use."""
 
-    `given_away` is gamma times the largest weight that an agent gives to others. The built-in
-    methods all diverge once that, times the root of a vector's length, reaches 1.5.
-    """
-    if compressor != Quantize(2) or given_away <= 0:
-        return compressor
-    return ContractiveQuantize(2, longest=(2 / given_away) ** 2)
+    def encode_for(self, V: Array, uniform: Array, given_away: float) -> Message:
+        """`given_away` is gamma times the largest weight that an agent gives to others."""
+        longest = (2 / given_away) ** 2 if given_away > 0 else math.inf
+        is_long = np.count_nonzero(V, axis=1, keepdims=True) > longest
+        both = zip(Nearest(self.bits).encode(V, uniform), self.encode(V, uniform), strict=True)
+        return tuple(np.where(is_long, nearest, random) for nearest, random in both)
 
 
-COMPRESSORS: dict[str, type[Compressor]] = {"top": Top, "random": Random, "quantize": Quantize}
+COMPRESSORS: dict[str, type[Compressor]] = {
+    "top": Top,
+    "random": Random,
+    "quantize": Quantize,
+    "nearest": Nearest,
+}
+STORED_COMPRESSORS = COMPRESSORS | {"quantize_or_nearest": QuantizeOrNearest}
 
 
 def _largest(sizes: Array, k: int) -> Indices:

@@ -13,7 +13,7 @@ from addopt.graphs.files import read_link_values
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
 from addopt.keys.declarations import declared_keys, key, require_valid
-from addopt.networks.compressors import COMPRESSORS, Compressor
+from addopt.networks.compressors import COMPRESSORS, STORED_COMPRESSORS, Compressor
 from addopt.readers.paths import is_file
 
 Kind = TypeVar("Kind", bound="Links")
@@ -42,12 +42,13 @@ class Links:
     rounds : int, default 1
         The rounds of mixing per call.
     compress : str or Compressor, optional
-        "top", "random", "quantize", or your own. It needs a fixed graph with no impairments.
+        "top", "random", "quantize", "nearest", or your own. It needs a fixed graph with no
+        impairments.
     keep : float, default 0.1
         The entries that "top" and "random" keep. An integer is a count, and a float up to 1 is a
         fraction.
     bits : int, default 8
-        The bits per entry for "quantize".
+        The bits per entry for "quantize" and "nearest".
     gamma : float or "auto", default 1
         The consensus step size of compressed mixing, in (0, 1].
     float_bits : int, default 64
@@ -89,14 +90,14 @@ class Links:
     )
     rounds: int = key(1, "of mixing per call", within="[1, inf)")
     compress: str | Compressor | None = key(
-        None, "top, random, quantize or FILE.py:Class", code=True
+        None, "top, random, quantize, nearest or FILE.py:Class", code=True
     )
     keep: int | float = key(
         0.1,
         "the entries that top and random keep: a count, or a fraction such as 0.1 or 1.0",
         within="(0, inf)",
     )
-    bits: int = key(8, "per entry, for quantize", within="[2, inf)")
+    bits: int = key(8, "per entry, for quantize and nearest", within="[2, inf)")
     gamma: float | Literal["auto"] = key(
         1.0, "the consensus step size of compression, or auto", within="(0, 1]", among=("auto",)
     )
@@ -120,7 +121,8 @@ class Links:
         self._check_compression()
 
     def _check_compression(self) -> None:
-        if not (isinstance(self.compress, Compressor | None) or ":" in str(self.compress)):
+        is_named = str(self.compress) in STORED_COMPRESSORS or ":" in str(self.compress)
+        if not (isinstance(self.compress, Compressor | None) or is_named):
             require_choice("network.compress", self.compress, [*COMPRESSORS, "FILE.py:Class"])
         require_number("network.bits", self.bits, "[2, 32]")
         if self.keep > 1 and self.keep % 1:
@@ -171,7 +173,9 @@ class Links:
             parts.append(f"an agent is awake with probability {self.awake:g}")
         if self.compress:
             unused = (
-                idle_keys(self.compress) if str(self.compress) in COMPRESSORS else {"keep", "bits"}
+                idle_keys(self.compress)
+                if str(self.compress) in STORED_COMPRESSORS
+                else {"keep", "bits"}
             )
             keys = [f"{k} = {getattr(self, k)}" for k in _COMPRESSION_KEYS if k not in unused]
             parts.append(f"compressed by {_compressor_name(self)}, with {' and '.join(keys)}")
@@ -289,8 +293,8 @@ def idle_keys(compress: Any) -> dict[str, Any]:
     """List, with their defaults, the keys that this value of `compress` surely has no use for."""
     if compress is None:
         used = set()
-    elif isinstance(compress, str) and compress in COMPRESSORS:
-        used = {"gamma", *_fields_of(COMPRESSORS[compress])}
+    elif isinstance(compress, str) and compress in STORED_COMPRESSORS:
+        used = {"gamma", *_fields_of(STORED_COMPRESSORS[compress])}
     else:
         return {}
     return {k: declared_keys(Links)[k].default for k in _COMPRESSION_KEYS if k not in used}
@@ -300,7 +304,7 @@ def compressor_of(links: Links, kind: type[Compressor] | None = None) -> Compres
     """Return the compressor, or make it from the keys. `kind` is a user's class."""
     if isinstance(links.compress, Compressor):
         return links.compress
-    kind = kind or COMPRESSORS.get(str(links.compress))
+    kind = kind or STORED_COMPRESSORS.get(str(links.compress))
     if not kind:
         raise InputError(f"From Python, give compress an object, and not {links.compress!r}.")
     return kind(**{k: getattr(links, k) for k in ("keep", "bits") if k in _fields_of(kind)})
@@ -321,7 +325,7 @@ def mixes_linearly(links: Links) -> bool:
 
 
 def draws_at_random(links: Links) -> bool:
-    return not links.reliable or links.compress not in (None, "top")
+    return not links.reliable or links.compress not in (None, "top", "nearest")
 
 
 _IDEAL = Links()

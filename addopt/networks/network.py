@@ -28,7 +28,7 @@ class Network(ABC):
     agents : range
         The agents whose rows this process holds.
     out_degree : ndarray of shape (agents, 1, 1)
-        Their numbers of receivers.
+        Their numbers of receivers in this round: edges that are down do not count.
     out_edges, in_edges : Edges
         The edges that leave them, and those that reach them, with `rows` and `neighbours`.
     floats_sent : int

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from addopt.arrays import Array, Indices, Mask
 from addopt.communicator import Communicator
-from addopt.errors import InputError, require_whole
+from addopt.errors import InputError, require_whole, some_of
 from addopt.graphs.graph import Graph, edge_codes
 from addopt.graphs.weights import Mixing, layers, weight_matrix
 from addopt.masks import decided
@@ -46,6 +46,9 @@ class Transport(Network):
         self.bits_by_sender: Array | None = None  # counted only if a clock puts an array here
         self.memory: dict[str, np.ndarray] = {}  # what the links hold; checkpoints store it
         self.awake: Mask | None = None  # of the agents here, unless all are always awake
+        # What links hold is kept by an array's place among those that a step sends.
+        self.first_places: list[str] = []
+        self._places: list[str] = []
         self._graph, self._rounds, self._communicator = graph, links.rounds, communicator
         self._by_edge: EdgePost | None = None
         self._here = slice(self.agents.start, self.agents.stop)
@@ -64,8 +67,32 @@ class Transport(Network):
 
     def begin_round(self, k: int) -> None:
         """Prepare for the method's start (k = 0), or for the step that gives iterate k."""
+        self._places = []
         if self._period > 1:
             self._turn_to(max(0, k - 1) * self._rounds)
+
+    def require_same_calls(self) -> None:
+        """Refuse the last step if what the links hold could be taken for another array's."""
+        places = self._places
+        self.first_places = self.first_places or places
+        if places != self.first_places and self._minds(places):
+            first, now = (
+                some_of([place.partition("-")[0] for place in each]) or "nothing"
+                for each in (self.first_places, places)
+            )
+            raise InputError(
+                "These links keep packets from step to step, so a method must make the same calls "
+                f"of the network in every step. This one has sent arrays by {first}, and then by "
+                f"{now}. Make the same calls, or use the ideal, synchronous network."
+            )
+
+    def _minds(self, places: list[str]) -> bool:
+        """Say whether a step with these arrays, which are not the first step's, goes wrong."""
+        return bool(places)  # what is held can wait through a step with no call
+
+    def _next_place(self, call: str) -> str:
+        self._places.append(f"{call}-{len(self._places)}")
+        return self._places[-1]
 
     def _send(self, mixing: Mixing, packet: Sequence[Array], bits: int | None) -> Any:
         """Mix a packet, and count its traffic. That is done here for every kind of network."""

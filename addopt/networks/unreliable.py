@@ -58,18 +58,32 @@ class UnreliableNetwork(Transport):
         self._weights: dict[tuple[Mixing, int], Weights] = {}
         self._steady: dict[tuple[Mixing, int], _Links] = {}  # where nothing switches or sleeps
         self._all_send = not (links.uptime < 1 or links.sleeps or graph.phases or graph.pair)
+        self._switches = links.uptime < 1
         self._now: list[_Round] = []
         self._all_awake: Mask | None = None
 
     def begin_round(self, k: int) -> None:
         super().begin_round(k)
-        self._arrays_sent = 0
         self._now, self._all_awake = [], None
         if k > 0:  # the method's start is never impaired
             first = (k - 1) * self._rounds
             self._now = [self._round(first + j) for j in range(self._rounds)]
             self._all_awake = self._sampler.awake(k)
+        if self._switches:
+            self.out_degree = self._out_degree_now()
         self.awake = None if self._all_awake is None else self._all_awake[self._here]
+
+    def _out_degree_now(self) -> Array:
+        """Count each agent's out-edges that are in this round's graph, and are up."""
+        is_up = self._weights_in("push", self._phases[0]).edge > 0
+        if self._now and self._now[0].up is not None:
+            is_up &= self._now[0].up
+        return np.bincount(self._graph.senders, is_up, self.n)[self._here, None, None]
+
+    def _minds(self, places: list[str]) -> bool:
+        if self._slots > 1:  # a packet that is due would be missed
+            return True
+        return bool(places) and any(key.startswith(("push", "pull")) for key in self.memory)
 
     def _round(self, number: int) -> _Round:
         arrives, delay, up = self._sampler.events(number, self.memory)
@@ -100,14 +114,14 @@ class UnreliableNetwork(Transport):
         if not self._now:  # no later packet would carry on what a method's start left in flight
             return super()._deliver(mixing, packet, step)
         if step == 0:  # the rounds of a call share their keys
-            self._arrays_sent += len(packet)
+            self._keys = [self._next_place(mixing) for _ in packet]
         now = self._now[step]
         deliver = self._push if mixing == "push" else self._pull
         links, mixed = self._links(mixing, now), []
         if mixing == "push" and links.total is not None:
             packet = [X / links.total[:, :, None] for X in packet]
-        for j, table in enumerate(self._post.tables(packet), self._arrays_sent - len(packet)):
-            rows = deliver(f"{mixing}-{j}", table.reshape(len(table), -1), links, now)
+        for key, table in zip(self._keys, self._post.tables(packet), strict=True):
+            rows = deliver(key, table.reshape(len(table), -1), links, now)
             mixed.append(rows.reshape(-1, *table.shape[1:]))
         return mixed, links.used
 

@@ -144,6 +144,10 @@ class LocalObjectives(ABC):
     def contents(self) -> Iterator[Matrix]:
         """Yield the numbers that define it, for a digest."""
 
+    def precision(self, z: Array) -> float:
+        """Return the machine epsilon of the numbers in which a gradient at z is computed."""
+        return float(np.finfo(float).eps)
+
     def default_start(self, seed: int) -> Array | None:
         """Return a point for all agents, where zeros would be a poor one."""
         return None

@@ -135,17 +135,5 @@ class Torch:
     dtype: str = key("float32", "float32 or float64", among=("float32", "float64"))
     train: bool = key(True, "false switches dropout off, and keeps BatchNorm's statistics fixed")
 
-    is_plain_module: ClassVar[bool] = False
-
     def __post_init__(self) -> None:
         require_valid(self, "problem.")
-
-
-@dataclass(frozen=True)
-class PlainModule(Torch):
-    """A module that was given as the model by itself is an exact function of z."""
-
-    dtype: str = "float64"
-    train: bool = False
-
-    is_plain_module = True

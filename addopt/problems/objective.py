@@ -18,6 +18,7 @@ from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, LocalObjectives, ObjectiveTraits
 from addopt.randomness import Stream, generator
 
+_SAME_ANSWER = 1e-6  # of the largest entry; single precision or an inner solver may round otherwise
 _NO_SAMPLES = (
     "An objective of your own has no samples to draw, unless it has the methods samples and "
     "sample_gradient. Add them, or use full gradients or estimator=noisy."
@@ -179,6 +180,10 @@ class UserObjectives(LocalObjectives):
     def default_start(self, seed: int) -> Array | None:
         return stated_point(self.objective, "start")
 
+    def precision(self, z: Array) -> float:
+        gradient = np.asarray(self.objective.gradient(self.first, z.copy()))
+        return float(np.finfo(np.float32 if gradient.dtype == np.float32 else float).eps)
+
     def checked_gradients(self, X: Array) -> Array:
         """Check the start. Later, numbers that are not finite mean that the run has diverged."""
         with np.errstate(all="ignore"):
@@ -196,7 +201,19 @@ class UserObjectives(LocalObjectives):
                     f"{type(self.objective).__name__}.{name} is not finite at the start, for agent "
                     f"{np.argmin(finite)}. Correct it, or choose another start."
                 )
-        return gradients.copy()  # the user's code may write into it again
+        self.require_gradients(X, gradients)
+        return gradients
+
+    def require_gradients(self, X: Array, earlier: Array) -> None:
+        """Refuse an objective that answers one point in two ways."""
+        with np.errstate(all="ignore"):
+            change = abs(self._gradients(X) - earlier).max()
+        if not change <= _SAME_ANSWER * abs(earlier).max():
+            raise InputError(
+                f"{type(self.objective).__name__} gives two different gradients at one point, so "
+                "measuring and tuning would change the run. It must not count its calls or draw "
+                "random numbers. For noise, use estimator=noisy, or samples and sample_gradient."
+            )
 
     def gradients_of(self, agents: Indices, Z: Array) -> Array:
         if type(self.objective).gradients is not Objective.gradients:  # one call serves all

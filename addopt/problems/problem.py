@@ -25,7 +25,7 @@ from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.losses import LOSSES, Logistic, Loss, Softmax, classes_of, suitable_loss
 from addopt.problems.model_objectives import MlpObjectives
-from addopt.problems.models import Mlp, PlainModule, Torch
+from addopt.problems.models import Mlp, Torch
 from addopt.problems.objective import Objective, UserObjectives, dimension_of, fitted, sample_counts
 from addopt.problems.optimum import minimise, pool, require_unique_optimum
 from addopt.problems.pooled import Pooled
@@ -69,7 +69,7 @@ class Problem:
     reduction : str, default "sum"
         "sum" or "mean".
     model : Mlp, Torch or torch.nn.Module, optional
-        What gives the scores. By default they are linear in z.
+        What gives the scores. By default they are linear in z. A module means `Torch(module)`.
     nonconvex, l1 : float, default 0
         The weights of the other terms of r.
     lower, upper : float or array, optional
@@ -276,7 +276,7 @@ def _kind_of(
     if isinstance(model, Mlp):
         return partial(MlpObjectives, model=model), model.size(features, outputs), []
     if hasattr(model, "named_parameters"):
-        model = PlainModule(model)
+        model = Torch(model)
     if not isinstance(model, Torch):
         raise InputError(
             f"model must be an Mlp, a Torch or a PyTorch module; got {type(model).__name__}."
@@ -285,13 +285,7 @@ def _kind_of(
     from addopt.problems.torch_objectives import TorchObjectives
 
     network = TorchNetwork(model, features, outputs)
-    remarks = list(network.in_gradients.warnings)
-    layers = network.switched_off
-    if model.is_plain_module and layers:
-        remarks.append(
-            f"{network.name} is in evaluation mode, which switches off the training of {layers}; "
-            "problem=torch, or addopt.Torch in Python, keeps it on"
-        )
+    remarks = [f"warning: {warning}" for warning in network.in_gradients.warnings]
     return partial(TorchObjectives, model=model, network=network), len(network.start), remarks
 
 

@@ -11,7 +11,7 @@ import torch
 from torch.nn import functional
 
 from addopt.arrays import Array
-from addopt.errors import InputError, some_of
+from addopt.errors import InputError
 from addopt.problems.models import Torch
 from addopt.problems.torch_probes import behaviour_of, copy_of, seeded
 
@@ -61,13 +61,6 @@ class TorchNetwork:
         if model.train:
             self._loops[True] = not self._can_vmap([(0,), (1,)])
         self.trains = model.train and self._differs_in_training()
-
-    @cached_property
-    def switched_off(self) -> str | None:
-        """Name the layers that would act otherwise in training mode."""
-        kinds = (type(layer).__name__ for layer in self.module.modules() if _has_modes(layer))
-        names = list(dict.fromkeys(kinds))
-        return some_of(names) if names else None
 
     def scores(self, z: Array, buffers: Array, rows: Array) -> Array:
         """Score some rows at one point, in evaluation mode."""
@@ -190,7 +183,7 @@ class TorchNetwork:
             training, evaluation = self._probe([(0,), (1,)]), self._probe(None)
             self._draws = not torch.equal(before, torch.get_rng_state())
         changed = not np.array_equal(training.scores, evaluation.scores)
-        return changed or self._draws or bool(self.switched_off)
+        return changed or self._draws or any(map(_has_modes, self.module.modules()))
 
 
 class _SeededDropout(torch.overrides.TorchFunctionMode):
@@ -214,7 +207,9 @@ class _SeededDropout(torch.overrides.TorchFunctionMode):
             values, p = args[0], kwargs["p"]
             shape = (*values.shape[:2], 1, 1) if by_channel else values.shape
             kept = np.stack([rng.random(shape, np.float32) >= p for rng in self._generators])
-            return values * torch.from_numpy(kept)[self._i] * (1 / (1 - p) if p < 1 else 0)
+            dropped = values * torch.from_numpy(kept)[self._i] * (1 / (1 - p) if p < 1 else 0)
+            # A caller that works in place need not look at what is returned.
+            return values.copy_(dropped) if kwargs["inplace"] else dropped
         return func(*args, **kwargs)
 
 

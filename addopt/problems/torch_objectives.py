@@ -36,13 +36,13 @@ class TorchObjectives(NetworkObjectives):
 
     @cached_property
     def traits(self) -> ObjectiveTraits:
-        network, is_plain = self.network, self.model.is_plain_module
+        network = self.network
         return replace(
             super().traits,
-            model_keys={} if is_plain else {"dtype": self.model.dtype, "train": self.model.train},
+            model_keys={"dtype": self.model.dtype, "train": self.model.train},
             is_noisy=network.trains or network.in_gradients.changes_buffers,
             couples_rows=network.in_evaluation.couples_rows,
-            prefers_batch_loss=not is_plain,
+            prefers_batch_loss=True,
             first_buffers=network.buffers,
         )
 
@@ -56,6 +56,9 @@ class TorchObjectives(NetworkObjectives):
 
     def default_start(self, seed: int) -> Array:
         return self.network.start
+
+    def precision(self, z: Array) -> float:
+        return float(np.finfo(self.model.dtype).eps)
 
     def hessian(self, z: Array, h: float = 1e-5) -> GradientFunction:
         return super().hessian(z, 1e-2 if self.model.dtype == "float32" else h)

@@ -13,20 +13,10 @@ from addopt.plot_styles import distinct_styles
 from addopt.reports.differences import by_content, differing_keys
 from addopt.reports.names import is_reference, method_title, style_of, value_text
 from addopt.reports.runs import Run
-from addopt.running.metrics import ALWAYS, metric_named
+from addopt.running.metrics import ALWAYS, COSTS, metric_named
 from addopt.running.verdict import Status
 from addopt.storage.records import Summary
 
-AXES = (
-    "iteration",
-    "gradient_evaluations",
-    "floats_sent",
-    "bits_sent",
-    "rounds",
-    "epoch",
-    "seconds",
-    "simulated_seconds",
-)
 _POINTS, _MOST_POINTS = 1500, 5000  # of a run, and of a band: more than a plot has pixels
 _GIVEN = ("graph", "dataset", "problem", "start", "clock", "network")
 _CHOSEN = (  # a method may choose how it uses the network, and whether its agents wait
@@ -219,9 +209,9 @@ def tuned_keys(runs: Sequence[Run]) -> list[str]:
 
 def quantities(runs: Sequence[Run]) -> list[str]:
     """List what there is to draw against an axis."""
-    has_optimum = any(run.summary.optimum is not None for run in runs)
+    has_optimum = any(run.summary.judge.knows_optimum for run in runs)
     judged = ["residual"] if has_optimum else []
-    return judged + [name for name in recorded_metrics(runs) if name not in AXES]
+    return judged + [name for name in recorded_metrics(runs) if name not in COSTS]
 
 
 def is_logarithmic(name: str, series: Sequence[Array]) -> bool:
@@ -237,7 +227,7 @@ def thinned(run: Run) -> dict[str, Array]:
     table = columns(run)
     last = len(table["iteration"]) - 1
     # The rows are exact where the error first meets each power of ten, and the tolerance.
-    least = np.minimum.accumulate(np.nan_to_num(errors(run, table), nan=np.inf))
+    least = np.minimum.accumulate(np.nan_to_num(run.summary.judge.errors(table), nan=np.inf))
     levels = np.r_[10.0 ** -np.arange(17), run.summary.origin.config.get("tolerance") or 0]
     rows = np.union1d(_spaced_rows(last, _POINTS), np.searchsorted(-least, -levels).clip(0, last))
     return {name: column[rows] for name, column in table.items()}
@@ -249,7 +239,7 @@ def columns(run: Run) -> dict[str, Array]:
     sizes = run.summary.origin.read
     if sizes:
         table["epoch"] = table["gradient_evaluations"] / sizes.rows
-    if run.summary.optimum is None:
+    if not run.summary.judge.knows_optimum:
         del table["residual"]
     return table
 
@@ -263,7 +253,7 @@ def with_bits(run: Run) -> dict[str, np.ndarray]:
 
 def columns_of(summary: Summary) -> list[str]:
     """Name the `columns` of a run without reading them."""
-    always = [m.name for m in ALWAYS if m.name != "residual" or summary.optimum is not None]
+    always = [m.name for m in ALWAYS if m.name != "residual" or summary.judge.knows_optimum]
     return list(dict.fromkeys([*always, *summary.metrics, "epoch", "bits_sent"]))
 
 
@@ -271,11 +261,3 @@ def _spaced_rows(last: int, count: int) -> Indices:
     """Spread some rows evenly, and more at the start in case the axis is logarithmic."""
     rows = np.r_[np.linspace(0, last, count), np.geomspace(1, max(1, last), count // 5)]
     return np.unique(rows.round().clip(0, last).astype(int))
-
-
-def errors(run: Run, columns: dict[str, Array]) -> Array:
-    """Return what the run is judged by: its residual, or else its monitor over the first value."""
-    if run.summary.optimum is not None:
-        return columns["residual"]
-    monitored = columns[run.summary.judged_by]
-    return monitored / (monitored[0] or 1)

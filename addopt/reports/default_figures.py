@@ -17,7 +17,7 @@ from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.names import method_title, title_of_key
 from addopt.reports.plotting import SCREEN, save
 from addopt.reports.runs import stored_run
-from addopt.running.history import Trace
+from addopt.running.trends import Trace
 from addopt.storage.folder import RunFolder
 from addopt.storage.records import Summary
 
@@ -29,7 +29,7 @@ def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
     """Plot what the run is judged by, and beside it a panel for each of its metrics."""
     run, origin = stored_run(folder, summary), summary.origin
     metrics = [name for name in quantities([run]) if name != "residual"]
-    against, judged = main_axis([run]), summary.judged_by.replace("_", " ")
+    against, judged = main_axis([run]), summary.judge.monitor_name
     x, table = trace.iteration, {}
     if metrics or against != "iteration":
         table = thinned(run)
@@ -38,13 +38,16 @@ def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
     panels = [Panel("residual", {}, errors)]
     panels += [Panel(name, {}, {0: Band(table[against], *[table[name]] * 3)}) for name in metrics]
     title = f"{title_of(origin.config)}, alpha = {origin.alpha:.4g}: {summary.status}"
+    scale = "Relative to the first residual" if summary.judge.knows_optimum else "Relative error"
     spec = FigureSpec(
         x=against,
         y=["residual", *metrics],
-        ylabel=[f"Relative to the first {judged}", *map(title_of_key, metrics)],
+        ylabel=[scale, *map(title_of_key, metrics)],
         title=title.replace("$", r"\$"),
         legend="best",
     )
+    if not summary.judge.knows_optimum:
+        judged = f"{judged}\nor consensus error, if larger"
     curves = [Curve(judged.capitalize(), 0, []), Curve("Consensus error", 1, [])]
     size = _AMONG_OTHERS if metrics else _ALONE
     save(draw_figure(FigureData(curves, panels), spec, size), folder.plot)

@@ -13,6 +13,7 @@ from addopt.errors import counted, some_of
 from addopt.graphs.generators import STAND_IN_GRAPH
 from addopt.inputs.commands import command_of
 from addopt.networks.links import network_text
+from addopt.reports.notes import notes_of
 from addopt.reports.plot_data import plot_data
 from addopt.reports.ranking import Entry, Ranking
 from addopt.reports.ranking_tables import (
@@ -150,14 +151,19 @@ def _remarks(runs: Sequence[Run], ranking: Ranking, given: Sequence[str]) -> lis
         for run in runs
         if run.summary.status is Status.FAILED and not run.summary.origin.config
     ]
-    if any(run.summary.iterations is not None and run.summary.optimum is None for run in runs):
+    if any(
+        run.summary.iterations is not None and not run.summary.judge.knows_optimum for run in runs
+    ):
         remarks.append(
             "Runs with no residual have no known optimum. Their status and rate rest on the "
-            "gradient norm or the batch loss, and their solutions may be local."
+            "gradient norm or the batch loss and on the agents' agreement, and their solutions may "
+            "be local."
         )
     if any(_has_stand_in([*r.graph_notes, *r.dataset_notes]) for r in sizes_of_runs(runs)):
         remarks.append("The paper's graphs and data are not published, so these are stand-ins.")
-    return [*remarks, *given]
+    lines = notes_of(runs).values()
+    notes = [line for line in lines if not line.endswith((STAND_IN_GRAPH, STAND_IN_DATA))]
+    return [*remarks, *notes, *given]
 
 
 def _commands(entry: Entry) -> str:

@@ -14,8 +14,9 @@ from addopt.reports.figure_data import FigureData, Panel
 from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.names import value_text
 from addopt.reports.plotting import Axes, Line2D, curve, drawable
+from addopt.running.judge import BLOW_UP
 from addopt.running.metrics import metric_named
-from addopt.running.verdict import BLOW_UP, Status
+from addopt.running.verdict import Status
 
 _MOST_TICKS = 9  # values of a key whose labels fit side by side in a journal's column
 _MOST_LETTERS = 36  # of all the names on an x axis, from which they are slanted

@@ -9,7 +9,6 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.plot_styles import COLOURS, SVG_DASHES
 from addopt.reports.curves import (
-    AXES,
     Band,
     Curve,
     is_logarithmic,
@@ -17,7 +16,7 @@ from addopt.reports.curves import (
     quantities,
     recorded_metrics,
 )
-from addopt.running.metrics import metric_named
+from addopt.running.metrics import COSTS, metric_named
 
 _MOST_BYTES = 4_000_000  # the plotting library takes another 5 MB
 _POINTS = (600, 300, 150, 75, 40, 20)  # per curve; the first that fits is used
@@ -31,7 +30,7 @@ def plot_data(curves: Sequence[Curve], shown: Sequence[Curve]) -> str:
     runs = [run for curve in curves for run in curve.runs]
     names = [*quantities(runs), "consensus_error"]
     optional = {"bits_sent", "simulated_seconds"} - set(recorded_metrics(runs))
-    axes = [x for x in AXES if x not in optional]
+    axes = [x for x in COSTS if x not in optional]
     bands = [_bands(curve, axes, names) for curve in curves]
     scales = {}
     for name in names:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from addopt.reports.curves import Curve, errors, over_seeds, recorded_metrics, styled_apart
+from addopt.reports.curves import Curve, over_seeds, recorded_metrics, styled_apart
 from addopt.reports.results import median_run
 from addopt.reports.runs import Run
 from addopt.running.plan import FINEST_ACCURACY
@@ -100,8 +100,11 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
     settings = list(dict.fromkeys(group.setting for group in groups))
     entries.sort(key=lambda entry: settings.index(entry.curve.setting))
     styled_apart([entry.curve for entry in entries])  # so the leaders have colours of their own
-    names = {run.summary.judged_by for run in runs if run.summary.iterations} - {"residual"}
-    name = "relative " + " or ".join(sorted(names)).replace("_", " ") if names else "residual"
+    judges = [run.summary.judge for run in runs if run.summary.iterations]
+    names = sorted({judge.monitor_name for judge in judges if not judge.knows_optimum})
+    name = f"relative {' or '.join(names)}" if names else "residual"
+    if any(math.isfinite(judge.consensus_unit) for judge in judges):
+        name += " and consensus error"
     return Ranking(float(accuracy), asked, name, entries, costs)
 
 
@@ -118,7 +121,7 @@ def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
     runs = [*group.runs, *group.others]
     costs = [dict.fromkeys(counted, math.inf) for _ in runs]
     for run, table, cost in zip(group.runs, group.tables, costs, strict=False):
-        met = errors(run, table) <= accuracy
+        met = run.summary.judge.errors(table) <= accuracy
         if met.any():
             cost |= {name: float(table[name][np.argmax(met)]) for name in counted}
     tuned = [run for run in runs if run.tuned]
@@ -137,10 +140,10 @@ def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
 
 
 def _remark(runs: Sequence[Run]) -> str:
-    for status in (Status.FAILED, Status.INTERRUPTED, Status.DIVERGED):
+    for status in (Status.FAILED, Status.INTERRUPTED, Status.DIVERGED, Status.BIASED):
         bad = [run.summary for run in runs if run.summary.status is status]
         if bad:
-            remark = str(status)
+            remark = "is biased" if status is Status.BIASED else str(status)
             if len(runs) > 1:
                 remark += f" on {len(bad)} of {len(runs)} seeds"
             return f"{remark}: {bad[0].message}" if status is Status.FAILED else remark

@@ -9,7 +9,7 @@ from addopt.errors import InputError
 from addopt.plot_styles import COLOURS
 from addopt.readers.paths import short
 from addopt.reports import typesetting
-from addopt.reports.curves import AXES, Curve, groups_of, main_axis, quantities, recorded_metrics
+from addopt.reports.curves import Curve, groups_of, main_axis, quantities, recorded_metrics
 from addopt.reports.default_figures import plot_comparison
 from addopt.reports.differences import described, differing_keys
 from addopt.reports.exhibits import Exhibits
@@ -21,7 +21,7 @@ from addopt.reports.ranking import Ranking, ranking_of
 from addopt.reports.ranking_tables import for_print, records
 from addopt.reports.runs import Run, sizes_of_runs
 from addopt.reports.tables import MEASURES_NOTES, as_csv, as_latex, measures
-from addopt.running.metrics import ALWAYS
+from addopt.running.metrics import ALWAYS, COSTS
 from addopt.storage.files import write_text
 
 
@@ -109,7 +109,7 @@ def _views(runs: Sequence[Run]) -> list[tuple[str, str]]:
         return []
     (judged, *others), main = quantities(runs), main_axis(runs)
     known = {main, *recorded_metrics(runs), *(metric.name for metric in ALWAYS)}
-    axes = dict.fromkeys([main, *(axis for axis in AXES if axis in known)])
+    axes = dict.fromkeys([main, *(axis for axis in COSTS if axis in known)])
     return [(judged, axis) for axis in axes] + [(name, main) for name in others]
 
 

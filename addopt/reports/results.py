@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from addopt.errors import InputError, some_of
-from addopt.reports.curves import Curve, columns, errors, groups_of, over_seeds, styled_apart
+from addopt.reports.curves import Curve, columns, groups_of, over_seeds, styled_apart
 from addopt.reports.differences import described
 from addopt.reports.numbers import Spread
 from addopt.reports.runs import Run
@@ -103,7 +103,7 @@ def result_of(run: Run, quantity: str, until: float | None) -> float | None:
         # The few iterations of a run that blew up must not pass for a good result.
         is_cut_short = run.summary.status in (Status.INTERRUPTED, Status.DIVERGED, Status.FAILED)
         return worst if is_cut_short else float(table[quantity][-1])
-    met = errors(run, table) <= until
+    met = run.summary.judge.errors(table) <= until
     return float(table[quantity][met.argmax()]) if met.any() else worst
 
 

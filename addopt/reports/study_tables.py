@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from addopt.errors import InputError
 from addopt.keys.catalogue import FROM_PYTHON
-from addopt.reports.curves import AXES, Curve, is_of_setting
+from addopt.reports.curves import Curve, is_of_setting
 from addopt.reports.differences import differing_keys
 from addopt.reports.figure_data import places_of
 from addopt.reports.figure_spec import TableSpec
@@ -28,7 +28,7 @@ from addopt.reports.results import (
 from addopt.reports.runs import Run
 from addopt.reports.tables import as_csv
 from addopt.reports.typesetting import Cell, Column, Sheet, as_latex, as_markdown
-from addopt.running.metrics import METRICS, metric_named
+from addopt.running.metrics import COSTS, METRICS, metric_named
 from addopt.storage.files import write_text
 
 _ABSENT = "\N{EN DASH}"
@@ -187,7 +187,7 @@ def _direction(name: str, until: float | None) -> int:
     metric = metric_named(name)
     if metric.is_accuracy:
         return -1
-    if name in AXES:  # a cost counts only for reaching the same error
+    if name in COSTS:  # a cost counts only for reaching the same error
         return 1 if until else 0
     is_error = metric.logarithmic or (name in METRICS and name in _LOSSES)
     return 1 if is_error and not (until and name == "residual") else 0

@@ -16,7 +16,7 @@ from addopt.reports.results import are_numbers
 from addopt.reports.runs import Run
 from addopt.reports.typesetting import Cell, Column, Sheet
 from addopt.running.metrics import METRICS
-from addopt.running.verdict import format_rate
+from addopt.running.trends import format_rate
 
 Table: TypeAlias = Sequence[dict[str, Any]]  # every row has the same keys
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from addopt.networks.timetable import Timetable
 from addopt.problems.asynchronous_oracle import AsynchronousOracle
 from addopt.problems.local_objectives import LocalObjectives
 from addopt.running.clock import Speeds
-from addopt.running.row_owners import row_owners
 from addopt.running.setting import Setting
 from addopt.running.simulation import Counts, Simulation, with_rows
 
@@ -61,7 +60,6 @@ class AsynchronousSimulation(Simulation):
         is_published = traits_of(setting.method).is_published
         self._least_evaluations = setting.batch_sizes if is_published else np.zeros(n)
         self._begin(setting, alphas, logs_losses)
-        self._owners = row_owners(setting, self.state)
         if self.model:
             self.model.skips_sleepers = True
         start = getattr(self.state, self._estimate)
@@ -92,6 +90,9 @@ class AsynchronousSimulation(Simulation):
         k, evaluations, bits, simulated, _ = self._shown
         return Counts(k, evaluations, bits, self.seconds, simulated, rounds=0)
 
+    def steps_by_agent(self) -> Array:
+        return self._times.steps.astype(float)
+
     def iteration_times(self) -> tuple[float, float]:
         durations = self._times.wake - self._times.began
         iteration = 1 / float(np.mean(1 / durations))
@@ -119,7 +120,9 @@ class AsynchronousSimulation(Simulation):
         if self.model:
             self.model.awake = awake
         new = self.setting.method.step(self.state, self._step_sizes(agents), network, self.gradient)
-        self._keep(new, awake, agents)
+        network.require_same_calls()
+        self._estimate_before[agents] = getattr(self.state, self._estimate).take(agents, 0)
+        self.state = self._of_the_awake(new, awake)
 
         evaluations, bits = oracle.take_counts(), network.take_bits()
         self._evaluated[agents] += evaluations
@@ -166,14 +169,6 @@ class AsynchronousSimulation(Simulation):
         for i, k, epoch in zip(agents.tolist(), steps.tolist(), epochs.tolist(), strict=True):
             factors[i] = schedule.step_size(1.0, k, epoch)
         return factors * self._alpha
-
-    def _keep(self, new: Any, awake: Mask, agents: Indices) -> None:
-        self._estimate_before[agents] = getattr(self.state, self._estimate).take(agents, 0)
-        fields = []
-        for old, fresh, owners in zip(self.state, new, self._owners, strict=True):
-            rows = agents if owners is None else awake[owners].nonzero()[0]
-            fields.append(with_rows(old, fresh, rows))
-        self.state = new._make(fields)
 
     def _moment(self, simulated_seconds: float, is_ahead: Mask) -> _Moment:
         """Take back the last step of the agents that are ahead."""

@@ -56,10 +56,10 @@ class Block:
         """The `point`, followed by a network's buffers, which are averaged or picked like it."""
         if self.buffers is None:
             return self.point
-        return np.concatenate([self.point, self._measured(self._informed_buffers)], axis=1)
+        return np.concatenate([self.point, self._measured(self.informed_buffers)], axis=1)
 
     @cached_property
-    def _informed_buffers(self) -> Array:
+    def informed_buffers(self) -> Array:
         """The buffers, where an agent that has seen no batch has the mean of those that have."""
         assert self.buffers is not None
         total, first = self.setting.communicator.total, self.setting.objectives.traits.first_buffers
@@ -81,7 +81,7 @@ class Block:
         """The mean loss of the samples that the agents have used since the last row."""
         assert self.losses is not None
         sums, counts = self.setting.communicator.total(self.losses).swapaxes(0, 1)
-        if self.setting.monitor == "batch_loss" and np.any(sums < 0):
+        if self.setting.judge.monitor == "batch_loss" and np.any(sums < 0):
             raise InputError("This loss can be negative, so set monitor=gradient_norm.")
         return sums / counts
 
@@ -90,7 +90,7 @@ class Block:
         """Each agent's estimate, followed by a network's buffers."""
         if self.buffers is None:
             return self.Z
-        return np.concatenate([self.Z, self._informed_buffers], axis=2)
+        return np.concatenate([self.Z, self.informed_buffers], axis=2)
 
     @cached_property
     def agent_test_accuracies(self) -> Array:
@@ -132,18 +132,12 @@ class Block:
             gradients = self.point - whole.prox(self.point - gradients, 1.0)
         return np.sqrt((gradients**2).sum(axis=1))
 
-    @cached_property
-    def error(self) -> Array:
-        """What tolerance, rate and status rest on: the residual, or else the monitor."""
-        if self.setting.optimum is None:
-            return getattr(self, self.setting.monitor) / self.unit.monitored
-        return self.distance / self.unit.distance
-
     def as_unit(self) -> Unit:
         """Take this block as the start of a run. An error that is zero there is left undivided."""
-        if self.setting.optimum is None:
-            return Unit(monitored=float(getattr(self, self.setting.monitor)[0, 0]) or 1.0)
-        return Unit(distance=float(self.distance[0, 0]) or 1.0)
+        judge = self.setting.judge
+        if judge.knows_optimum:
+            return Unit(distance=float(self.distance[0, 0]) or 1.0)
+        return Unit(monitored=float(getattr(self, judge.monitor)[0, 0]) or 1.0)
 
     @cached_property
     def _anchor_and_offset(self) -> tuple[Array, Array]:
@@ -159,7 +153,7 @@ class Block:
     def _sums(self, centre: Array, squared: bool) -> Array:
         """Add up Z - centre, or its square, over the agents."""
         Z = self.Z
-        if dispatch.compiles_sums(Z[0, :, :, 0].size, self.setting.monitor == "batch_loss"):
+        if dispatch.compiles_sums(Z[0, :, :, 0].size, self.setting.judge.monitor == "batch_loss"):
             from addopt.kernels.metrics import column_sums
 
             rows = np.ascontiguousarray(Z, float).reshape(*Z.shape[:2], -1)

@@ -1,26 +1,13 @@
 """A bounded record of a run, from which its rate and status are judged."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from addopt.arrays import Array
 from addopt.running.rows import Rows
+from addopt.running.trends import Trace
 
 _CAPACITY = 3**8  # rows; a power of 3, so that keeping every third leaves them evenly spaced
-
-
-class Trace(NamedTuple):
-    """A trace has one step size's errors, at evenly spaced rows and at the last one."""
-
-    iteration: Array
-    error: Array  # the residual or, where no optimum is known, the relative gradient norm
-    consensus_error: Array
-
-    def until(self, k: float) -> "Trace":
-        count = max(1, int(np.searchsorted(self.iteration, k, "right")))
-        return Trace(*(part[:count] for part in self))
 
 
 class History:

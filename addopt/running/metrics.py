@@ -46,6 +46,10 @@ def _objective_gap(block: Block) -> Array:
     return _at_point(block, lambda z: setting.objectives.value(z) - setting.value_at_optimum)
 
 
+def _residual(block: Block) -> Array:
+    return block.distance / block.unit.distance
+
+
 def _distance(block: Block) -> Array:
     return block.distance / block.setting.graph.n**0.5
 
@@ -99,7 +103,7 @@ def _needs_held_out_classes(setting: Setting) -> str | None:
 
 
 def _needs_optimum(setting: Setting) -> str | None:
-    return "no optimum is known. Use objective" if setting.optimum is None else None
+    return None if setting.judge.knows_optimum else "no optimum is known. Use objective"
 
 
 def _needs_clock(setting: Setting) -> str | None:
@@ -124,9 +128,19 @@ def _needs_classes(setting: Setting) -> str | None:
     return "this problem has no classes. Set problem=logistic or problem=softmax, or use objective"
 
 
+COSTS = (
+    "iteration",
+    "gradient_evaluations",
+    "floats_sent",
+    "bits_sent",
+    "rounds",
+    "epoch",
+    "seconds",
+    "simulated_seconds",
+)
 ALWAYS = (
     Metric("iteration", "Iterations", lambda block: block.iteration),
-    Metric("residual", "Residual", lambda block: block.distance / block.unit.distance, True),
+    Metric("residual", "Residual", _residual, True, _needs_optimum),
     Metric(
         "consensus_error",
         "Consensus error",

@@ -40,8 +40,8 @@ class Pacer:
         buffered = self._rows if self._rows > 1 else 0  # a single row is measured where it stands
         self._buffer = np.empty((buffered, *simulation.estimate.shape))
         self._keeps_states = any(metric.sees_state for metric in plan.metrics)
-        self._unit = Unit()
-        self._unit = self._block(setting.start[None, :, :, None], [self._moment()]).as_unit()
+        self.unit = Unit()
+        self.unit = self._block(setting.start[None, :, :, None], [self._moment()]).as_unit()
 
     @property
     def at_limit(self) -> bool:
@@ -123,7 +123,7 @@ class Pacer:
             table[:, 4],
             table[:, 5].astype(int),
             states,
-            self._unit,
+            self.unit,
             buffers,
             losses,
         )

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from addopt.errors import InputError
+from addopt.errors import InputError, require_choice
 from addopt.keys.catalogue import key_named, require_key
-from addopt.running.metrics import ALWAYS, METRICS, Metric
+from addopt.running.metrics import ALWAYS, COSTS, METRICS, Metric
 from addopt.running.setting import Setting
 
 DEFAULT_ITERATIONS: int = key_named("iterations").default
@@ -23,11 +23,36 @@ class Plan:
     record_every: int | str | None = None
     metrics: Sequence[Metric] = ()
     time_limit: float | None = None  # clock.limit
+    tuning_metric: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("iterations", "record_every", "tolerance", "epochs"):
             require_key(name, getattr(self, name))
         require_key("clock.limit", self.time_limit)
+        if self.tuning_metric is not None:
+            self._require_tuning_metric()
+
+    def _require_tuning_metric(self) -> None:
+        name = self.tuning_metric
+        if name in COSTS:
+            raise InputError(
+                f"tuning.metric={name} is a cost, which the run's length fixes. Drop it to tune "
+                "for the fewest iterations."
+            )
+        require_choice("tuning.metric", name, [k for k in self._measurable if k not in COSTS])
+        if self.open_ended:
+            raise InputError(
+                "tuning.metric compares runs at a fixed budget, which iterations=auto is not. Give "
+                "a number of iterations, epochs or clock.limit."
+            )
+
+    @property
+    def _measurable(self) -> dict[str, Metric]:
+        return METRICS | {metric.name: metric for metric in (*ALWAYS, *self.metrics)}
+
+    @property
+    def tuned_for(self) -> Metric | None:
+        return self._measurable[self.tuning_metric] if self.tuning_metric else None
 
     @property
     def open_ended(self) -> bool:
@@ -48,17 +73,20 @@ class Plan:
     def column_names(self, setting: Setting) -> list[str]:
         """Name what a figure could draw of such a run."""
         names = [metric.name for metric in self.columns(setting)]
-        if setting.optimum is None:
+        if not setting.judge.knows_optimum:
             names.remove("residual")
         return list(dict.fromkeys([*names, "epoch", "bits_sent"]))
 
     def columns(self, setting: Setting) -> list[Metric]:
-        for metric in self.metrics:
+        asked = [("metrics", metric) for metric in self.metrics]
+        if self.tuned_for:
+            asked.append(("tuning.metric", self.tuned_for))
+        for key, metric in asked:
             obstacle = metric.obstacle(setting)
             if obstacle:
-                raise InputError(f"metrics={metric.name} cannot be measured: {obstacle}.")
+                raise InputError(f"{key}={metric.name} cannot be measured: {obstacle}.")
         needed = {
-            setting.monitor: setting.optimum is None,
+            setting.judge.monitor: not setting.judge.knows_optimum,
             "bits_sent": setting.links.compress,
             "simulated_seconds": setting.hardware,
         }

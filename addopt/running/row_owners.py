@@ -1,6 +1,6 @@
 """Which agent each row of a method's state belongs to."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,44 +11,47 @@ from addopt.communicator import Communicator
 from addopt.errors import InputError
 from addopt.networks.links import Links
 from addopt.running.setting import Setting
-from addopt.running.simulation import Simulation
 
 
-def row_owners(setting: Setting, state: Any) -> list[Indices | None]:
-    """Return, for each field, the agent of each of its rows; or None if it has a row per agent."""
+def row_owners(
+    setting: Setting, state: Any, first_state: Callable[[Setting], Any]
+) -> list[Indices | None]:
+    """Return, for each field, the agent of each of its rows; or None if it has a row per agent.
+
+    Agents are counted from the first one that this process holds.
+    """
     graph = setting.graph
+    layouts = [np.ones(graph.n, int), graph.out_degree, graph.in_degree]
     owners: list[Indices | None] = []
     for name, field in state._asdict().items():
-        rows = np.shape(field)[:1]
-        if rows not in ((graph.n,), (graph.edges,)):
+        fitting = [rows for rows in map(setting.own_rows, layouts) if (rows.sum(),) == _rows(field)]
+        # A graph has as many out-edges as in-edges, so the method is started at one agent that
+        # has not.
+        while fitting and np.ptp(fitting, axis=0).any():
+            agent = int(np.argmax(np.ptp(fitting, axis=0)))
+            with np.errstate(all="ignore"):  # only the shapes count
+                alone = getattr(first_state(_with_one_agent(setting, agent)), name)
+            fitting = [rows for rows in fitting if (rows[agent],) == _rows(alone)]
+        if not fitting:
+            key = "clock.asynchronous" if setting.is_asynchronous else "network.awake"
             raise InputError(
-                "With clock.asynchronous each agent changes only its own state, so every field of "
+                f"With {key} each agent changes only its own state, so every field of "
                 f"{type(state).__name__} needs a row per agent or per edge, and {name} has not."
             )
-        if rows == (graph.n,):  # as many edges as agents make a ring, where both readings agree
-            owners.append(None)
-        else:
-            owners.append(np.arange(graph.n).repeat(_edges_of_each(setting, name)))
+        rows = fitting[0]
+        owners.append(None if np.all(rows == 1) else np.arange(len(rows)).repeat(rows))
     return owners
 
 
-def _edges_of_each(setting: Setting, name: str) -> Indices:
-    """Find out whether a field has a row per out-edge or per in-edge.
+def _rows(field: Any) -> tuple[int, ...]:
+    return np.shape(field)[:1]
 
-    A graph has equally many of both, so the method is started at one agent that has not.
-    """
-    graph = setting.graph
-    agent = int(np.argmax(graph.out_degree != graph.in_degree))
-    alone = replace(
-        setting,
-        objectives=setting.objectives.distributed(_OneAgent(agent)),
-        start=setting.start[agent : agent + 1],
-        links=Links(),
-        hardware=None,
-    )
-    with np.errstate(all="ignore"):  # only the shapes count
-        rows = len(getattr(Simulation(alone, [1.0]).state, name))
-    return graph.out_degree if rows == graph.out_degree[agent] else graph.in_degree
+
+def _with_one_agent(setting: Setting, agent: int) -> Setting:
+    alone = _OneAgent(setting.communicator.agents(setting.graph.n)[agent])
+    objectives = replace(setting.objectives.block(range(agent, agent + 1)), communicator=alone)
+    start = setting.start[agent : agent + 1]
+    return replace(setting, objectives=objectives, start=start, links=Links(), hardware=None)
 
 
 class _OneAgent(Communicator):

@@ -18,7 +18,8 @@ class Rows(NamedTuple):
 
     @classmethod
     def measured(cls, block: Block, metrics: Sequence[Metric]) -> Self:
-        return cls(block.error, {metric.name: metric.measure(block) for metric in metrics})
+        values = {metric.name: metric.measure(block) for metric in metrics}
+        return cls(block.setting.judge.errors(values, block.unit.monitored), values)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

@@ -7,23 +7,28 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from addopt.arrays import Array
+from addopt.arrays import Array, Mask
+from addopt.keys.schema import Hardware
+from addopt.methods.traits import traits_of
 from addopt.problems.local_objectives import GradientFunction
 from addopt.resources import keep_freed_memory, serial_blas
 from addopt.running.block import Block
-from addopt.running.history import History, Trace
+from addopt.running.evidence import evidence_of, may_forecast, remedy_for, rounding_of
+from addopt.running.exchanges import waiting_of
+from addopt.running.history import History
+from addopt.running.method_rules import require_resumable
 from addopt.running.metrics import METRICS, Metric
 from addopt.running.pacing import Pacer
 from addopt.running.plan import Plan
 from addopt.running.rows import Rows
 from addopt.running.setting import Setting
 from addopt.running.simulation import Simulation
-from addopt.running.verdict import BLOW_UP, Status, iterations_left, judge, measured_rate
+from addopt.running.trends import Trace, iterations_left, measured_rate
+from addopt.running.verdict import Status, Verdict
 
 # Called every so often with the rows that have fallen due, if any. True stops the run.
 Watcher: TypeAlias = Callable[[Rows | None], bool | None]
 
-_AT_REST = 1e-8  # a step that is this small a part of the way from the start
 FIRST_REVIEW = 2000  # iterations=auto judges the run here, and whenever that number has doubled
 
 
@@ -36,10 +41,12 @@ class Outcome:
     message: str
     iterations: int
     error: float
+    relative_monitor: float  # the part of the error that does not look at the agents' agreement
     rate: float | None
     last: dict[str, float]  # the last row
     solution: Array = field(repr=False)  # the mean of the agents' estimates
     estimates: Array = field(repr=False)  # a row for each agent that this process holds
+    buffers: Array | None = field(repr=False)  # a neural network's, likewise
     trace: Trace = field(repr=False)
     # The last row again, if it was not due. No watcher gets it, since a longer run would lack it.
     closing: Rows | None = field(repr=False)
@@ -63,7 +70,10 @@ def simulation_of(
     """Start the kind of simulation that the setting asks for, with all that the metrics need."""
     logs_losses = METRICS["batch_loss"] in metrics
     if not setting.is_asynchronous:
-        return Simulation(setting, alphas, gradient_function, logs_losses)
+        counts_rounds = METRICS["rounds"] in metrics or (setting.hardware or Hardware()).latency
+        is_unstated = counts_rounds and traits_of(setting.method).exchanges is None
+        waiting = waiting_of(setting) if is_unstated else None
+        return Simulation(setting, alphas, gradient_function, logs_losses, waiting)
     from addopt.running.asynchronous import AsynchronousSimulation  # it loads numba
 
     shows_state = any(metric.sees_state for metric in metrics)
@@ -83,6 +93,7 @@ class Runner:
     ) -> None:
         keep_freed_memory()
         self._setting, self._alphas, self._plan = setting, alphas, plan
+        self._judge = setting.judge
         self._metrics = plan.columns(setting)
         self._simulation = simulation_of(setting, alphas, self._metrics, gradient_function)
         self._pacer, self._history = Pacer(self._simulation, plan), History(len(alphas))
@@ -116,14 +127,15 @@ class Runner:
                     self._close(block, rows, interrupted=not over)
                     break
                 block = self._pacer.advance(self._next_review())
+        self._setting.require_same_answers()
         return [self._ended[run] for run in range(len(self._alphas))]
 
     def progress(self) -> Progress:
         """Report on the first step size. The epoch is this process's estimate."""
         trace, setting = self._history.trace(0), self._setting
         error, left = float(trace.error[-1]), None
-        if setting.converges_linearly:
-            left = iterations_left(error, measured_rate(trace), self._plan.tolerance)
+        if may_forecast(self._simulation):
+            left = iterations_left(trace, self._plan.tolerance)
         epoch = self._simulation.evaluations / max(1, setting.objectives.rows)
         forecast, seconds = left and self._history.last + left, self._simulation.simulated_seconds
         return Progress(self.iteration, epoch, seconds, error, forecast)
@@ -132,42 +144,63 @@ class Runner:
         return self._simulation.snapshot() | self._history.snapshot()
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        require_resumable(self._setting)
         self._simulation.restore(saved)
         self._history.restore(saved)
 
     def _record(self, block: Block) -> Rows:
         """Measure a block, and end the runs that meet the tolerance or blow up in it."""
         rows, tolerance = Rows.measured(block, self._metrics), self._plan.tolerance
-        over = ~(rows.error <= BLOW_UP)
-        if tolerance > 0:
-            over |= rows.error <= tolerance
+        over = self._ends_early(block, rows)
         ending, last = self._live & over.any(axis=0), over.argmax(axis=0)
         if np.array_equal(ending, self._live):
             rows = rows.part(slice(last[ending].max() + 1))
         self._history.extend(rows)
         for run in np.flatnonzero(ending).tolist():
-            self._end(run, block, rows, int(last[run]))
+            j = int(last[run])
+            trace = self._judge.in_one_unit(self._history.trace_to(run, rows, j))
+            verdict = self._judge.early_verdict(trace, tolerance, remedy_for(self._setting))
+            self._end(run, block, rows, j, trace, verdict)
         return rows
+
+    def _ends_early(self, block: Block, rows: Rows) -> Mask:
+        """Mark the rows that meet the tolerance, or have blown up."""
+        over = self._judge.has_blown_up(
+            rows.error,
+            lambda: self._is_shrinking(block),
+            lambda: rounding_of(self._setting, block.unit),
+        )
+        return over | (rows.error <= self._plan.tolerance) if self._plan.tolerance else over
+
+    def _is_shrinking(self, block: Block) -> Mask:
+        epochs = (block.gradient_evaluations / self._setting.rows).tolist()
+        shrinking = map(self._setting.schedule.is_shrinking, block.iteration.tolist(), epochs)
+        return np.fromiter(shrinking, bool)[:, None]
 
     def _close(self, block: Block | None, rows: Rows | None, interrupted: bool) -> None:
         """End the remaining runs where they are now."""
         if not (block and rows and rows.iteration[-1] == self.iteration):
             block = self._pacer.present()
             rows = Rows.measured(block, self._metrics)
+        j, tolerance = len(rows.iteration) - 1, self._plan.tolerance
+        is_over = self._ends_early(block, rows)[j]
         for run in np.flatnonzero(self._live).tolist():
-            self._end(run, block, rows, len(rows.iteration) - 1, interrupted)
+            trace = self._judge.in_one_unit(self._history.trace_to(run, rows, j))
+            if is_over[run]:
+                verdict = self._judge.early_verdict(trace, tolerance, remedy_for(self._setting))
+            elif interrupted:
+                message = "The run was stopped before its end."
+                verdict = Verdict(Status.INTERRUPTED, message, measured_rate(trace))
+            else:
+                evidence = evidence_of(self._simulation, run, self._pacer.unit)
+                verdict = self._judge.verdict(trace, tolerance, evidence)
+            self._end(run, block, rows, j, trace, verdict)
             self._ended[run] = replace(self._ended[run], can_go_on=True)
 
-    def _end(self, run: int, block: Block, rows: Rows, j: int, interrupted: bool = False) -> None:
-        k, trace = int(rows.iteration[j]), self._history.trace_to(run, rows, j)
-        is_at_rest = k == self.iteration and self._is_at_rest(run, block, j)
-        verdict = judge(
-            trace,
-            self._plan.tolerance,
-            self._setting,
-            interrupted=interrupted,
-            is_at_rest=is_at_rest,
-        )
+    def _end(
+        self, run: int, block: Block, rows: Rows, j: int, trace: Trace, verdict: Verdict
+    ) -> None:
+        k, last = int(rows.iteration[j]), rows.row(j, run)
         self._live[run] = False
         self._ended[run] = Outcome(
             alpha=float(self._alphas[run]),
@@ -175,22 +208,15 @@ class Runner:
             message=verdict.message,
             iterations=k,
             error=float(rows.error[j, run]),
+            relative_monitor=last[self._judge.monitor] / block.unit.monitored,
             rate=verdict.rate,
-            last=rows.row(j, run),
+            last=last,
             solution=block.mean[j, :, run].copy(),
             estimates=block.Z[j, :, :, run].copy(),
+            buffers=None if block.buffers is None else block.informed_buffers[j, :, :, run].copy(),
             trace=trace,
             closing=rows if k > self._history.last else None,
         )
-
-    def _is_at_rest(self, run: int, block: Block, j: int) -> bool:
-        """Tell a fixed point from an oscillation, which rows that are far apart could hide."""
-        if self._simulation.last_estimate is None:
-            return False
-        Z, before = block.Z[j, :, :, run], self._simulation.last_estimate[:, :, run]
-        squares = np.array([np.sum((Z - before) ** 2), np.sum((Z - self._setting.start) ** 2)])
-        step, way = np.sqrt(self._setting.communicator.total(squares))
-        return bool(step < _AT_REST * way)
 
     def _next_review(self) -> float:
         if not self._plan.open_ended:
@@ -204,8 +230,10 @@ class Runner:
         if not self._plan.open_ended or rest or reviews.bit_count() != 1:
             return False
         for run in np.flatnonzero(self._live).tolist():
-            trace = self._history.trace(run)
+            trace = self._judge.in_one_unit(self._history.trace(run))
+            evidence = evidence_of(self._simulation, run, self._pacer.unit)
             for part in (trace, trace.until(k / 2)):
-                if judge(part, self._plan.tolerance, self._setting).status is Status.MAX_ITERATIONS:
+                verdict = self._judge.verdict(part, self._plan.tolerance, evidence)
+                if verdict.status is Status.MAX_ITERATIONS:
                     return False
         return True

@@ -52,6 +52,16 @@ class Schedule:
         drops = math.floor(done / decay.every) if decay.every else bisect_right(decay.at, done)
         return alpha * decay.factor**drops
 
+    def is_shrinking(self, k: int, epochs: float) -> bool:
+        """Say whether the step size goes on falling after iterate k."""
+        if self.function:  # it may have no value for a later k, so its past has to tell
+            earlier, now = (self._own_factor(self.function, max(1, j)) for j in (k // 2, k))
+            return now < earlier
+        if self.name == "step":
+            done = epochs if self.counts_epochs else k - 1
+            return self.decay.factor < 1 and bool(self.decay.every or done < self.decay.at[-1])
+        return self.decay.power > 0 if self.name == "power" else self.decays
+
     def _own_factor(self, function: Callable[[int], float], k: int) -> float:
         factor = function(k)
         if not (isinstance(factor, Real) and 0 <= float(factor) < math.inf):

@@ -20,7 +20,7 @@ from addopt.methods import Method
 from addopt.methods.parameters import as_method, auto_parameters, with_parameters
 from addopt.methods.suitability import suited
 from addopt.methods.traits import traits_of
-from addopt.networks.links import GAMMA, Links
+from addopt.networks.links import GAMMA, Links, draws_at_random
 from addopt.networks.opening import copies_per_edge
 from addopt.problems.estimators import ESTIMATORS, FULL, Estimator, samples_per_call
 from addopt.problems.linear_objectives import LinearObjectives
@@ -31,7 +31,9 @@ from addopt.problems.reduced import reduce, reduced_work
 from addopt.resources import require_memory, serial_blas
 from addopt.running.asynchronous_checks import bias_warning, require_suits_asynchrony
 from addopt.running.clock import hardware_of
+from addopt.running.first_steps import FirstSteps, consensus_unit, first_steps
 from addopt.running.initial_values import Start, start_rows
+from addopt.running.judge import Judge
 from addopt.running.schedules import Schedule, schedule_of
 from addopt.running.step_size import Alpha, StepSize, step_size_of
 
@@ -44,7 +46,7 @@ class Setting:
     objectives: LocalObjectives  # of the agents that this process holds
     start: Array  # their rows of X_0
     held_out: SampledObjectives | None
-    optimum: Array | None  # None if it is not known
+    judge: Judge
     method: Method
     estimator: Estimator
     links: Links
@@ -55,14 +57,18 @@ class Setting:
     step_size: StepSize
     to_tune: tuple[str, ...] = ()  # of which `method` or `links` holds only a first guess
     measured_agent: int | None = None  # whose estimate the metrics take in place of the mean
-    monitor: str = "residual"  # the column by which the run is judged
     hardware: Hardware | None = None  # if a clock is set
     start_notes: tuple[str, ...] = ()  # how a file of first estimates was read
     start_gradients: Array | None = None  # of a user's objective, at all agents
+    is_shown_inexact: bool = False  # by trial runs, whatever the method says of itself
 
     @property
     def communicator(self) -> Communicator:
         return self.objectives.communicator
+
+    @property
+    def optimum(self) -> Array | None:
+        return self.judge.optimum
 
     @property
     def agent_steps(self) -> Array | None:
@@ -88,7 +94,8 @@ class Setting:
 
     @property
     def exact(self) -> bool:
-        return self.method.exact and self.estimator.exact and not self.objectives.traits.is_noisy
+        is_noisy = self.objectives.traits.is_noisy or not self.estimator.exact
+        return self.method.exact and not (is_noisy or self.is_shown_inexact)
 
     @property
     def converges_linearly(self) -> bool:
@@ -101,8 +108,12 @@ class Setting:
         return cast(LinearObjectives, self.objectives) if suits else None
 
     @property
-    def error_name(self) -> str:
-        return self.monitor.replace("_", " ")
+    def has_random_links(self) -> bool:
+        return draws_at_random(self.links) or bool(self.hardware and self.hardware.jitter)
+
+    @cached_property
+    def first_steps(self) -> FirstSteps:
+        return first_steps(self.objectives, self.start)
 
     @property
     def centre(self) -> Array:
@@ -119,6 +130,15 @@ class Setting:
     @property
     def is_large(self) -> bool:
         return self.objectives.size.is_large
+
+    def require_same_answers(self) -> None:
+        """Refuse a user's objective if its gradients at the start are no longer what they were."""
+        if self.start_gradients is not None:
+            objectives = cast(UserObjectives, self.objectives)
+            objectives.require_gradients(self.start, self.own_rows(self.start_gradients))
+
+    def starting_at(self, start: Array) -> Setting:
+        return replace(self, start=start, start_gradients=None)
 
     def own_rows(self, rows: Array) -> Array:
         """Pick this process's rows from a row for every agent."""
@@ -147,7 +167,7 @@ class Setting:
             self,
             objectives=objectives,
             start=self.start @ Q,
-            optimum=self.optimum @ Q,
+            judge=Judge(self.optimum @ Q),
             held_out=None,
             work=reduced_work(objectives),
             hardware=self._hardware_for(objectives),
@@ -232,12 +252,17 @@ def assemble(
         objectives.checked_gradients(X) if isinstance(objectives, UserObjectives) else None
     )
     agents = communicator.agents(graph.n)
+    own_objectives = objectives.distributed(communicator)
+    own_start = X if len(agents) == graph.n else X[agents.start : agents.stop].copy()
+    judge = Judge(problem.optimum, _monitor(monitor, problem, traits.own_estimator or estimator))
+    if not judge.knows_optimum:
+        judge = replace(judge, consensus_unit=consensus_unit(own_objectives, own_start))
     return Setting(
         graph=graph,
-        objectives=objectives.distributed(communicator),
-        start=X if len(agents) == graph.n else X[agents.start : agents.stop].copy(),
+        objectives=own_objectives,
+        start=own_start,
         held_out=held_out and held_out.distributed(communicator),
-        optimum=problem.optimum,
+        judge=judge,
         method=method,
         estimator=estimator,
         links=links if traits.is_decentralized else Links(),
@@ -248,7 +273,6 @@ def assemble(
         step_size=step_size,
         to_tune=to_tune,
         measured_agent=None if measure_at is None else _agent_of(graph, measure_at),
-        monitor=_monitor(monitor, problem, traits.own_estimator or estimator),
         hardware=hardware,
         start_notes=tuple(start_notes),
         start_gradients=start_gradients,

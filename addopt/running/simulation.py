@@ -1,5 +1,6 @@
 """A method in motion: its state, its two seams, and the iteration it has reached."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,12 +9,14 @@ import numpy as np
 
 from addopt.arrays import Array, Indices, Mask
 from addopt.errors import InputError
-from addopt.methods.base import Step
+from addopt.methods.base import EVERY_CALL, Method, Step
 from addopt.methods.traits import traits_of
 from addopt.networks.opening import open_network
+from addopt.networks.transport import DRAWS
 from addopt.problems.gradient import Gradient, Oracle
 from addopt.problems.local_objectives import GradientFunction, LocalObjectives
 from addopt.running.clock import Clock, Speeds
+from addopt.running.row_owners import row_owners
 from addopt.running.setting import Setting
 
 
@@ -28,10 +31,19 @@ class Counts(NamedTuple):
     rounds: int
 
 
+class Waiting(NamedTuple):
+    """Of so many calls of the network in an iteration, so many must wait for one another."""
+
+    calls: int
+    exchanges: float
+
+
 class Simulation:
     """One or several step sizes advance together. A probe may replace the `gradient_function`."""
 
     clock: Clock | None = None
+    _owners: Sequence[Indices | None] = ()  # of the rows of each field of the state
+    _waiting: Waiting | None = None  # as worked out, for a method that states no exchanges
 
     def __init__(
         self,
@@ -39,10 +51,11 @@ class Simulation:
         alphas: Sequence[float] | Array,
         gradient_function: GradientFunction | None = None,
         logs_losses: bool = False,
+        waiting: Waiting | None = None,
     ) -> None:
         self._gradient_function = gradient_function
         self._begin(setting, alphas, logs_losses)
-        self._exchanges = traits_of(setting.method).exchanges
+        self._exchanges, self._waiting = traits_of(setting.method).exchanges, waiting
         self.network.calls = 0  # those of the start take no time
         if setting.hardware:
             speeds = Speeds(setting.hardware, setting.graph.n, setting.seed)
@@ -103,12 +116,33 @@ class Simulation:
     @property
     def rounds(self) -> int:
         """The exchanges so far that had to wait for one another."""
-        calls = self.network.calls if self._exchanges is None else self.k * self._exchanges
-        return calls * self.setting.links.rounds
+        exchanges = self.network.calls
+        if self._waiting:
+            exchanges = math.ceil(exchanges * self._waiting.exchanges / self._waiting.calls)
+        elif self._exchanges not in (None, EVERY_CALL):
+            exchanges = self.k * self._exchanges
+        return exchanges * self.setting.links.rounds
 
     def counts(self) -> Counts:
         work = self.oracle.evaluations, self.network.bits_sent
         return Counts(self.k, *work, self.seconds, self.simulated_seconds, self.rounds)
+
+    @property
+    def draws_at_random(self) -> bool:
+        """Whether the method or its gradients have used random numbers."""
+        is_noisy = self.setting.objectives.traits.is_noisy
+        return self.oracle.draws > 0 or DRAWS in self.network.memory or is_noisy
+
+    def steps_by_agent(self) -> Array:
+        """Count each agent's steps so far. For one that may sleep, this is their expectation."""
+        return np.full(self.network.n, self.k) * np.asarray(self.setting.links.awake)
+
+    def speeds_of_descent(self) -> Array:
+        """Return how often each agent steps, times the factor of its step size now."""
+        schedule, steps = self.setting.schedule, self.steps_by_agent()
+        epochs = steps * self.setting.batch_sizes / np.maximum(self.setting.objectives.counts, 1)
+        counts = zip(np.maximum(steps, 1).astype(int).tolist(), epochs.tolist(), strict=True)
+        return steps * np.array([schedule.step_size(1.0, *own) for own in counts])
 
     def iteration_times(self) -> tuple[float, float]:
         """Estimate the simulated seconds per iteration, and the iterations per slowest step."""
@@ -117,7 +151,7 @@ class Simulation:
     def step(self, time_limit: float = np.inf) -> None:
         """Make one iteration. All of its steps begin together, so no limit cuts it short."""
         began, rounds = time.perf_counter(), self.rounds if self.clock else 0
-        self.k += 1
+        self.k, calls = self.k + 1, self.network.calls
         self.network.begin_round(self.k)
         schedule, epochs = self.setting.schedule, 0.0
         if schedule.counts_epochs:
@@ -127,6 +161,9 @@ class Simulation:
         if self.model:
             self.model.awake = awake
         state = self.setting.method.step(self.state, a, self.network, self.gradient)
+        self.network.require_same_calls()
+        if self._waiting and self.network.calls - calls not in (0, self._waiting.calls):
+            raise InputError(uncountable_exchanges(self.setting.method))
         self.last_estimate = self.estimate
         self.state = state if awake is None else self._of_the_awake(state, awake)
         if self.clock:
@@ -135,14 +172,12 @@ class Simulation:
 
     def _of_the_awake(self, state: Any, awake: Mask) -> Any:
         """Take the new state of the agents that are awake. A sleeping one keeps its whole state."""
-        fields, agents = [], np.flatnonzero(awake)
-        for name, new, old in zip(state._fields, state, self.state, strict=True):
-            if np.shape(new)[:1] != awake.shape:
-                raise InputError(
-                    f"With network.awake, a sleeping agent keeps its state, so every field of "
-                    f"{type(state).__name__} needs a row per agent, and {name} has not."
-                )
-            fields.append(with_rows(old, new, agents))
+        if not self._owners:
+            self._owners = row_owners(self.setting, state, lambda s: Simulation(s, [1.0]).state)
+        fields, agents = [], awake.nonzero()[0]
+        for old, new, owners in zip(self.state, state, self._owners, strict=True):
+            rows = agents if owners is None else awake[owners].nonzero()[0]
+            fields.append(with_rows(old, new, rows))
         return state._make(fields)
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -153,6 +188,8 @@ class Simulation:
             "counters": np.array(counters),
             "bits_sent": np.array(self.network.bits_sent),
             "calls": np.array(self.network.calls),
+            "counts_every_call": np.array(self._waiting is None),
+            "first_places": np.array(self.network.first_places, str),
             "seconds": np.array(self.seconds),
             **({"simulated_seconds": np.array(self.simulated_seconds)} if timed else {}),
             **{f"state.{name}": np.asarray(part) for name, part in self.state._asdict().items()},
@@ -168,6 +205,9 @@ class Simulation:
         if "bits_sent" in saved:  # earlier releases counted only whole floats
             self.network.bits_sent = int(saved["bits_sent"])
         self.network.calls = int(saved.get("calls", 0))  # only a clock used them before format 4
+        self.network.first_places = saved["first_places"].tolist()
+        if saved["counts_every_call"]:
+            self._waiting = None
         if self.clock:
             self.clock.seconds = float(saved["simulated_seconds"])
         if self.model:
@@ -175,6 +215,14 @@ class Simulation:
         self.state = self.state._make(saved[f"state.{name}"][()] for name in self.state._fields)
         self.network.memory = _part_of(saved, "links.")
         self.oracle.memory = _part_of(saved, "gradient.")
+
+
+def uncountable_exchanges(method: Method, why: str = "its calls of the network vary") -> str:
+    return (
+        f"The latency and the rounds go by the exchanges of {type(method).__name__} that wait for "
+        f"one another. These cannot be worked out, since {why}. State them in the class: "
+        f'exchanges = N per iteration, or exchanges = "{EVERY_CALL}".'
+    )
 
 
 def with_rows(old: Array, new: Array, rows: Indices) -> Array:

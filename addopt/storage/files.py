@@ -16,7 +16,7 @@ from addopt.errors import InputError
 from addopt.storage.migrations import upgrade
 from addopt.storage.paths import with_relative_paths, with_restored_paths
 
-FORMAT_VERSION = 4  # rises when a stored file changes its meaning; see migrations.py
+FORMAT_VERSION = 5  # rises when a stored file changes its meaning; see migrations.py
 
 
 class Damaged(InputError):
@@ -109,7 +109,7 @@ def versioned(content: Any, path: Path) -> dict[str, Any]:
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a newer addopt. Upgrade to read it.")
     with understanding(path):
-        upgrade(content, version)
+        upgrade(content, version, path.parent)
         return with_restored_paths(content, path)
 
 

@@ -71,6 +71,7 @@ class RunFolder:
         self.residuals = path / "residuals.csv"
         self.summary = path / "summary.json"  # written at the end
         self.estimates = path / "estimates.npy"
+        self.buffers = path / "buffers.npy"  # only of a neural network that has some
         self.plot = path / "convergence.png"
 
     def locked(self) -> AbstractContextManager[None]:
@@ -129,16 +130,18 @@ class RunFolder:
         with writing(path):
             return self.path.rename(path)
 
-    def write_estimates(self, estimates: Array) -> None:
-        with atomic(self.estimates) as file:
-            np.save(file, estimates, allow_pickle=False)
+    def write_estimates(self, estimates: Array, buffers: Array | None) -> None:
+        for path, array in ((self.estimates, estimates), (self.buffers, buffers)):
+            if array is not None:
+                with atomic(path) as file:
+                    np.save(file, array, allow_pickle=False)
 
     def read_estimates(self) -> Array | None:
         """Format 1 kept none."""
-        try:
-            return np.load(self.estimates, allow_pickle=False) if self.estimates.exists() else None
-        except (OSError, ValueError, EOFError) as error:
-            raise Damaged(f"Cannot read {self.estimates}: {error}.") from None
+        return _array(self.estimates)
+
+    def read_buffers(self) -> Array | None:
+        return _array(self.buffers)
 
     def write_config(self, config: dict[str, Any]) -> None:
         write_text(self.config, as_yaml(as_stored(config, self.config)))
@@ -154,3 +157,10 @@ class RunFolder:
 def _record(path: Path, parse: Callable[[dict[str, Any]], Record]) -> Record:
     with understanding(path):
         return parse(read_json(path))
+
+
+def _array(path: Path) -> Array | None:
+    try:
+        return np.load(path, allow_pickle=False) if path.exists() else None
+    except (OSError, ValueError, EOFError) as error:
+        raise Damaged(f"Cannot read {path}: {error}.") from None

@@ -8,7 +8,8 @@ from pathlib import Path
 from addopt.errors import InputError
 from addopt.storage.files import writing
 
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_ENOTSUPP = 524  # the Linux kernel's own, which Cray's file systems let through
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, _ENOTSUPP)
 
 
 @contextmanager

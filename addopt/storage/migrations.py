@@ -3,19 +3,33 @@
 A new key needs no entry here: `keys.catalogue.completed` fills in the keys that a config lacks.
 """
 
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 
-def upgrade(content: dict[str, Any], version: int) -> None:
-    """Give a file, and each config in it, the meaning that it had when it was stored."""
-    if version >= 4:
-        return
+def upgrade(content: dict[str, Any], version: int, folder: Path) -> None:
+    """Give a file in a folder, and each config in it, the meaning that it had when stored."""
+    if version < 4:
+        _to_format_4(content)
+    if version < 5:
+        _to_format_5(content, folder)
+
+
+def _configs_in(content: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    for holder in (content, *content.get("runs", ())):
+        yield holder.get("config") or holder
+
+
+def _to_format_4(content: dict[str, Any]) -> None:
     for key in ("job", "files"):  # by these, sweeps and comparisons once knew their runs
         content.pop(key, None)
-    for holder in (content, *content.get("runs", ())):
-        config = holder.get("config") or holder
+    for config in _configs_in(content):
         network = config.get("network") or {}
         # 1.0 was a count of entries, and is now the fraction that keeps them all.
         if network.get("compress") in ("top", "random") and network.get("keep") == 1:
@@ -26,7 +40,36 @@ def upgrade(content: dict[str, Any], version: int) -> None:
             (config.get(group) or {}).pop("fingerprint", None)
 
 
+def _to_format_5(content: dict[str, Any], folder: Path) -> None:
+    if content.get("iterations") is not None and "status" in content:  # it is a summary
+        has_optimum = content.get("optimum") is not None
+        monitor = content.get("error_column") or ("residual" if has_optimum else "gradient_norm")
+        content |= {"error_column": monitor, "relative_monitor": content.get("error")}
+    networks = cache(lambda: _neural_networks_in(folder))
+    for config in _configs_in(content):
+        network, problem = config.get("network") or {}, config.get("problem") or {}
+        if network.get("compress") == "quantize" and network.get("bits") == 2:
+            network["compress"] = "quantize_or_nearest"
+        # A bare PyTorch module ran in double precision and in evaluation mode.
+        if "target" in problem and "train" not in problem and problem["name"] in networks():
+            problem |= {"dtype": "float64", "train": False}
+            config["monitor"] = config.get("monitor") or "gradient_norm"
+
+
+def _neural_networks_in(folder: Path) -> set[str]:
+    """Name the problems of a folder's runs that were neural networks. No config says that."""
+    names = set()
+    for path in folder.rglob("origin.json"):
+        with suppress(OSError, ValueError, KeyError, TypeError):  # whoever needs it will say so
+            origin = json.loads(path.read_bytes())
+            if origin["read"]["model"]:
+                names.add(origin["config"]["problem"]["name"])
+    return names
+
+
 def upgraded_checkpoint(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:
+    if version < 5:  # every call of a method that stated no exchanges counted as one
+        arrays |= {"counts_every_call": np.array(True), "first_places": np.array([], str)}
     if version >= 2:
         return arrays
     # Push-SAGA kept its table in its state. A user's method that does so still finds it there.

@@ -1,11 +1,23 @@
 """What origin.json and summary.json hold."""
 
-from dataclasses import asdict, dataclass, field, fields
+import math
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self
+
+import numpy as np
 
 from addopt.arrays import Array
 from addopt.keys.catalogue import completed
+from addopt.running.judge import Judge
 from addopt.running.verdict import Status
+
+WARNING = "warning: "  # starts a note that the result may not be what the user expects
+
+
+def is_warning(note: str) -> bool:
+    """Say whether a note is a warning. It may start with the part of the run that it is about."""
+    return note.startswith(WARNING) or note.partition(": ")[2].startswith(WARNING)
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,11 @@ class Sizes:
     rows_by_class: list[list[int]] | None = None  # a row per agent, in the order of the classes
     start_notes: list[str] = field(default_factory=list)
 
+    @property
+    def notes(self) -> list[str]:
+        parts = {"Graph": self.graph_notes, "Start": self.start_notes, "Data": self.dataset_notes}
+        return [f"{title}: {note}" for title, notes in parts.items() for note in notes]
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -56,6 +73,17 @@ class Origin:
     trial_iterations: int = 0
     tuned: dict[str, float] = field(default_factory=dict)  # the method's parameters that were auto
     same_search_up_to: int = 0  # iterations, up to which the length had no say in those values
+    run_warnings: list[str] = field(default_factory=list)  # besides those on what was read
+
+    @property
+    def notes(self) -> list[str]:
+        """All that the run has noted or warned of."""
+        read = self.read.notes if self.read else []
+        return [*read, *(WARNING + warning for warning in self.run_warnings)]
+
+    def with_warnings(self, *warnings: str | None) -> Self:
+        every = dict.fromkeys([*self.run_warnings, *filter(None, warnings)])
+        return replace(self, run_warnings=list(every))
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Self:
@@ -86,7 +114,10 @@ class Summary:
     iterations: int | None = None
     residual: float | None = None
     error: float | None = None  # what the run was judged by
-    error_column: str | None = None  # of which that is a fraction; older runs have None
+    error_column: str | None = None  # the residual, or the monitor
+    relative_monitor: float | None = None  # that column's part in the error
+    consensus_error: float | None = None
+    consensus_unit: float | None = None  # None if the error does not count the consensus error
     rate: float | None = None
     gradient_evaluations: int | None = None
     floats_sent: int | None = None
@@ -96,10 +127,16 @@ class Summary:
     time: Timing | None = None
     versions: dict[str, str] = field(default_factory=dict)
 
+    @cached_property
+    def judge(self) -> Judge:
+        optimum = None if self.optimum is None else np.asarray(self.optimum)
+        return Judge(optimum, self.error_column or "residual", self.consensus_unit or math.inf)
+
     @property
-    def judged_by(self) -> str:
-        """The name of the column that the `error` comes from."""
-        return self.error_column or ("gradient_norm" if self.optimum is None else "residual")
+    def was_judged_without_agreement(self) -> bool:
+        """Whether it has converged by its monitor alone, as runs did up to format 4."""
+        is_earlier = not (self.judge.knows_optimum or self.consensus_unit)
+        return is_earlier and self.status is Status.CONVERGED
 
     def to_json(self) -> dict[str, Any]:
         """Flatten the summary, so that the origin and the metrics stand beside the rest."""

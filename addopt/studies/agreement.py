@@ -38,7 +38,9 @@ def compared(stored: RunFolder, again: RunFolder) -> tuple[Agreement, str]:
         is_near = near and before.status is now.status is Status.CONVERGED
         ends = f"It ended at iteration {before.iterations:,}, and now at {now.iterations:,}."
         return (Agreement.ROUNDING, f"{near} {ends}") if is_near else (Agreement.DIFFERENT, ends)
-    if before.status is not now.status:
+    # Agents that were about to agree do not make an earlier release's result wrong.
+    was_early = before.was_judged_without_agreement and now.status is Status.MAX_ITERATIONS
+    if before.status is not now.status and not was_early:
         return Agreement.DIFFERENT, f"Its status is {before.status}, and now {now.status}."
     # Each has the values whose size sets its rounding error.
     results: dict[str, tuple[Any, Any, Any]] = {
@@ -50,13 +52,17 @@ def compared(stored: RunFolder, again: RunFolder) -> tuple[Agreement, str]:
     estimates = stored.read_estimates()
     if estimates is not None:  # format 1 kept none
         results["content of estimates.npy"] = estimates, again.read_estimates(), estimates
+    buffers = stored.read_buffers()
+    if buffers is not None:
+        results["content of buffers.npy"] = buffers, again.read_buffers(), buffers
     for title, values in results.items():
         first, second, sizes = (np.array(each, float) for each in values)
         if first.shape != second.shape or _differ(first, second, _finite(sizes).max()).any():
             return Agreement.DIFFERENT, f"Its rows agree, but the {title} does not."
         if not near and _differ(first, second, None).any():
             near = f"Its rows are identical, but the {title} is not."
-    return (Agreement.ROUNDING, near) if near else (Agreement.IDENTICAL, "")
+    remark = "Today it would go on, until its agents agree too." if was_early else ""
+    return Agreement.ROUNDING if near else Agreement.IDENTICAL, f"{near or ''} {remark}".strip()
 
 
 def _first_difference(old: dict[str, Any], new: dict[str, Any], exactly: bool) -> str | None:

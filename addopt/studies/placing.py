@@ -164,7 +164,7 @@ def _copy(place: Place, source: StoredRun) -> StoredRun:
     if place.summary:
         draft.write_summary(place.summary)
     else:
-        for file in (draft.summary, draft.estimates, draft.plot):
+        for file in (draft.summary, draft.estimates, draft.buffers, draft.plot):
             file.unlink(missing_ok=True)
     return StoredRun(draft.path, origin, place.summary)
 

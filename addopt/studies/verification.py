@@ -61,6 +61,8 @@ def _asked(folder: RunFolder, listed: dict[str, Any] | None) -> tuple[dict[str, 
     config = folder.read_config()
     if listed:
         config = with_length(with_choices(listed, origin), length_of(origin.config))
+    if summary.was_judged_without_agreement:  # today it might go on
+        config = with_length(config, {"iterations": summary.iterations})
     return config | {"engine": "local", "plot": False}, summary
 
 

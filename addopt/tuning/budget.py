@@ -5,7 +5,7 @@ chosen does not depend on the machine or its load.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from addopt.running.plan import DEFAULT_ITERATIONS, Plan
@@ -48,6 +48,8 @@ _COSTLY = Precision(spacing=16, finest=4, margin=4, forecast_margin=8)
 _SAMPLED = Precision(spacing=8, finest=8, margin=12, forecast_margin=22)
 # The error of an inexact method has a flat minimum, far from any edge.
 _INEXACT = Precision(spacing=8, finest=8, margin=0, forecast_margin=0)
+# A trial is the very run, so it needs no margin; and its best value may lie at an edge.
+_BY_METRIC = Precision(spacing=4, finest=4, margin=0, forecast_margin=0)
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,13 @@ def budget_of(setting: Setting, trials: Trials, horizon: int, is_reduced: bool =
     return Budget(horizon, mixing, shortest, longest, part, precision)
 
 
+def whole_runs(setting: Setting, plan: Plan, trials: Trials) -> Budget:
+    """Make the budget of a search in which every trial is the run itself."""
+    length = max(1, _iterations_of(plan, trials))
+    budget = budget_of(setting, trials, length)
+    return replace(budget, shortest=length, longest=length, precision=_BY_METRIC)
+
+
 def affordable(setting: Setting, trials: Trials, horizon: float = math.inf) -> int:
     """Return the length of the longest trial that is worth its cost, for a run that long."""
     length: float = max(_ALWAYS_AFFORDABLE, _TRIAL_WORK // (setting.work + _ITERATION_OVERHEAD))
@@ -101,7 +110,7 @@ def affordable(setting: Setting, trials: Trials, horizon: float = math.inf) -> i
         length = max(length, _EPOCHS * trials.epoch)
     if trials.stochastic and setting.is_large:
         # No reduced problem has such noise, so the real trials last only a part of the run.
-        part = _NETWORK_PART if setting.optimum is None else _NOISY_PART
+        part = _NOISY_PART if setting.judge.knows_optimum else _NETWORK_PART
         least = _EPOCHS * trials.epoch if setting.converges_linearly else _SHORTEST_NOISY
         length = min(length, max(part * horizon, least))
     return math.ceil(min(length, horizon))
@@ -109,12 +118,17 @@ def affordable(setting: Setting, trials: Trials, horizon: float = math.inf) -> i
 
 def horizon_of(setting: Setting, plan: Plan, trials: Trials) -> int:
     """Return the iterations for which a step size is to be chosen."""
+    return max(_iterations_of(plan, trials), least_horizon(setting))
+
+
+def _iterations_of(plan: Plan, trials: Trials) -> int:
+    """Estimate the iterations after which a run reaches its limit."""
     limits = [] if plan.most_iterations is None else [plan.most_iterations]
     if plan.epochs is not None:
         limits.append(math.ceil(plan.epochs * trials.epoch))
     if plan.time_limit and trials.seconds:
         limits.append(math.ceil(plan.time_limit / trials.seconds))
-    return max(min(limits, default=0), least_horizon(setting))
+    return min(limits, default=0)
 
 
 def least_horizon(setting: Setting) -> int:

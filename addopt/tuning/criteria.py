@@ -9,10 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from addopt.running.judge import Judge
+from addopt.running.metrics import Metric
 from addopt.running.plan import FINEST_ACCURACY, Plan
 from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
-from addopt.running.verdict import BLOW_UP, trend
+from addopt.running.trends import trend
+from addopt.running.verdict import Status
 
 _TRUSTED = 0.4  # of the digits to the goal, from which a forecast rests on the recent rate alone
 _MOST_LAG = 20  # on a slow graph, even a stable run's disagreement grows at first
@@ -27,7 +30,7 @@ class Criterion(ABC):
     """A criterion gives each trial a score. Less is better, and a failed trial scores infinity."""
 
     quantity: ClassVar[str]  # what the scores are
-    judged_by: ClassVar[str] = "gradient norm"  # where no optimum is known
+    judged_by: ClassVar[str] = "error, which counts disagreement too"  # where no optimum is known
 
     @abstractmethod
     def score(self, outcome: Outcome) -> float: ...
@@ -51,6 +54,10 @@ class Criterion(ABC):
 
     def after(self, best: Outcome) -> Criterion:
         """Return the criterion to go on with, given the best trial so far."""
+        return self
+
+    def by_error(self) -> Criterion:
+        """Return this criterion, or the one that it gives way to if it does not score the error."""
         return self
 
 
@@ -86,7 +93,7 @@ class Iterations(Criterion):
         return outcome.error <= self.accuracy and not (self.is_reduced or self.stochastic)
 
     def looks_unstable(self, outcome: Outcome) -> bool:
-        if self.stochastic or self._progress(outcome) >= _TRUSTED:
+        if self.stochastic or outcome.error <= self.goal or self._progress(outcome) >= _TRUSTED:
             return False
         return self._lag(outcome) > _SUSPECT_LAG or _disagreement(outcome) > _SUSPECT_SHARE
 
@@ -114,7 +121,7 @@ class Iterations(Criterion):
         _, earlier, _, late = (part.max(initial=1e-300) for part in np.array_split(disagreement, 4))
         to_agree = self._left(disagreement[-1], min(1, late / earlier) ** (2 / k[-1]))
         _, recent = self._left_at_both_rates(outcome)
-        return min(to_agree / recent, _MOST_LAG) if to_agree > recent else 1
+        return min(to_agree / recent, _MOST_LAG) if to_agree > recent > 0 else 1
 
     def _left_at_both_rates(self, outcome: Outcome) -> tuple[float, float]:
         average = self._left(outcome.error, outcome.error ** (1 / outcome.iterations))
@@ -122,6 +129,8 @@ class Iterations(Criterion):
 
     def _left(self, error: float, rate: float) -> float:
         if error <= self.goal:
+            return 0
+        if rate <= 0:  # as when the agents agree exactly
             return 0
         return math.log(self.goal / error) / math.log(rate) if rate < 1 else math.inf
 
@@ -141,31 +150,58 @@ class FinalError(Criterion):
         """Return the root mean square over the last tenth, which evens out noise."""
         error = outcome.trace.error
         late = error[-max(1, len(error) // 10) :]
-        return math.sqrt(np.mean(late**2)) if outcome.error < 1 else math.inf
+        return math.hypot(*late) / math.sqrt(len(late)) if outcome.error < 1 else math.inf
 
 
 @dataclass(frozen=True)
 class FinalObjective(Criterion):
-    """With no known optimum the objective decides, until a trial all but converges."""
+    """With no known optimum the objective decides at first, since a saddle has a small gradient.
 
-    then: Iterations | None = None
+    It gives way to the error once a trial all but converges, or is held back by the agents'
+    disagreement, which the objective at their mean cannot see.
+    """
+
+    judge: Judge
+    then: Iterations | FinalError
 
     quantity = judged_by = "objective"
 
     def score(self, outcome: Outcome) -> float:
-        value = outcome.last["objective"]
-        return value if outcome.error <= BLOW_UP and math.isfinite(value) else math.inf
+        return _last_value(outcome, "objective")
 
     def after(self, best: Outcome) -> Criterion:
-        return self.then if self.then and best.error < _SETTLED else self
+        has_settled = isinstance(self.then, Iterations) and best.error < _SETTLED
+        is_held_back = self.judge.is_held_back_by_disagreement(best.trace)
+        return self.then if has_settled or is_held_back else self
+
+    def by_error(self) -> Criterion:
+        return self.then
+
+
+@dataclass(frozen=True)
+class FinalMetric(Criterion):
+    """With tuning.metric, a trial is judged by the last value of that column."""
+
+    metric: Metric
+
+    quantity = "metric"
+
+    def score(self, outcome: Outcome) -> float:
+        value = _last_value(outcome, self.metric.name)
+        return 1 - value if self.metric.is_accuracy and value < math.inf else value
 
 
 def criterion_for(
     setting: Setting, plan: Plan, stochastic: bool = False, is_reduced: bool = False
 ) -> Criterion:
     fastest = Iterations(plan.tolerance, stochastic, is_reduced, setting.method.uses_argmin)
-    linear = fastest if setting.converges_linearly else None
-    return FinalObjective(linear) if setting.optimum is None else linear or FinalError()
+    by_error = fastest if setting.converges_linearly else FinalError()
+    return by_error if setting.judge.knows_optimum else FinalObjective(setting.judge, by_error)
+
+
+def _last_value(outcome: Outcome, column: str) -> float:
+    value = outcome.last[column]
+    return value if outcome.status is not Status.DIVERGED and math.isfinite(value) else math.inf
 
 
 def _disagreement(outcome: Outcome) -> float:

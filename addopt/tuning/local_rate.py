@@ -8,11 +8,11 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.problems.pooled import Pooled
 from addopt.randomness import Stream, generator
-from addopt.running.history import Trace
+from addopt.running.judge import Judge
 from addopt.running.pacing import batches
 from addopt.running.schedules import Schedule
 from addopt.running.setting import Setting
-from addopt.running.verdict import fitted_slope, measured_rate
+from addopt.running.trends import Trace, fitted_slope, measured_rate
 from addopt.theory.eigenvalues import ExactRate, exact_rate_of
 from addopt.tuning.budget import affordable
 from addopt.tuning.ranges import mixing_time
@@ -40,7 +40,7 @@ class ProbedRate:
             common = rng.standard_normal(len(z)) / math.sqrt(len(z))
         noise = setting.own_rows(rng.standard_normal((setting.graph.n, len(z))))
         start = common + 0.03 * noise / math.sqrt(len(z))
-        self._model = replace(setting, start=start, optimum=np.zeros_like(z), schedule=Schedule())
+        self._model = replace(setting, start=start, judge=Judge(0 * z), schedule=Schedule())
         self._hessian, self._trials = objectives.hessian(z), trials
         # Instability shows no sooner than the agents can agree.
         longest = affordable(setting, trials)
@@ -71,7 +71,7 @@ def _growth(trace: Trace) -> float:
 def local_rate(setting: Setting, trials: Trials, largest: int) -> ExactRate | ProbedRate | None:
     """Make the local rate, if the problem is smooth and convex and convergence is linear."""
     if (
-        setting.optimum is None
+        not setting.judge.knows_optimum
         or not setting.convex_objectives
         or not setting.converges_linearly
         or trials.stochastic

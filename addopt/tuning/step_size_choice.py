@@ -11,11 +11,10 @@ from addopt.resources import serial_blas
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting, key_of
 from addopt.running.step_size import Rule
-from addopt.running.verdict import format_rate
+from addopt.running.trends import format_rate
 from addopt.theory.certificate import Certificate
 from addopt.theory.guarantee import guarantee_of
-from addopt.tuning.auto import tune
-from addopt.tuning.budget import least_horizon
+from addopt.tuning.auto import is_stable_at, tune
 from addopt.tuning.trials import Tell, Trials
 
 
@@ -27,9 +26,8 @@ class Choice:
     tuned: dict[str, float] = field(default_factory=dict)  # the method's parameters
     certificate: Certificate | None = None
     same_search_up_to: int = 0  # iterations; a search for a longer run may find other values
-
-    def on_seed(self, seed: int) -> "Choice":
-        return replace(self, basis=self.basis and f"{self.basis}, with seed {seed}")
+    data_digest: str | None = None  # of the data that tuning.seed has given the search
+    warning: str | None = None
 
 
 def makes_trials(setting: Setting) -> bool:
@@ -50,8 +48,24 @@ def choose(setting: Setting, plan: Plan, tell: Tell | None = None) -> Choice:
     trials = Trials(setting, tell)
     tuned = tune(setting, plan, trials)
     basis = basis if asked.value else tuned.basis
-    shared = least_horizon(setting)
-    return Choice(tuned.alpha, basis, trials.iterations, tuned.parameters, same_search_up_to=shared)
+    choice = Choice(tuned.alpha, basis, trials.iterations, tuned.parameters)
+    return replace(choice, same_search_up_to=tuned.same_search_up_to)
+
+
+@serial_blas()
+def tried_on_own_data(other: Choice, setting: Setting, plan: Plan, tell: Tell | None) -> Choice:
+    """Keep the values that were found on other data if they are stable here, or search anew."""
+    tried = setting.tuned(other.tuned)
+    trials = Trials(tried, tell)
+    if is_stable_at(tried, other.alpha, plan, trials):
+        return replace(other, trial_iterations=other.trial_iterations + trials.iterations)
+    own = choose(setting, plan, tell)
+    warning = (
+        "The values that were found on the data of tuning.seed are not stable on this run's, so "
+        "it has had a search of its own."
+    )
+    cost = other.trial_iterations + trials.iterations + own.trial_iterations
+    return replace(own, trial_iterations=cost, warning=warning)
 
 
 def require_choosable(setting: Setting) -> None:

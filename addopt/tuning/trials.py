@@ -1,6 +1,7 @@
 """Trial runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.masks import RunsDecideApart
-from addopt.networks.transport import DRAWS
 from addopt.problems.estimators import Svrg, samples_per_call
 from addopt.problems.local_objectives import GradientFunction
+from addopt.running.method_rules import advances_together, require_repeatable
 from addopt.running.metrics import METRICS, sampled_objective
 from addopt.running.pacing import batches
 from addopt.running.plan import Plan
@@ -42,24 +43,36 @@ class Trials:
     """The trials of one method, with a count of the iterations that they take."""
 
     def __init__(self, setting: Setting, tell: Tell | None = None) -> None:
+        require_repeatable(setting)
         probe, gradients = _probed(setting)
-        self.stochastic = _draws_at_random(probe)
+        self.stochastic = probe.draws_at_random
         # An iteration's simulated seconds, and the iterations in which every agent is heard from.
         self.seconds, self.slowest_step = probe.iteration_times()
         self.epoch = setting.rows / (gradients or setting.rows)  # in iterations
         self.iterations = 0
-        self._tell, self._tried, self._decide_apart = tell, 0, False
+        self._tell, self._tried, self._decide_apart = tell, 0, not advances_together(setting)
+        self._whole: Plan | None = None
+
+    @contextmanager
+    def as_long_as(self, plan: Plan) -> Iterator[None]:
+        """Let each trial end where the run will, and measure the metric that it is tuned for."""
+        self._whole = plan
+        try:
+            yield
+        finally:
+            self._whole = None
 
     def race(self, setting: Setting, alphas: Array, length: int, goal: float) -> list[Outcome]:
         """Run step sizes, and stop all of them soon after the first has an error below `goal`."""
 
         def any_met(rows: Rows) -> bool:
-            return bool(np.any(rows.error <= goal))
+            return goal > 0 and bool(np.any(rows.error <= goal))
 
         outcomes: list[Outcome] = []
         for batch in batches(setting, alphas[::-1]):  # large step sizes end soonest, either way
             outcomes += self.run(setting, batch, length, goal, enough=any_met)
-            length = min([length] + [o.iterations for o in outcomes if o.error <= goal])
+            if goal > 0:
+                length = min([length] + [o.iterations for o in outcomes if o.error <= goal])
         return outcomes[::-1]
 
     def run(
@@ -93,7 +106,7 @@ class Trials:
     ) -> list[Outcome]:
         plan = self._plan(setting, length, tolerance)
         if self._trains_network(setting):  # so that no row costs a pass over the data
-            setting = replace(setting, monitor="batch_loss")
+            setting = replace(setting, judge=replace(setting.judge, monitor="batch_loss"))
         runner = Runner(setting, alphas, plan, gradient_function)
         purpose = "local rate" if gradient_function else "trial run"
 
@@ -109,11 +122,17 @@ class Trials:
 
     def _plan(self, setting: Setting, length: int, tolerance: float) -> Plan:
         """Measure seldom where that is costly. An odd stride keeps a period of two in view."""
+        if self._whole and self._whole.tuned_for:
+            metric = self._whole.tuned_for
+            # The batch loss is a mean since the last row, so it needs the run's own rows.
+            is_mean = metric is METRICS["batch_loss"]
+            every = self._whole.cadence if is_mean else length // _ROWS_IF_LARGE | 1
+            return replace(self._whole, record_every=every, metrics=[metric])
         if self._trains_network(setting):
             # The batch loss itself would reward agents for fitting only their own data.
             judged = sampled_objective(setting, _JUDGED_ROWS)
             return Plan(length, tolerance, record_every=max(1, length), metrics=[judged])
-        if setting.optimum is None:  # each row costs a pass over the data
+        if not setting.judge.knows_optimum:  # each row costs a pass over the data
             every = length // (_ROWS_IF_LARGE if setting.is_large else _ROWS) | 1
             return Plan(length, tolerance, record_every=every, metrics=[METRICS["objective"]])
         every = _NOISY_STRIDE if setting.is_large and self.stochastic else 1
@@ -121,7 +140,7 @@ class Trials:
 
     def _trains_network(self, setting: Setting) -> bool:
         is_costly = setting.is_large and self.stochastic and not setting.converges_linearly
-        return setting.monitor == "batch_loss" or bool(
+        return setting.judge.monitor == "batch_loss" or bool(
             setting.objectives.traits.model_name and is_costly
         )
 
@@ -138,11 +157,3 @@ def _probed(setting: Setting) -> tuple[Simulation, float]:
     if isinstance(setting.estimator, Svrg):  # some of its calls cost far more than others
         used = samples_per_call(setting.estimator, setting.objectives.size.counts)
     return simulation, used * float(np.asarray(setting.links.awake).mean())
-
-
-def _draws_at_random(simulation: Simulation) -> bool:
-    return (
-        simulation.oracle.draws > 0
-        or DRAWS in simulation.network.memory
-        or simulation.setting.objectives.traits.is_noisy
-    )

@@ -268,7 +268,7 @@ def test_what_refuses_changing_graphs_would_diverge_on_them(kind):
     unguarded = type("Unguarded", (kind,), {"needs_reliable_links": None})
     graph = graphs.sequence([nx.Graph([(i, (i + 1) % 6)]) for i in range(6)])
     problem = datasets.synthetic(6, 5, 3).problem(graph)
-    assert addopt.solve(graph, problem, unguarded(), 0.003).status == "diverged"
+    assert addopt.solve(graph, problem, unguarded(), 0.003).residual > 1e6
 
 
 @pytest.mark.parametrize("kind", [methods.NIDS, methods.ADMM, methods.DNG, methods.DualAveraging])

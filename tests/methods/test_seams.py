@@ -228,7 +228,6 @@ def test_random_numbers_are_new_seeded_and_may_be_shared():
         (Links(max_delay=1), "a late one has no place"),
         (Links(compress="top"), "Drop network.compress"),
         (Links(rounds=2), "mixes nothing"),
-        (Links(awake=0.5), "needs a row per agent"),
     ],
 )
 def test_what_cannot_be_right_is_refused(links, words):
@@ -261,20 +260,23 @@ def test_check_method_names_a_wrong_call(call, words):
         addopt.check_method(Wrong())
 
 
-def test_an_empty_subclass_has_its_parents_traits():
-    class Empty(methods.AB):
+def test_a_subclass_inherits_the_exchanges_unless_it_has_a_step_of_its_own():
+    class Stated(methods.AB):
+        exchanges = 3
+
+    class Empty(Stated):
         pass
 
-    class Changed(methods.AB):
+    class Changed(Stated):
         def step(self, *arguments):
             return super().step(*arguments)
 
     options = {"iterations": 10, "clock": {"latency": 1}, "metrics": "rounds"}
     runs = [
         addopt.solve(DIRECTED, PROBLEM, kind(), 0.01, **options)
-        for kind in (methods.AB, Empty, Changed)
+        for kind in (Stated, Empty, Changed)
     ]
-    assert [list(run.metrics.values()) for run in runs] == [[10, 10], [10, 10], [20, 20]]
+    assert [list(run.metrics.values()) for run in runs] == [[30, 30], [30, 30], [10, 10]]
 
 
 def test_the_new_metrics_and_a_snapshot_equal_their_definitions():

@@ -13,7 +13,7 @@ from addopt import Links, datasets, graphs, methods
 from addopt.graphs.weights import weight_matrix
 from addopt.inputs.commands import command_of
 from addopt.lifecycle.result import as_run
-from addopt.networks.compressors import Quantize, Random, Top
+from addopt.networks.compressors import COMPRESSORS, Quantize, Random, Top
 from addopt.networks.opening import open_network
 
 SIGN = f"{ROOT}/examples/my_compressor.py:Sign"
@@ -294,28 +294,48 @@ def test_a_stored_keep_of_one_point_zero_is_still_one_entry(cli):
         assert residuals_of(again).equals(residuals_of("1"))
 
 
-def test_two_bits_converge_on_640_unknowns():
+def test_nearest_converges_with_two_bits_on_640_unknowns_and_quantize_names_it():
     graph = graphs.stand_in()
     problem = datasets.bundled("digits").standardized().problem(graph, beta=100)
-    links = Links(compress="quantize", bits=2)
-    run = addopt.solve(graph, problem, "push_pull", 8e-4, iterations=600, network=links)
-    assert run.residual < 1e-3
+    nearest, unbiased = (
+        addopt.solve(graph, problem, "push_pull", 8e-4, iterations=600, network=links)
+        for links in (Links(compress="nearest", bits=2), Links(compress="quantize", bits=2))
+    )
+    assert nearest.residual < 1e-3
+    assert (unbiased.status, "network.compress=nearest" in unbiased.message) == ("diverged", True)
+    problem = datasets.bundled("breast_cancer").standardized().problem(graph, beta=10)
+    with pytest.raises(addopt.InputError, match=r"network\.compress=nearest"):
+        addopt.solve(graph, problem, "push_pull", network=Links(compress="quantize", bits=2))
 
 
-def test_two_bits_round_at_random_wherever_that_converges():
+@pytest.mark.parametrize("gamma", [0.07, 1.0])
+def test_quantize_always_rounds_at_random(gamma):
     class AtRandom(Quantize):
         pass
 
     graph = graphs.stand_in()
     problem = datasets.synthetic(10, 5, 100).problem(graph, beta=50)
-    ours, unchanged = (
+    named, given = (
         addopt.solve(graph, problem, "push_pull", 0.003, iterations=600, network=links)
         for links in (
-            Links(compress="quantize", bits=2, gamma=0.07),
-            Links(compress=AtRandom(2), gamma=0.07),
+            Links(compress="quantize", bits=2, gamma=gamma),
+            Links(compress=AtRandom(2), gamma=gamma),
         )
     )
-    assert ours.residual == unchanged.residual < 0.1
+    assert named.residual == given.residual
+    assert (named.residual < 0.1) == (gamma < 1)
+
+
+@pytest.mark.parametrize("bits", [2, 3, 8])
+def test_nearest_takes_the_nearest_level(bits):
+    V = np.random.default_rng(0).standard_normal((5, 40))
+    V[0] = 0
+    compressor = COMPRESSORS["nearest"](bits)
+    Q = compressor.decode(compressor.encode(V, 0 * V), 0 * V)
+    for v, q in zip(V, Q, strict=True):
+        edges = np.linspace(-1, 1, 2**bits) * abs(v).max()
+        levels = (edges[1:] + edges[:-1]) / 2
+        np.testing.assert_allclose(q, levels[abs(v[:, None] - levels).argmin(axis=1)], atol=1e-15)
 
 
 def test_a_run_that_compression_blows_up_says_so():

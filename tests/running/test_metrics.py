@@ -16,6 +16,7 @@ from addopt import datasets, graphs
 from addopt.inputs.run_inputs import Inputs, sizes_of
 from addopt.lifecycle.experiment import Experiment
 from addopt.lifecycle.signals import Signals
+from addopt.running.judge import Judge
 from addopt.running.metrics import METRICS
 from addopt.running.plan import Plan
 from addopt.running.setting import assemble
@@ -172,7 +173,7 @@ class TestWithNoKnownOptimum:
     @pytest.fixture
     def experiment(self, paper):
         def make(plan, alpha=0.3):
-            setting = replace(assemble(*paper, alpha=alpha), optimum=None, monitor="gradient_norm")
+            setting = replace(assemble(*paper, alpha=alpha), judge=Judge(None, "gradient_norm", 10))
             config = {"algo": {"name": "addopt"}, "graph": {"name": "g"}, "dataset": {"name": "d"}}
             inputs = Inputs(setting, plan, sizes_of(setting, paper[1]), {}, plot=True)
             return Experiment(lambda: inputs, Origin("addopt", config))

@@ -5,11 +5,13 @@ import pytest
 
 import addopt
 from addopt import datasets
-from addopt.running.history import Trace
+from addopt.running.block import Unit
+from addopt.running.evidence import evidence_of
 from addopt.running.plan import Plan
 from addopt.running.runner import Runner
 from addopt.running.setting import assemble
-from addopt.running.verdict import judge
+from addopt.running.simulation import Simulation
+from addopt.running.trends import Trace
 
 
 class Biased(addopt.methods.GradientPush):
@@ -134,7 +136,10 @@ def test_memory_does_not_grow_with_the_iterations(paper):
 )
 def test_a_few_noisy_rows_are_not_called_a_fall(paper, errors, words):
     trace = Trace(np.arange(6.0), np.array(errors), np.zeros(6))
-    assert words in judge(trace, 0, assemble(*paper)).message
+    setting = assemble(*paper)
+    simulation = Simulation(setting, [0.1])
+    simulation.k = 5
+    assert words in setting.judge.verdict(trace, 0, evidence_of(simulation, 0, Unit())).message
 
 
 def test_rows_at_every_second_iteration_do_not_hide_an_oscillation(paper):

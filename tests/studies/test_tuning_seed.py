@@ -9,7 +9,7 @@ from conftest import summary_of
 
 import addopt
 
-KEYS = ("graph=random", "algo=abm", "algo.momentum=auto", "iterations=30", "plot=false")
+KEYS = ("network=lossy", "algo=abm", "algo.momentum=auto", "iterations=30", "plot=false")
 COUNTED = """
 from addopt.methods import AB
 class Counted(AB):

@@ -6,9 +6,8 @@ from sklearn.datasets import load_iris
 
 import addopt
 from addopt import datasets, graphs, theory
-from addopt.running.history import Trace
 from addopt.running.setting import assemble
-from addopt.running.verdict import measured_rate
+from addopt.running.trends import Trace, measured_rate
 from addopt.tuning.criteria import Iterations
 from addopt.tuning.line_search import line_search
 from addopt.tuning.local_rate import ProbedRate
