@@ -76,6 +76,7 @@ bench: $(READY) $(VENV)/jax
 bench-auto: $(READY)
 	$(BIN)/python -m experiments.bench.auto_survey
 	$(BIN)/python -m experiments.bench.auto_parameters
+	$(BIN)/python -m experiments.bench.auto_momentum
 	$(BIN)/python -m experiments.bench.auto_large
 
 bench-torch: $(READY) $(VENV)/torch

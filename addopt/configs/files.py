@@ -1,6 +1,7 @@
 """A user's YAML file, or a shipped experiment, as the keys that it assigns."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,7 +45,7 @@ class ConfigFile(NamedTuple):
         content = self.run_keys
         is_stored = "format_version" in content
         if is_stored:
-            content = versioned(content, self.path)
+            content = versioned(deepcopy(content), self.path)
             del content["format_version"]
         choices: list[Stated] = []
         for entry in content.pop("defaults", None) or []:

@@ -18,7 +18,7 @@ from addopt.lifecycle.resuming import InputsChanged, changed_inputs, checkpoint_
 from addopt.lifecycle.signals import Signals
 from addopt.masks import RunsDecideApart
 from addopt.networks.links import GAMMA
-from addopt.running.method_rules import require_rules_of_run
+from addopt.running.method_rules import require_resumable, require_rules_of_run
 from addopt.running.rows import Rows
 from addopt.running.runner import Outcome, Runner
 from addopt.running.verdict import Status
@@ -71,6 +71,8 @@ class Experiment:
                 inputs = self.prepare()
             inputs.plan.columns(inputs.setting)
             saved = checkpoint_of(folder, inputs, self.communicator) if self.resuming else None
+            if saved:
+                require_resumable(inputs.setting)
             self.observer.prepared(inputs)
             require_rules_of_run(inputs.setting, inputs.plan)
             origin = self._origin_of(inputs).with_warnings(inputs.setting.warning)

@@ -2,12 +2,15 @@
 
 import _thread
 import signal
+import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from types import FrameType
+from typing import Any
 
 _PATIENCE = 4.0  # seconds
 _RETRY = 0.05  # seconds until a signal that came at a bad moment is raised again
@@ -39,9 +42,14 @@ class Signals:
         others = [] if only_ctrl_c else [_requeue_signal() or signal.SIGTERM]
         wanted = [signal.SIGINT, *others] if may_catch else []
         previous = {number: signal.signal(number, self._handle) for number in wanted}
+        hook = sys.unraisablehook
+        if may_catch:
+            sys.unraisablehook = partial(self._unraisable, hook)
         try:
             yield
         finally:
+            if may_catch:
+                sys.unraisablehook = hook
             if self._retry:
                 self._retry.cancel()
             for number, handler in previous.items():
@@ -82,10 +90,20 @@ class Signals:
             if self._deadline and not self._deadline.ident:
                 self._deadline.start()
         elif _may_swallow(frame) and self._at < self._first_at + _PATIENCE:
-            self._retry = threading.Timer(_RETRY, _thread.interrupt_main, [number])
-            self._retry.start()
+            self._raise_later()
         else:
             raise KeyboardInterrupt
+
+    def _unraisable(self, report: Callable[[Any], object], lost: Any) -> None:
+        """Python drops an exception in a finalizer, and numba has many of those."""
+        if self.received and lost.exc_type is KeyboardInterrupt:
+            self._raise_later()
+        else:
+            report(lost)
+
+    def _raise_later(self) -> None:
+        self._retry = threading.Timer(_RETRY, _thread.interrupt_main, [self.received])
+        self._retry.start()
 
 
 def _may_swallow(frame: FrameType | None) -> bool:

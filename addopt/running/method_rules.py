@@ -39,7 +39,7 @@ def require_resumable(setting: Setting) -> None:
 
 def advances_together(setting: Setting) -> bool:
     """Say whether several step sizes can share a run, and still give their own results."""
-    return _on_stand_in(setting, mixed_runs) is None
+    return not setting.communicator.count(int(bool(_on_stand_in(setting, mixed_runs))))
 
 
 def changed_state(setting: Setting) -> str | None:
@@ -106,8 +106,9 @@ def _require_same_on_ranks(setting: Setting) -> None:
         return small, estimate_after(Simulation(small, [SMALL_STEP]), _steps(small))
 
     tried = _on_stand_in(setting, in_one_process)
-    if tried is None:
+    if communicator.count(int(tried is None)):  # all ranks must decide alike
         return
+    assert tried
     small, expected = tried
     objectives, start = small.objectives.distributed(communicator), setting.own_rows(small.start)
     spread = Simulation(replace(small, objectives=objectives, start=start), [SMALL_STEP])

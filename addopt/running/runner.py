@@ -16,7 +16,6 @@ from addopt.running.block import Block
 from addopt.running.evidence import evidence_of, may_forecast, remedy_for, rounding_of
 from addopt.running.exchanges import waiting_of
 from addopt.running.history import History
-from addopt.running.method_rules import require_resumable
 from addopt.running.metrics import METRICS, Metric
 from addopt.running.pacing import Pacer
 from addopt.running.plan import Plan
@@ -144,7 +143,6 @@ class Runner:
         return self._simulation.snapshot() | self._history.snapshot()
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
-        require_resumable(self._setting)
         self._simulation.restore(saved)
         self._history.restore(saved)
 

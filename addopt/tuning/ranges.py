@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from addopt.graphs.weights import Mixing
 from addopt.methods.parameters import is_whole, search_range
 from addopt.networks.links import GAMMA, GAMMA_RANGE
 from addopt.networks.opening import open_network
@@ -14,6 +15,7 @@ from addopt.running.setting import Setting
 OCTAVE = 32  # rungs of the ladder from one step size to its double
 MIDDLE = 32 * OCTAVE  # the rung of 1 / curvature
 _PARAMETER_VALUES = 29  # both ends, and four values in each of the search's seven strides
+_LIKELY = (1e-2, 1e4)  # the largest curvature over that along the first gradients
 _SLOW_MIXING = 64  # iterations
 _STEP_TIMES_MIXING = 4  # on a slow graph, about the largest stable step size times l and that time
 
@@ -23,10 +25,22 @@ def step_size_ladder(setting: Setting) -> list[float]:
 
     They are round numbers, so that rounding in the curvature does not move them.
     """
-    objectives = setting.objectives.thinned(8) if setting.is_large else setting.objectives
-    curvatures = np.linalg.norm(objectives.steepest_directions(setting.centre), axis=1)
-    middle = -round(OCTAVE * math.log2(setting.communicator.gather(curvatures).max() or 1))
+    middle = -round(OCTAVE * math.log2(_curvature(setting)))
     return [rounded(2 ** ((middle + j) / OCTAVE)) for j in range(-MIDDLE, MIDDLE + 1)]
+
+
+def _curvature(setting: Setting) -> float:
+    """Return the largest curvature at the centre, unless the way there shows quite another."""
+    objectives = setting.objectives.thinned(8) if setting.is_large else setting.objectives
+    with np.errstate(all="ignore"):
+        curvatures = np.linalg.norm(objectives.steepest_directions(setting.centre), axis=1)
+    local = float(setting.communicator.gather(curvatures).max())
+    # A user's function may be flat at the centre, as z^4 is, or may have a kink there.
+    if not objectives.traits.is_convex_linear:
+        gradient, length = setting.first_steps
+        if gradient and length and not _LIKELY[0] < local * length / gradient < _LIKELY[1]:
+            return gradient / length
+    return local if 0 < local < math.inf else 1
 
 
 def scan(setting: Setting) -> range:
@@ -54,10 +68,10 @@ def parameter_values(setting: Setting, name: str) -> list[float]:
     return sorted(set(map(as_kind, values)))
 
 
-def mixing_time(setting: Setting, limit: int) -> int:
+def mixing_time(setting: Setting, limit: int, calls: Sequence[Mixing] = ()) -> int:
     """Count the iterations in which the method's mixing shrinks a disagreement a hundredfold."""
     n, communicator = setting.graph.n, setting.communicator
-    mixings = [name for name in setting.method.mixing if name != "collect"]
+    mixings = [name for name in calls or setting.method.mixing if name != "collect"]
     if not mixings:
         return 0
     network = open_network(setting.links, setting.graph, setting.seed, communicator)

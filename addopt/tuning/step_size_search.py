@@ -3,7 +3,8 @@
 1. Rounds. A line search finds the best step size in short trials. Each later round sets out from
    that winner, with trials four times as long, until they go as far as the budget allows.
 2. Parameters. A round also searches along each parameter, with a step size for each of its values.
-3. Refining. If the goal is within reach, the spacing of the step sizes is halved further.
+3. Refining. If the goal is within reach, the spacing of the step sizes is halved further, for the
+   best few values of each parameter.
 4. The last check. The step size backs off from the first one that proved too large, and further
    while its trial looks unstable.
 """
@@ -29,6 +30,7 @@ _HOPELESS = 1.5  # times the best score, from which no finer step size makes a w
 _BACKING_OFF = range(0, 2 * OCTAVE, OCTAVE // 2)  # rungs; each of these may cost a trial
 _TO_COMPARE = 2 / 3  # of the leader's iterations, after which another value can be judged
 _STRIDES = 7  # in which a parameter's range is crossed
+_VALLEYS, _FINALISTS = 2, 3  # of a parameter, that are searched finely, and then refined
 
 
 class Scored(NamedTuple):
@@ -134,14 +136,20 @@ class Search:
                 visit(i)
             return [found[i].score if i in found else math.inf for i in wanted]
 
+        # The score may have two valleys, and short trials may have chosen the wrong one.
+        is_decisive = self._is_last(start, length) and self._is_within_reach(start)
         first: Sequence[int] = [origin - stride, origin, origin + stride]
-        if length == self._budget.shortest or not start.is_stable:  # it may have two minima
+        if length == self._budget.shortest or is_decisive or not start.is_stable:
             first = range(origin % stride, len(values), stride)
         tried = line_search(score, values, first, stride)
         leader = min(found.values(), key=_score)
-        if not self._budget.after(length, self._needed(leader), leader.is_stable):
-            line_search(score, values, tried, 1)  # no later round would come closer
-        return min(found.values(), key=_score)
+        if not self._is_last(leader, length):
+            return leader
+        for centre in _valleys(tried)[: _VALLEYS if is_decisive else 1]:
+            line_search(score, values, [i for i in tried if abs(i - centre) <= stride], 1)
+        # Near an edge, a few percent in the step size can turn the order of the best values.
+        finalists = sorted(found.values(), key=_score)[:_FINALISTS]
+        return min((self._refined(each, length) for each in finalists), key=_score)
 
     def _plain_rivals(
         self, default: dict[str, float], best: Candidate, length: int
@@ -160,7 +168,7 @@ class Search:
                     yield self._along_each_parameter(rival, length)
 
     def _refined(self, best: Candidate, length: int) -> Candidate:
-        if self._needed(best) > _WITHIN_REACH * self._budget.horizon:
+        if not self._is_within_reach(best):
             return best
         whole = min(length, self._needed(best))  # a parameter's trials were cut shorter
         known = {
@@ -207,9 +215,23 @@ class Search:
             return scan(self._setting)
         return [guide.rung - spacing, guide.rung, guide.rung + spacing]
 
+    def _is_last(self, leader: Candidate, length: int) -> bool:
+        return not self._budget.after(length, self._needed(leader), leader.is_stable)
+
+    def _is_within_reach(self, candidate: Candidate) -> bool:
+        return self._needed(candidate) <= _WITHIN_REACH * self._budget.horizon
+
     def _needed(self, candidate: Candidate) -> float:
         return self.criterion.iterations_needed(candidate.score)
 
 
 def _score(candidate: Candidate) -> float:
     return candidate.score
+
+
+def _valleys(scores: dict[int, float]) -> list[int]:
+    """List the indices that beat their neighbours and come close to the best, the best first."""
+    padded = [math.inf, *scores.values(), math.inf]
+    lows = [i for k, i in enumerate(scores) if padded[k] >= padded[k + 1] <= padded[k + 2]]
+    best, *others = sorted(lows, key=scores.__getitem__)
+    return [best, *(i for i in others if scores[i] < _CLEARLY_WORSE * scores[best])]

@@ -46,9 +46,10 @@ def test_a_group_needs_a_choice(cli, word):
     assert "must be one of" in cli(word).err
 
 
-def test_without_flock_nothing_is_left_that_could_lock_others_out(here, monkeypatch):
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOTSUP, 524])
+def test_without_flock_nothing_is_left_that_could_lock_others_out(here, monkeypatch, number):
     def unsupported(*arguments):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+        raise OSError(number, "Not supported")
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
     Path("r").mkdir()

@@ -3,13 +3,17 @@
 import os
 import stat
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from conftest import residuals_of
 
 import addopt
+from addopt import resources
+from addopt.kernels import threads
 from addopt.storage.files import write_text
 from addopt.storage.folder import RunFolder
 
@@ -113,3 +117,67 @@ def test_the_lock_needs_no_unix(cli, here, monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     with RunFolder(here / "r").locked(), pytest.raises(addopt.InputError, match="still going"):
         RunFolder(here / "r").locked().__enter__()
+
+
+def test_a_mistyped_key_is_reported_by_every_task_of_a_job_without_mpi(cli, monkeypatch):
+    monkeypatch.setenv("SLURM_PROCID", "2")
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    done = cli("alpah=0.3")
+    assert (done.code, "alpah" in done.err) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("own", "files"),
+    [
+        ("0::/pod/task\n", {"pod/cpu.max": "150000 100000", "pod/task/cpu.max": "max 100000"}),
+        ("3:cpu,cpuacct:/\n", {"cpu/cpu.cfs_quota_us": "20000", "cpu/cpu.cfs_period_us": "10000"}),
+    ],
+)
+def test_kernels_keep_to_a_containers_quota(here, monkeypatch, own, files):
+    for name, text in (files | {"own": own}).items():
+        (here / name).parent.mkdir(parents=True, exist_ok=True)
+        (here / name).write_text(text)
+    monkeypatch.setattr(resources, "_OWN_GROUPS", here / "own")
+    monkeypatch.setattr(resources, "_GROUPS", here)
+    monkeypatch.setattr(threads, "cpu_quota", lambda: resources.cpu_quota.__wrapped__(), False)
+    monkeypatch.setattr(threads, "read_load", lambda: threads.Load(time.monotonic(), 64, 0))
+    seen = []
+    numba = SimpleNamespace(get_num_threads=lambda: 64, set_num_threads=seen.append)
+    monkeypatch.setattr(threads, "numba", numba)
+    with threads.Pool().borrowed():
+        assert seen == [2]
+
+
+SWALLOWING = """
+import contextlib, os, signal, sys, time
+
+def ctrl_c():
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(0.01)
+
+class InImport:
+    def find_spec(self, name, *others):
+        if name == "numba":
+            with contextlib.suppress(BaseException):
+                ctrl_c()
+
+class InFinalizer:
+    def __del__(self):
+        ctrl_c()
+
+if sys.argv.pop(1) == "import":
+    sys.meta_path.insert(0, InImport())
+else:
+    from addopt.kernels import dispatch
+    available, once = dispatch.available, [InFinalizer]
+    dispatch.available = lambda: (once and once.pop()(), available())[1]
+from addopt.cli.run import main
+main()
+"""
+
+
+@pytest.mark.parametrize("place", ["import", "finalizer"])
+def test_ctrl_c_is_not_lost_while_numba_loads(shell, place):
+    keys = [*LARGE.split()[:4], "plot=false"]
+    done = shell(sys.executable, "-c", SWALLOWING, place, *keys)
+    assert (done.code, "Method" in done.out, "Traceback" in done.err) == (130, False, False)

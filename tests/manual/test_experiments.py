@@ -11,6 +11,7 @@ import pytest
 from experiments import compare, manual
 from experiments.bench import (
     asynchronous,
+    auto_momentum,
     auto_parameters,
     auto_survey,
     compression,
@@ -37,6 +38,12 @@ def test_make_compare(monkeypatch):
     compare.main()
     assert "| Push-Pull (ATC) | " in (manual.TABLES / "compare.md").read_text()
     assert Path("outputs/compare/unreliable.png").exists()
+
+
+def test_the_survey_of_momentum(monkeypatch):
+    monkeypatch.setattr(auto_momentum, "SEEDS", [1000])
+    auto_momentum.main()
+    assert "ABN" in Path("outputs/bench/auto_momentum_cases.csv").read_text()
 
 
 def test_make_bench_auto(monkeypatch):

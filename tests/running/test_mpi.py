@@ -79,3 +79,36 @@ def test_an_interrupted_run_resumes_on_the_same_ranks(shell):
     assert "Resuming" in shell("mpiexec", "-n", 2, "addopt-run", "resume=r", length).out
     shell("mpiexec", "-n", 2, "addopt-run", *overrides, length, "hydra.run.dir=unbroken")
     assert Path("r/residuals.csv").read_bytes() == Path("unbroken/residuals.csv").read_bytes()
+
+
+@pytest.mark.parametrize("ranks", [2, 10])
+def test_a_method_that_reads_other_agents_rows_is_refused(shell, here, ranks):
+    (here / "own.py").write_text(
+        "from addopt.methods import AB\n"
+        "class ReadsAll(AB):\n"
+        "    def step(self, s, a, network, gradient):\n"
+        "        s = s._replace(X=(s.X + s.X.mean(0)) / 2)\n"
+        "        return super().step(s, a, network, gradient)\n"
+    )
+    keys = ["engine=mpi", "algo=own.py:ReadsAll", "alpha=0.3", "iterations=10"]
+    done = shell("mpiexec", "-n", ranks, "addopt-run", *keys)
+    assert (done.code, done.err.count("never reduce over the first axis")) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        [f"algo={ROOT}/examples/pdmm.py:Pdmm", "graph.undirected=true", "network.awake=0.6"],
+        [f"algo={ROOT}/examples/my_method.py:MultiMix", "clock.latency=1"],
+        ["problem.nonconvex=0.5", "dataset.partition=random", "tuning.seed=3"],
+        ["tuning.metric=objective"],
+    ],
+)
+def test_ranks_tune_and_judge_as_one_process_does(shell, cli, keys):
+    keys = [*keys, "iterations=30", "plot=false"]
+    done = shell("mpiexec", "-n", 3, "addopt-run", "engine=mpi", *keys, "hydra.run.dir=ranks")
+    assert done.code == 0, done.err
+    cli(*keys, "hydra.run.dir=local")
+    np.testing.assert_allclose(residuals_of("ranks"), residuals_of("local"), rtol=0, atol=1e-10)
+    for key in ("alpha", "status", "consensus_unit"):
+        assert summary_of("ranks")[key] == summary_of("local")[key]

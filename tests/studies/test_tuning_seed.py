@@ -90,3 +90,25 @@ def test_python_tunes_on_other_draws(paper):
     assert frozen.alpha == other.alpha
     assert frozen.trial_iterations == other.trial_iterations != own.trial_iterations
     assert frozen.residuals.equals(addopt.solve(*paper, alpha=other.alpha, **options).residuals)
+
+
+def test_each_seed_is_tuned_on_its_own_graph(cli):
+    keys = ["graph=random", "plot=false"]
+    done = cli("-m", *keys, "seed=0,1", "tuning.seed=100", "hydra.sweep.dir=s")
+    assert "2 converged" in done.out
+    cli(*keys, "seed=100", "graph.seed=1", "hydra.run.dir=there")
+    assert summary_of("s/1")["alpha"] == summary_of("there")["alpha"] != summary_of("s/0")["alpha"]
+
+
+def test_values_that_are_not_stable_on_a_runs_own_data_give_way_to_its_own_search(cli):
+    keys = ["dataset=synthetic", "dataset.samples=2", "dataset.features=2", "plot=false"]
+    keys += ["problem=least_squares"]
+    done = cli("-m", *keys, "seed=range(4)", "tuning.seed=100", "hydra.sweep.dir=s")
+    assert ("4 converged" in done.out, done.err.count("a search of its own")) == (True, 1)
+    cli(*keys, "seed=100", "hydra.run.dir=there")
+    shared = summary_of("there")["alpha"]
+    kept = [summary_of(f"s/{seed}")["alpha"] == shared for seed in range(4)]
+    assert set(kept) == {True, False}
+    for seed, is_kept in enumerate(kept):
+        assert bool(summary_of(f"s/{seed}")["run_warnings"]) != is_kept
+        assert ("converged" in cli(*keys, f"seed={seed}", f"alpha={shared}").out) == is_kept

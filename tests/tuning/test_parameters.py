@@ -259,3 +259,16 @@ def test_momentum_is_found_though_short_trials_show_no_gain_from_it(seed):
         method, steps = methods.ABN(momentum, atc=True), np.geomspace(0.02, 0.3, 16)
         grid = addopt.solve_many(graph, problem, method, steps, **shorter)
         assert all(run.residual > 1e-8 for run in grid)
+
+
+def test_momentum_is_found_in_the_valley_that_short_trials_miss():
+    from experiments.bench.auto_momentum import setting_of
+
+    setting = setting_of(197)
+    auto = addopt.solve(*setting, methods.ABN("auto", atc=True), tolerance=1e-10)
+    shorter = {"iterations": int(auto.iterations / 1.15), "tolerance": 1e-10}
+    for momentum in (0.5, 0.7, 0.75, 0.8, 0.85):
+        method, steps = methods.ABN(momentum, atc=True), np.geomspace(0.1, 1, 30)
+        assert all(
+            r.residual > 1e-10 for r in addopt.solve_many(*setting, method, steps, **shorter)
+        )

@@ -30,9 +30,11 @@ def test_a_module_equals_the_built_in_network_at_the_same_weights(
             GRAPH, model=model, partition="dirichlet", reduction="mean", beta=0.01
         )
         options = {"iterations": 12, "estimator": estimator, "metrics": "objective,test_loss"}
+        options["monitor"] = "gradient_norm"
         return addopt.solve(GRAPH, problem, "ab", 0.1, start=start, **options)
 
-    theirs, ours = run(module, "zeros"), run(addopt.Mlp(6, name), z)
+    evaluated = addopt.Torch(module, "float64", train=False)
+    theirs, ours = run(evaluated, "zeros"), run(addopt.Mlp(6, name), z)
     np.testing.assert_allclose(theirs.estimates, ours.estimates, rtol=0, atol=1e-13)
     np.testing.assert_allclose(theirs.residuals, ours.residuals, rtol=1e-11)
     np.testing.assert_array_equal(nn.utils.parameters_to_vector(module.parameters()).detach(), z)

@@ -1,5 +1,6 @@
 """Networks in training mode, against PyTorch's own autograd."""
 
+import shutil
 import signal
 import subprocess
 import time
@@ -7,9 +8,10 @@ from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
-from conftest import BIN, residuals_of, summary_of
+from conftest import BIN, ROOT, residuals_of, summary_of
 from torch import nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
@@ -86,11 +88,12 @@ def by_autograd(module, z, agent):
     return parameters_to_vector(torch.autograd.grad(loss, own.parameters())), loss.item(), own
 
 
-@pytest.mark.parametrize("mode", ["float64", "float32", "plain"])
+@pytest.mark.parametrize("mode", ["float64", "float32", "evaluation"])
 @pytest.mark.parametrize("name", MODULES)
 def test_gradients_on_unequal_local_data_equal_autograds(name, mode):
-    module = MODULES[name]().train(mode != "plain")
-    problem = problem_of(module if mode == "plain" else addopt.Torch(module, mode))
+    module = MODULES[name]().train(mode != "evaluation")
+    dtype = "float32" if mode == "float32" else "float64"
+    problem = problem_of(addopt.Torch(module, dtype, train=module.training))
     Z = np.random.default_rng(1).normal(0, 0.3, (4, problem.dimension))
     objectives, _ = objectives_of(problem).for_run(0, Z, 1, False)
     expected = [by_autograd(module, z, i)[0] for i, z in enumerate(Z)]
@@ -159,9 +162,62 @@ def test_only_a_metric_that_is_asked_for_passes_over_the_training_data():
     assert max(lengths) == 500
 
 
-def test_a_plain_module_says_what_is_switched_off(cli):
-    done = cli("problem=layers.py:Noisy", "dataset=digits", "alpha=0.001", "iterations=1")
-    assert "switches off the training of BatchNorm1d, Dropout" in done.out + done.err
+def test_a_bare_module_means_torch_of_it(cli):
+    cli(*NOISY, "iterations=7", "hydra.run.dir=named")
+    cli("problem=layers.py:Noisy", *NOISY[2:], "iterations=7", "hydra.run.dir=bare")
+    assert residuals_of("bare").equals(residuals_of("named"))
+    module = convolutional(nn.Dropout())
+    bare, wrapped = (
+        addopt.solve(GRAPH, problem_of(model), "sgp", 0.1, iterations=3).estimates
+        for model in (module, addopt.Torch(module))
+    )
+    np.testing.assert_array_equal(bare, wrapped)
+
+
+def test_a_stored_run_of_a_bare_module_keeps_its_mode(cli):
+    stored = ROOT / "tests/stored/folders_4/bare_module"
+    shutil.copytree(stored, "r")
+    assert cli("verify=r").code == 0
+    cli("replay=r", "iterations=45", "hydra.run.dir=replayed")
+    cli("--config-name", "r/config.yaml", "iterations=45", "hydra.run.dir=as_file")
+    cli("resume=r", "iterations=30")
+    assert "Resuming from iteration 30" in cli("resume=r", "iterations=45").out
+    expected = pd.read_csv(stored / "unbroken.csv")
+    for folder in ("r", "replayed", "as_file"):
+        pd.testing.assert_frame_equal(residuals_of(folder), expected, rtol=1e-11, atol=0)
+
+
+def test_dropout_in_place_is_applied_though_its_result_is_not_used():
+    class Drops(nn.Module):
+        def __init__(self, in_place):
+            super().__init__()
+            self.in_place = in_place
+
+        def forward(self, h):
+            dropped = nn.functional.dropout(h, 0.5, self.training, inplace=self.in_place)
+            return h if self.in_place else dropped
+
+    estimates = []
+    for layer in (Drops(True), Drops(False), nn.Identity()):
+        torch.manual_seed(0)
+        problem = problem_of(addopt.Torch(convolutional(layer), "float64"))
+        estimates.append(addopt.solve(GRAPH, problem, "ab", 0.1, iterations=3).estimates)
+    np.testing.assert_allclose(estimates[0], estimates[1], rtol=0, atol=1e-14)
+    assert abs(estimates[0] - estimates[2]).max() > 1e-3
+
+
+def test_the_saved_estimates_and_buffers_give_the_reported_objective(cli):
+    module = MODULES["batch_norm"]()
+    problem = problem_of(addopt.Torch(module, "float64"))
+    addopt.solve(GRAPH, problem, "ab", 0.1, iterations=5, metrics="objective", folder="r")
+    run, mean = addopt.load("r"), deepcopy(module).double().eval()
+    np.testing.assert_array_equal(np.load("r/buffers.npy"), run.buffers)
+    sizes = [buffer.numel() for buffer in mean.buffers()]
+    parts = torch.tensor(run.buffers.mean(axis=0)).split(sizes)
+    for buffer, part in zip(mean.buffers(), parts, strict=True):
+        buffer.copy_(part.reshape(buffer.shape))
+    objective = np.mean([by_autograd(mean, run.solution, i)[1] for i in range(4)])
+    assert run.metrics["objective"] == pytest.approx(objective, rel=1e-12)
 
 
 def test_lazy_layers_and_dropout_resume_and_replay_with_the_same_bytes(cli):
