@@ -24,6 +24,7 @@ _SUSPECT_SHARE = 0.1  # of the error; a run that is limited by its step size dis
 _OSCILLATING_SHARE = 1 / 3  # of the error, from which the disagreement sets the rate
 _BURST = 0.15  # of the digits that were gained, if they are lost again
 _SETTLED = 1e-5  # a gradient norm below which objectives differ by little more than rounding
+_APART_IN_TRAINING = 1 / 4  # of the size of a network's first weights
 
 
 class Criterion(ABC):
@@ -158,21 +159,26 @@ class FinalObjective(Criterion):
     """With no known optimum the objective decides at first, since a saddle has a small gradient.
 
     It gives way to the error once a trial all but converges, or is held back by the agents'
-    disagreement, which the objective at their mean cannot see.
+    disagreement, which the objective at their mean cannot see. Neural networks that train well
+    differ by a few percent, and keeping them closer costs accuracy. So there a trial fails if its
+    agents are far apart, and else goes by the objective.
     """
 
     judge: Judge
     then: Iterations | FinalError
+    is_network: bool = False
 
     quantity = judged_by = "objective"
 
     def score(self, outcome: Outcome) -> float:
+        if self.is_network and not outcome.trace.consensus_error[-1] < _APART_IN_TRAINING:
+            return math.inf
         return _last_value(outcome, "objective")
 
     def after(self, best: Outcome) -> Criterion:
         has_settled = isinstance(self.then, Iterations) and best.error < _SETTLED
-        is_held_back = self.judge.is_held_back_by_disagreement(best.trace)
-        return self.then if has_settled or is_held_back else self
+        is_apart = not self.is_network and self.judge.is_held_back_by_disagreement(best.trace)
+        return self.then if has_settled or is_apart else self
 
     def by_error(self) -> Criterion:
         return self.then
@@ -196,7 +202,9 @@ def criterion_for(
 ) -> Criterion:
     fastest = Iterations(plan.tolerance, stochastic, is_reduced, setting.method.uses_argmin)
     by_error = fastest if setting.converges_linearly else FinalError()
-    return by_error if setting.judge.knows_optimum else FinalObjective(setting.judge, by_error)
+    if setting.judge.knows_optimum:
+        return by_error
+    return FinalObjective(setting.judge, by_error, bool(setting.objectives.traits.model_name))
 
 
 def _last_value(outcome: Outcome, column: str) -> float:

@@ -4,7 +4,7 @@
    that winner, with trials four times as long, until they go as far as the budget allows.
 2. Parameters. A round also searches along each parameter, with a step size for each of its values.
 3. Refining. If the goal is within reach, the spacing of the step sizes is halved further, for the
-   best few values of each parameter.
+   best two values of each parameter.
 4. The last check. The step size backs off from the first one that proved too large, and further
    while its trial looks unstable.
 """
@@ -30,7 +30,7 @@ _HOPELESS = 1.5  # times the best score, from which no finer step size makes a w
 _BACKING_OFF = range(0, 2 * OCTAVE, OCTAVE // 2)  # rungs; each of these may cost a trial
 _TO_COMPARE = 2 / 3  # of the leader's iterations, after which another value can be judged
 _STRIDES = 7  # in which a parameter's range is crossed
-_VALLEYS, _FINALISTS = 2, 3  # of a parameter, that are searched finely, and then refined
+_VALLEYS = 2  # of a parameter's scores, that are searched finely
 
 
 class Scored(NamedTuple):
@@ -147,9 +147,10 @@ class Search:
             return leader
         for centre in _valleys(tried)[: _VALLEYS if is_decisive else 1]:
             line_search(score, values, [i for i in tried if abs(i - centre) <= stride], 1)
-        # Near an edge, a few percent in the step size can turn the order of the best values.
-        finalists = sorted(found.values(), key=_score)[:_FINALISTS]
-        return min((self._refined(each, length) for each in finalists), key=_score)
+        # Near an edge, a few percent in the step size can turn the order of the best two.
+        leader, *others = sorted(found.values(), key=_score)
+        close = [each for each in others[:1] if each.score < _CLEARLY_WORSE * leader.score]
+        return min((self._refined(each, length) for each in [leader, *close]), key=_score)
 
     def _plain_rivals(
         self, default: dict[str, float], best: Candidate, length: int
