@@ -29,7 +29,7 @@ def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
     """Plot what the run is judged by, and beside it a panel for each of its metrics."""
     run, origin = stored_run(folder, summary), summary.origin
     metrics = [name for name in quantities([run]) if name != "residual"]
-    against, judged = main_axis([run]), summary.judge.monitor_name
+    against, judged = main_axis([run]), summary.judge.error_name
     x, table = trace.iteration, {}
     if metrics or against != "iteration":
         table = thinned(run)
@@ -46,8 +46,6 @@ def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
         title=title.replace("$", r"\$"),
         legend="best",
     )
-    if not summary.judge.knows_optimum:
-        judged = f"{judged}\nor consensus error, if larger"
     curves = [Curve(judged.capitalize(), 0, []), Curve("Consensus error", 1, [])]
     size = _AMONG_OTHERS if metrics else _ALONE
     save(draw_figure(FigureData(curves, panels), spec, size), folder.plot)

@@ -117,7 +117,7 @@ def _runs_away(own: Curve, band: Band, quantity: str) -> bool:
 def _shade(axes: Axes, band: Band, colour: Any, average: str) -> None:
     if not np.any(band.low < band.high):
         return
-    low, high = np.minimum(band.low, BLOW_UP), np.minimum(band.high, BLOW_UP)
+    low, high = (np.where(np.isfinite(edge), edge, BLOW_UP) for edge in (band.low, band.high))
     if _is_log(axes) and average == "mean":  # a mean less its deviation can be negative
         low = np.maximum(low, band.middle / _DEEPEST)
     low, high = (drawable(_steadied(edge), _is_log(axes)) for edge in (low, high))

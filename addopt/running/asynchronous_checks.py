@@ -44,11 +44,16 @@ def bias_warning(
     reason = method.needs_equal_steps
     if not (reason or method.exact or traits_of(method).is_published):
         reason = "without gradient tracking, it would reach the optimum of a weighted sum"
-    computing = seconds_per_gradient(hardware, graph.n) * samples
-    sends_alike = not hardware.bandwidth or np.ptp(graph.out_degree) == 0
-    if not reason or (np.allclose(computing, computing[0], atol=0) and sends_alike):
+    if not (reason and speeds_differ(hardware, graph, samples)):
         return None
     return (
         f"{type(method).__name__} may be biased towards the agents that step more often: {reason}. "
         "A method such as algo=push_pull is not."
     )
+
+
+def speeds_differ(hardware: Hardware, graph: Graph, samples: np.ndarray) -> bool:
+    """Say whether some agents' steps take longer on average than others'."""
+    computing = seconds_per_gradient(hardware, graph.n) * samples
+    sends_alike = not hardware.bandwidth or np.ptp(graph.out_degree) == 0
+    return not (np.allclose(computing, computing[0], atol=0) and sends_alike)

@@ -6,6 +6,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.methods.traits import traits_of
+from addopt.running.asynchronous_checks import speeds_differ
 from addopt.running.block import Unit
 from addopt.running.judge import FEW_STEPS
 from addopt.running.setting import Setting
@@ -83,16 +84,19 @@ def remedy_for(setting: Setting) -> str:
 
 def _heads_for_weighted_optimum(simulation: Simulation, Z: Array) -> bool:
     """Weigh each agent's gradient at the mean by how fast it descends, and compare the sums."""
-    method, objectives = simulation.setting.method, simulation.setting.objectives
-    if traits_of(method).is_published and not method.needs_equal_steps:
+    setting, is_published = simulation.setting, traits_of(simulation.setting.method).is_published
+    assert setting.hardware
+    if is_published and not setting.method.needs_equal_steps:
+        return False
+    if not speeds_differ(setting.hardware, setting.graph, setting.batch_sizes):
         return False
     weights = simulation.speeds_of_descent()
-    if np.ptp(weights) == 0:
+    if not weights.any():
         return False
     mean = np.repeat(Z.mean(axis=0)[None, :, None], len(Z), axis=0)
-    G = objectives.gradient(1)(mean)[:, :, 0]
+    G = setting.objectives.gradient(1)(mean)[:, :, 0]
     plain, weighted = G.sum(axis=0), weights / weights.mean() @ G
-    if method.needs_equal_steps:  # it is known to be biased, so the question is how much
+    if is_published:  # it is known to be biased, so the question is how much
         return bool(np.linalg.norm(weighted - plain) > _BIAS_SHARE * np.linalg.norm(plain))
     # Any method is there while the others wait for a slow agent's first steps.
     has_heard_all = simulation.steps_by_agent().min() >= FEW_STEPS

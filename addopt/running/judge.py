@@ -23,6 +23,7 @@ from addopt.running.verdict import Evidence, Rounding, Status, Verdict
 BLOW_UP = 1e12  # an error beyond this ends the run as diverged
 FEW_STEPS = 20  # of the slowest agent, in which the others may rest while they wait for it
 _FAR = 1e6  # times the size of the numbers; a start next to the optimum makes any error look large
+_STEEP = 1e3  # times; no ordinary transient rises so far
 _EPSILON = sys.float_info.epsilon
 _ROUNDINGS = 100  # epsilons, by which one iteration may miss
 
@@ -98,16 +99,15 @@ class Judge:
         if _is_at_floor(way_down, direction, evidence):
             message = f"The {name} is at the rounding floor, so more iterations will not lower it."
             # At the floor the error only wanders or drifts, so the rate is that of the way there.
-            level = min(_level(trace), last) if direction < 0 else _level(trace)
-            return Verdict(Status.CONVERGED, message, measured_rate(way_down, until=1000 * level))
+            return Verdict(Status.CONVERGED, message, measured_rate(way_down, 1000 * _level(trace)))
 
         is_rising = direction > 0 and last > 2 * trace.error[len(trace.error) // 2]
         # A gradient norm may rise for a long time while the objective falls, as off a saddle.
-        high = 1e3 if self.monitor == "gradient_norm" and not is_disagreement else 2
+        high = _STEEP if self.monitor == "gradient_norm" and not is_disagreement else 2
         is_high = is_rising and last > high and last > evidence.rounding().magnitude
         if is_high and not evidence.is_shrinking:
             return Verdict(Status.DIVERGED, f"The {name} grows steadily. {evidence.remedy}", rate)
-        if evidence.is_weighted and last < BLOW_UP and not is_high:
+        if evidence.is_weighted and last < _STEEP:
             message = (
                 "The run is biased: it heads for the optimum of a sum in which the agents that "
                 "step more often weigh more. A method such as algo=push_pull does not."
@@ -118,14 +118,18 @@ class Judge:
         hope = _reason_to_go_on(name, trace, direction, tolerance, evidence)
         if hope:
             return Verdict(Status.MAX_ITERATIONS, hope, rate)
-        return Verdict(Status.STALLED, self._why_stalled(name, is_rising, evidence), rate)
+        if is_rising or last > _STEEP * evidence.rounding().magnitude:
+            how = "is rising" if is_rising else "is far above its first value"
+            message = f"The {name} {how}, so this step size may not be stable. {evidence.remedy}"
+            return Verdict(Status.STALLED, message, rate)
+        return Verdict(Status.STALLED, self._why_stalled(name, evidence), rate)
 
-    def _why_stalled(self, name: str, is_rising: bool, evidence: Evidence) -> str:
+    def _why_stalled(self, name: str, evidence: Evidence) -> str:
         goal = "the optimum" if self.knows_optimum else "a solution"
         settled = f"The estimates have settled short of {goal}."
         is_random = evidence.has_random_gradients or evidence.has_random_links
         is_at_rest = evidence.is_at_rest and not is_random  # a round may be idle by chance
-        if not (evidence.is_exact or evidence.decays or is_rising):
+        if not (evidence.is_exact or evidence.decays):
             message = (
                 f"With a constant step size, this method reaches only a neighbourhood of {goal}. "
                 "Try schedule=sqrt, or a smaller alpha."
@@ -140,8 +144,6 @@ class Judge:
             if evidence.is_published:
                 return message
             return f"{message} A method that only nears the optimum should set exact = False."
-        if is_rising:
-            return f"The {name} is rising, so this step size may not be stable. {evidence.remedy}"
         if is_random:
             return (
                 f"The {name} has stopped falling. It may be at the level of its noise, or the step "
@@ -188,7 +190,7 @@ def _reason_to_go_on(
 def _way_down(trace: Trace) -> Trace:
     """Leave out a steep rise, as a start next to the optimum has while the trackers settle."""
     peak = int(np.argmax(trace.error))
-    return trace.part(slice(peak, None)) if trace.error[peak] > 1e3 * trace.error[0] else trace
+    return trace.part(slice(peak, None)) if trace.error[peak] > _STEEP * trace.error[0] else trace
 
 
 def _level(trace: Trace) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -71,7 +72,7 @@ def simulation_of(
     if not setting.is_asynchronous:
         counts_rounds = METRICS["rounds"] in metrics or (setting.hardware or Hardware()).latency
         is_unstated = counts_rounds and traits_of(setting.method).exchanges is None
-        waiting = waiting_of(setting) if is_unstated else None
+        waiting = cache(partial(waiting_of, setting)) if is_unstated else None
         return Simulation(setting, alphas, gradient_function, logs_losses, waiting)
     from addopt.running.asynchronous import AsynchronousSimulation  # it loads numba
 

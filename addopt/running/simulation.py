@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +43,8 @@ class Simulation:
 
     clock: Clock | None = None
     _owners: Sequence[Indices | None] = ()  # of the rows of each field of the state
-    _waiting: Waiting | None = None  # as worked out, for a method that states no exchanges
+    # For a method that states no exchanges. It is asked late, since a checkpoint may settle them.
+    _waiting: Callable[[], Waiting] | None = None
 
     def __init__(
         self,
@@ -51,7 +52,7 @@ class Simulation:
         alphas: Sequence[float] | Array,
         gradient_function: GradientFunction | None = None,
         logs_losses: bool = False,
-        waiting: Waiting | None = None,
+        waiting: Callable[[], Waiting] | None = None,
     ) -> None:
         self._gradient_function = gradient_function
         self._begin(setting, alphas, logs_losses)
@@ -117,8 +118,8 @@ class Simulation:
     def rounds(self) -> int:
         """The exchanges so far that had to wait for one another."""
         exchanges = self.network.calls
-        if self._waiting:
-            exchanges = math.ceil(exchanges * self._waiting.exchanges / self._waiting.calls)
+        if self._waiting and exchanges:
+            exchanges = math.ceil(exchanges * self._waiting().exchanges / self._waiting().calls)
         elif self._exchanges not in (None, EVERY_CALL):
             exchanges = self.k * self._exchanges
         return exchanges * self.setting.links.rounds
@@ -162,7 +163,7 @@ class Simulation:
             self.model.awake = awake
         state = self.setting.method.step(self.state, a, self.network, self.gradient)
         self.network.require_same_calls()
-        if self._waiting and self.network.calls - calls not in (0, self._waiting.calls):
+        if self._waiting and self.network.calls - calls not in (0, self._waiting().calls):
             raise InputError(uncountable_exchanges(self.setting.method))
         self.last_estimate = self.estimate
         self.state = state if awake is None else self._of_the_awake(state, awake)

@@ -133,10 +133,9 @@ class Summary:
         return Judge(optimum, self.error_column or "residual", self.consensus_unit or math.inf)
 
     @property
-    def was_judged_without_agreement(self) -> bool:
-        """Whether it has converged by its monitor alone, as runs did up to format 4."""
-        is_earlier = not (self.judge.knows_optimum or self.consensus_unit)
-        return is_earlier and self.status is Status.CONVERGED
+    def was_judged_by_monitor_alone(self) -> bool:
+        """Whether its error leaves out the agents' disagreement, as it did up to format 4."""
+        return not (self.judge.knows_optimum or self.consensus_unit)
 
     def to_json(self) -> dict[str, Any]:
         """Flatten the summary, so that the origin and the metrics stand beside the rest."""

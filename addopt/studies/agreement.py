@@ -33,13 +33,17 @@ def compared(stored: RunFolder, again: RunFolder) -> tuple[Agreement, str]:
     if far:
         return Agreement.DIFFERENT, far
     near = _first_difference(old, new, exactly=True)
+    is_earlier = before.was_judged_by_monitor_alone
     if before.iterations != now.iterations:
         # Rounding may carry the last row across the tolerance.
         is_near = near and before.status is now.status is Status.CONVERGED
         ends = f"It ended at iteration {before.iterations:,}, and now at {now.iterations:,}."
+        if is_earlier and before.status is now.status is Status.DIVERGED:  # it is seen sooner now
+            return Agreement.ROUNDING if near else Agreement.IDENTICAL, ends
         return (Agreement.ROUNDING, f"{near} {ends}") if is_near else (Agreement.DIFFERENT, ends)
     # Agents that were about to agree do not make an earlier release's result wrong.
-    was_early = before.was_judged_without_agreement and now.status is Status.MAX_ITERATIONS
+    statuses = before.status, now.status
+    was_early = is_earlier and statuses == (Status.CONVERGED, Status.MAX_ITERATIONS)
     if before.status is not now.status and not was_early:
         return Agreement.DIFFERENT, f"Its status is {before.status}, and now {now.status}."
     # Each has the values whose size sets its rounding error.

@@ -9,6 +9,7 @@ from addopt.inputs.changes import with_choices, with_length
 from addopt.inputs.identity import Identity, length_of
 from addopt.lifecycle.resuming import has_ended
 from addopt.reports.runs import as_listed
+from addopt.running.verdict import Status
 from addopt.storage.folder import RunFolder, run_folders
 from addopt.storage.records import Summary
 from addopt.studies.agreement import Agreement, compared
@@ -61,7 +62,7 @@ def _asked(folder: RunFolder, listed: dict[str, Any] | None) -> tuple[dict[str, 
     config = folder.read_config()
     if listed:
         config = with_length(with_choices(listed, origin), length_of(origin.config))
-    if summary.was_judged_without_agreement:  # today it might go on
+    if summary.was_judged_by_monitor_alone and status is Status.CONVERGED:  # today it may go on
         config = with_length(config, {"iterations": summary.iterations})
     return config | {"engine": "local", "plot": False}, summary
 

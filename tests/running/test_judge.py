@@ -12,6 +12,7 @@ from conftest import ROOT, summary_of
 
 import addopt
 from addopt import graphs, methods
+from examples.pdmm import Pdmm
 
 CENTRES = np.random.default_rng(0).standard_normal((10, 2))
 SLOW_AGENT = {"asynchronous": True, "gradient": 0.01}
@@ -189,6 +190,13 @@ class TestAsynchronousRuns:
     def test_a_difference_in_speed_that_does_not_matter_yet_is_no_bias(self, paper):
         run = addopt.solve(*paper, "gradient_push", 0.1, clock=SLOW_AGENT | {"straggler": 1.01})
         assert (run.status, run.message) == ("max_iterations", "The residual is still falling.")
+
+    def test_jitter_is_no_bias_and_nor_is_a_slow_agent_to_a_method_that_bears_it(self, paper):
+        options = {"iterations": 2000, "clock": SLOW_AGENT | {"jitter": 0.3}}
+        assert addopt.solve(*paper, "gradient_push", 0.5, **options).status == "max_iterations"
+        options = {"iterations": 150, "clock": SLOW_AGENT | {"straggler": 5}}
+        run = addopt.solve(paper[0].undirected(), paper[1], Pdmm(), 1, **options)
+        assert run.status == "max_iterations"
 
     @pytest.mark.parametrize("alpha", [0.1, pytest.param("auto", marks=pytest.mark.slow)])
     def test_push_pull_with_a_very_slow_agent_is_slow(self, paper, alpha):
