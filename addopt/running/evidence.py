@@ -31,7 +31,6 @@ def evidence_of(simulation: Simulation, run: int, unit: Unit) -> Evidence:
     return Evidence(
         is_exact=setting.exact,
         is_published=traits_of(setting.method).is_published,
-        may_forecast=may_forecast(simulation),
         decays=setting.schedule.decays,
         is_shrinking=setting.schedule.is_shrinking(simulation.k, epochs),
         has_random_gradients=simulation.draws_at_random,
@@ -43,13 +42,6 @@ def evidence_of(simulation: Simulation, run: int, unit: Unit) -> Evidence:
         rounding=lambda: rounding_of(setting, unit),
         remedy=remedy_for(setting),
     )
-
-
-def may_forecast(simulation: Simulation) -> bool:
-    """Say whether a rate should last. Nothing shows that the noise of a user's method dies away."""
-    setting = simulation.setting
-    is_proved = traits_of(setting.method).is_published or not simulation.draws_at_random
-    return setting.converges_linearly and is_proved
 
 
 def rounding_of(setting: Setting, unit: Unit) -> Rounding:

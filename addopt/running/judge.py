@@ -169,8 +169,7 @@ def _reason_to_go_on(
         steps = counted(math.floor(evidence.fewest_steps), "step")
         return f"The run is slow, since its slowest agent has made only {steps}."
     if direction < 0 and not may_be_chance(trace):
-        is_above_floor = tolerance > _EPSILON * trace.error.max()
-        more = evidence.may_forecast and is_above_floor and iterations_left(trace, tolerance)
+        more = _may_arrive(trace, tolerance, evidence) and iterations_left(trace, tolerance)
         if more:
             return (
                 f"The {name} is still falling. At this rate it meets the tolerance in {more:,} "
@@ -185,6 +184,20 @@ def _reason_to_go_on(
     if direction < 0 or is_short or (evidence.decays and trace.error[-1] <= 1):
         return "The iterations ran out before the tolerance was met."
     return None
+
+
+def _may_arrive(trace: Trace, tolerance: float, evidence: Evidence) -> bool:
+    """Say whether the present rate can last down to the tolerance."""
+    if not evidence.is_exact or evidence.decays or tolerance <= _EPSILON * trace.error.max():
+        return False
+    if evidence.is_published:
+        return True
+    if evidence.has_random_gradients:  # nothing shows that the noise of a user's method dies away
+        return False
+    # If a user's method is not exact after all, its agents' disagreement stays as the error falls.
+    disagreement = trace._replace(error=trace.consensus_error).part(slice(1, None))  # 0 at first
+    rate, agreeing = measured_rate(trace), measured_rate(disagreement)
+    return bool(rate and agreeing and 1 - agreeing > (1 - rate) / 2)
 
 
 def _way_down(trace: Trace) -> Trace:

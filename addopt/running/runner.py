@@ -14,7 +14,7 @@ from addopt.methods.traits import traits_of
 from addopt.problems.local_objectives import GradientFunction
 from addopt.resources import keep_freed_memory, serial_blas
 from addopt.running.block import Block
-from addopt.running.evidence import evidence_of, may_forecast, remedy_for, rounding_of
+from addopt.running.evidence import evidence_of, remedy_for, rounding_of
 from addopt.running.exchanges import waiting_of
 from addopt.running.history import History
 from addopt.running.metrics import METRICS, Metric
@@ -134,7 +134,7 @@ class Runner:
         """Report on the first step size. The epoch is this process's estimate."""
         trace, setting = self._history.trace(0), self._setting
         error, left = float(trace.error[-1]), None
-        if may_forecast(self._simulation):
+        if setting.converges_linearly:
             left = iterations_left(trace, self._plan.tolerance)
         epoch = self._simulation.evaluations / max(1, setting.objectives.rows)
         forecast, seconds = left and self._history.last + left, self._simulation.simulated_seconds

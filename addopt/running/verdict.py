@@ -49,7 +49,6 @@ class Evidence(NamedTuple):
 
     is_exact: bool  # by the word of the method and of the estimator
     is_published: bool  # so that this word is known to be true
-    may_forecast: bool  # whether its rate can be expected to last
     decays: bool  # whether it has a schedule
     is_shrinking: bool  # whether that schedule will lower the step size further
     has_random_gradients: bool

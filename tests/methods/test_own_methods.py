@@ -290,3 +290,10 @@ def test_slow_mixing_is_not_taken_for_inexactness(cli, here):
     )
     done = cli("algo=own.py:Own", "graph=ring", "graph.n=60", "iterations=5")
     assert (done.code, "only nears" in done.out) == (0, False)
+
+
+@pytest.mark.parametrize("without", ["nothing", "full gradients", "tracking"])
+def test_only_a_method_whose_agents_are_coming_together_gets_a_forecast(without):
+    run = addopt.solve(GRAPH, PROBLEM, Ablation(without), 0.002, iterations=400)
+    assert ("still falling" in run.message, run.residual > 0.1) == (True, True)
+    assert ("meets the tolerance" in run.message) == (without == "nothing")
