@@ -86,6 +86,7 @@ RUNS = {
     "agents that decide": (undirected, EventTriggered(), 0.1, {}),
     "agents that draw": (paper, LooplessSvrg(), 0.1, {}),
 }
+LOCAL_SOLVES = ("admm", "messages per edge")
 
 
 def outputs(name):
@@ -103,7 +104,10 @@ def test_a_run_gives_what_was_recorded(name):
     assert (list(now), now.pop("status")) == (list(recorded), recorded.pop("status"))
     for column, values in recorded.items():
         # Another processor rounds otherwise, by some epsilons of the first residual.
-        np.testing.assert_allclose(now[column], values, rtol=1e-9, atol=1e-14, err_msg=column)
+        # It may thereby take one more Newton step in a local solve, which no iterate shows.
+        is_count_of_solves = column == "gradient_evaluations" and name in LOCAL_SOLVES
+        rtol = 1e-2 if is_count_of_solves else 1e-9
+        np.testing.assert_allclose(now[column], values, rtol=rtol, atol=1e-14, err_msg=column)
 
 
 if __name__ == "__main__":
