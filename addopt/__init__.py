@@ -1,6 +1,6 @@
 """Decentralized optimization over directed graphs.
 
-The public API is what `__all__` lists here and in `datasets`, `graphs`, `methods` and `theory`.
+The public API is the names that the manual shows.
 """
 
 from addopt import datasets, graphs, methods, theory
@@ -8,7 +8,6 @@ from addopt.api import analyze, load, plot, report, run_study, solve, solve_many
 from addopt.conformance import check_loss, check_method, check_objective
 from addopt.errors import InputError
 from addopt.graphs import Graph
-from addopt.lifecycle.result import Result
 from addopt.methods import Method
 from addopt.networks.compressors import Compressor
 from addopt.networks.links import Delayed, Links, Lossy, Switching
@@ -20,6 +19,7 @@ from addopt.problems.models import Mlp, Torch
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem
 from addopt.running.verdict import Status
+from addopt.runs.run import Run as Result
 from addopt.tuning.analysis import Analysis
 
 __version__ = "0.5.0"

@@ -23,7 +23,6 @@ record_every: null  # a number of iterations, or epoch; null is 1, or epoch with
 measure_at: null  # a node, whose estimate the metrics take in place of the mean
 monitor: null  # with no known optimum, gradient_norm or batch_loss; null takes the problem's own
 label: null  # the name of this run's curve
-objective_gap: false  # true adds objective_gap to the metrics
 plot: true  # false skips the plot
 checkpoint_seconds: 10  # the time between checkpoints
 decay:

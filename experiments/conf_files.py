@@ -7,10 +7,10 @@ import json
 import re
 from pathlib import Path
 
-from addopt.inputs.groups import CONF
+from addopt.declarations import Key
 from addopt.keys.catalogue import GROUPS, keys_of_choice
-from addopt.keys.declarations import Key
 from addopt.keys.schema import SECTIONS
+from addopt.spec.groups import CONF
 
 
 def updated(path: Path) -> str:

@@ -1,6 +1,8 @@
 import gc
+import html
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -24,7 +26,7 @@ if sys.platform == "win32":  # these need POSIX signals, fork or limits
         "cli/test_compare.py",
         "cli/test_hydra_habits.py",
         "cli/test_machines.py",
-        "lifecycle/test_long_runs.py",
+        "runs/test_long_runs.py",
         "running/test_mpi.py",
     ]
 
@@ -61,6 +63,12 @@ def residuals_of(folder):
     return pd.read_csv(Path(folder, "residuals.csv"))
 
 
+def command_in_report(folder):
+    """Return the command that a report gives for the run in a folder."""
+    page = addopt.report(folder, f"{folder}-report").read_text(encoding="utf-8")
+    return html.unescape(re.search(r"<pre>(.*?)</pre>", page)[1])
+
+
 def logistic_regression(beta, **options):
     """scikit-learn's, with this weight on the penalty. Version 1.10 renamed that argument."""
     from sklearn.linear_model import LogisticRegression
@@ -90,6 +98,12 @@ def pytest_runtest_protocol(item):
         if not item.get_closest_marker("processes"):
             patch.setattr(os, "fsync", lambda descriptor: None)
         return (yield)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_record_of_trust(tmp_path_factory):
+    """The code that the tests run must not become trusted for whoever runs them."""
+    os.environ["XDG_DATA_HOME"] = str(tmp_path_factory.mktemp("data"))
 
 
 @pytest.fixture

@@ -1,12 +1,8 @@
-"""What a release wrote, and what was written against it, still works. See stored/README.md."""
+"""What a release wrote still works. See stored/README.md."""
 
-import inspect
 import json
-import re
 import shutil
 import sys
-import tarfile
-from functools import reduce
 from importlib import import_module
 from pathlib import Path
 
@@ -16,11 +12,8 @@ import pytest
 from conftest import residuals_of, summary_of
 
 import addopt
-from addopt.reports.differences import differing_keys
-from addopt.reports.runs import find_runs
 
 STORED = Path(__file__).parent / "stored"
-NUMBER = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?")
 
 
 @pytest.mark.parametrize("stored", sorted(STORED.glob("format_*")), ids=lambda path: path.name)
@@ -44,7 +37,7 @@ def test_a_newer_format_is_refused(cli):
 @pytest.mark.parametrize("stored", sorted(STORED.glob("states_*/*")), ids=lambda path: path.name)
 def test_a_released_checkpoint_goes_on_as_that_release_would_have(cli, shell, stored):
     shutil.copytree(stored, "r")
-    words = ["resume=r", "iterations=45"]
+    words = ["resume=r", "iterations=45", "trust=true"]
     if stored.name == "own_method":
         words.append("algo.target=r/my_method.py:MultiMix")
     ranks = json.loads(Path("r/checkpoint.json").read_text())["processes"]
@@ -67,22 +60,16 @@ def test_a_released_folder_loads():
 
 def test_a_released_run_and_the_same_one_today_differ_in_no_key(cli):
     cli("algo=push_saga", "network=lossy", "alpha=0.1", "iterations=20", "hydra.run.dir=r")
-    runs, _ = find_runs([STORED / "format_1", Path("r")])
-    assert differing_keys([run.keys for run in runs]) == []
-    assert runs[0].keys.keys() == runs[1].keys.keys()
+    assert cli(STORED / "format_1", "r", "--out", "report", command="report").code == 0
+    assert pd.read_csv("report/ranking.csv").seeds.tolist() == [2]
 
 
-@pytest.mark.parametrize("archive", sorted(STORED.glob("conf_*")), ids=lambda path: path.name)
-def test_a_copy_of_a_released_conf_takes_the_keys_that_were_added_since(cli, archive):
-    with tarfile.open(archive) as tar:
-        tar.extractall(filter="data")
-    words = ["alpha=0.1", "algo=push_pull", "algo.atc=true", "dataset.unit_rows=true", "plot=false"]
-    words += ["record_every=5", "iterations=20"]
-    assert cli("--config-path", "conf", *words, "hydra.run.dir=theirs").err == ""
-    assert cli("--config-path", "conf", "-m", *words, "seed=0,1", "hydra.sweep.dir=s").err == ""
-    cli(*words, "hydra.run.dir=ours")
-    for folder in ("theirs", "s/0"):
-        assert Path(folder, "residuals.csv").read_text() == Path("ours/residuals.csv").read_text()
+def test_a_stored_objective_gap_becomes_a_metric(cli):
+    shutil.copytree(STORED / "format_4", "r")
+    config = Path("r/config.yaml")
+    config.write_text(config.read_text().replace("objective_gap: false", "objective_gap: true"))
+    assert cli("replay=r", "hydra.run.dir=again").code == 0
+    assert list(residuals_of("again"))[-1] == "objective_gap"
 
 
 def test_a_released_sweep_is_reported(cli):
@@ -109,7 +96,7 @@ def test_a_released_comparison_goes_on(shell):
 
 def test_a_folder_that_python_wrote_in_a_release_goes_on(here, monkeypatch):
     shutil.copytree(STORED / "folders_2/from_python", "from_python")
-    script = STORED / "programs_2/in_a_folder.py"
+    script = STORED / "folders_2/in_a_folder.py"
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(script.parent)
     program = import_module(script.stem)
@@ -119,43 +106,3 @@ def test_a_folder_that_python_wrote_in_a_release_goes_on(here, monkeypatch):
         resumed = program.solve(45)
     shutil.rmtree("from_python")
     np.testing.assert_allclose(resumed.estimates, program.solve(45).estimates, rtol=1e-12)
-
-
-# Tuning may choose other step sizes than a release did. With the release's, all else is the same.
-AS_TUNED_THEN = """
-import runpy, sys
-from addopt.tuning import auto, step_size_choice
-steps = iter([0.11605667951155436, 0.2603893411221765])
-step_size_choice.tune = lambda *given: auto.tune(*given)._replace(alpha=next(steps))
-runpy.run_path(sys.argv[1], run_name="__main__")
-"""
-
-
-@pytest.mark.parametrize("program", sorted(STORED.glob("programs_*/*.py")), ids=lambda p: p.stem)
-def test_a_released_example_prints_the_same(shell, program):
-    prints_its_tuning = program.stem in ("solving", "python_1")
-    done = shell(sys.executable, "-B", *["-c", AS_TUNED_THEN] * prints_its_tuning, program)
-    assert (done.code, done.err) == (0, "")
-    printed, expected = done.out, program.with_suffix(".txt").read_text()
-    assert NUMBER.sub("", printed).split() == NUMBER.sub("", expected).split()
-    ours, theirs = (np.array(NUMBER.findall(text), float) for text in (printed, expected))
-    # Another processor rounds otherwise, which shows in a rate fitted down to 1e-12.
-    np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=1e-14)
-
-
-@pytest.mark.parametrize("listing", sorted(STORED.glob("programs_*/signatures.json")))
-def test_released_names_and_arguments_are_still_there(listing):
-    for name, arguments in json.loads(listing.read_text()).items():
-        thing = reduce(getattr, name.split(".")[1:], addopt)
-        if arguments:
-            every = inspect.signature(thing).parameters
-            now = {
-                k: v for k, v in every.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)
-            }
-            positional = [argument for argument in arguments if not argument.startswith("*")]
-            assert list(now)[: len(positional)] == positional, name
-            assert all(now[k].kind is not now[k].KEYWORD_ONLY for k in positional), name
-            released = {argument.lstrip("*") for argument in arguments}
-            assert released <= set(now), name
-            added = {k for k in set(now) - released if not k.startswith("_")}
-            assert all(now[k].default is not now[k].empty for k in added), name

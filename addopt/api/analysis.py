@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from addopt.api.arguments import Keys, schedule_for
+from addopt.api.arguments import Keys, spec_of
 from addopt.methods import Method
 from addopt.networks.links import Links
 from addopt.problems.estimators import Estimator
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem
-from addopt.running.plan import Plan
 from addopt.running.schedules import ScheduleSpec
-from addopt.running.setting import assemble
+from addopt.spec.build import build
+from addopt.spec.plans import plan_of
+from addopt.spec.sources import frozen_sources
 from addopt.tuning.analysis import Analysis, analyse, with_guarantee
 
 
@@ -74,8 +75,11 @@ def analyze(
     >>> 0.3 < analysis.alpha_best < analysis.stable_max < 1.5
     True
     """
-    plan = Plan(iterations, tolerance)
-    steps = schedule_for(method, schedule, decay, warmup, plan)
-    setting = assemble(graph, problem, method, network, steps, "zeros", seed, estimator)
+    with frozen_sources():
+        spec = spec_of(
+            graph, problem, method, network, estimator, iterations=iterations, tolerance=tolerance,
+            schedule=schedule, decay=decay, warmup=warmup, seed=seed,
+        )  # fmt: skip
+        plan, (setting, _, _) = plan_of(spec), build(spec)
     analysis = analyse(setting, plan)
     return with_guarantee(analysis, setting) if certify else analysis

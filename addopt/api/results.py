@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from addopt.api.arguments import FilePath, folder_at
-from addopt.lifecycle.result import Result, as_run, stored_result
-from addopt.reports.runs import Run, find_runs
+from addopt.runs.finding import find_runs, load_run
+from addopt.runs.observer import Observer
+from addopt.runs.run import Run as Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,7 @@ def load(folder: FilePath) -> Result:
     >>> addopt.load("run").iterations
     5
     """
-    return stored_result(folder_at(folder))
+    return load_run(folder_at(folder))
 
 
 def report(
@@ -78,8 +79,8 @@ def report(
 
     exhibits = Exhibits.of(figures, tables)
     if figures is tables is None and isinstance(runs, str | PathLike):
-        exhibits = Exhibits.stored([folder_at(runs).path])
-    return write_report(_runs(runs), folder_at(out).path, exhibits=exhibits)
+        exhibits = Exhibits.stored([folder_at(runs)])
+    return write_report(_runs(runs), folder_at(out), Observer().warned, exhibits=exhibits)
 
 
 def table(runs: Runs) -> pd.DataFrame:
@@ -148,10 +149,10 @@ def plot(runs: Runs, x: str = "iteration", y: str | list[str] = "residual", **ke
     return figure_of(recorded_by(_runs(runs)), spec)[0]
 
 
-def _runs(runs: Runs) -> list[Run]:
+def _runs(runs: Runs) -> list[Result]:
     given = [runs] if isinstance(runs, Result | str | PathLike) else list(runs)
-    found = [as_run(run) for run in given if isinstance(run, Result)]
-    stored, unfinished = find_runs([folder_at(r).path for r in given if not isinstance(r, Result)])
+    found = [run for run in given if isinstance(run, Result)]
+    stored, unfinished = find_runs([folder_at(r) for r in given if not isinstance(r, Result)])
     for path in unfinished:
         warnings.warn(f"Left out {path}: it is still running, or was killed.", stacklevel=3)
     return found + stored

@@ -2,39 +2,33 @@
 
 from __future__ import annotations
 
+import signal
 from collections.abc import Hashable, Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from addopt.api.arguments import FilePath, Keys, folder_at, schedule_for, warn_of
+from addopt.api.arguments import FilePath, Keys, MetricSpecs, folder_at, spec_of, warn_of
 from addopt.errors import InputError, require_number
-from addopt.inputs.from_python import alpha_of, choices_of, digests_of
-from addopt.inputs.metrics import MetricSpecs, listed, metrics_of
-from addopt.inputs.run_inputs import Inputs, search_with_seed, sizes_of
-from addopt.keys.catalogue import require_key
-from addopt.keys.schema import Hardware
-from addopt.lifecycle.experiment import Experiment, results_in_memory
-from addopt.lifecycle.python_folder import solve_in
-from addopt.lifecycle.result import Result
 from addopt.methods import Method
 from addopt.networks.links import Links
 from addopt.problems.estimators import Estimator
 from addopt.problems.objective import Objective
-from addopt.problems.problem import Problem, as_problem
+from addopt.problems.problem import Problem
 from addopt.running.initial_values import Start
 from addopt.running.method_rules import advances_together, require_repeatable
 from addopt.running.pacing import batches
-from addopt.running.plan import Plan
 from addopt.running.schedules import ScheduleSpec
-from addopt.running.setting import Setting, assemble
-from addopt.running.step_size import Alpha, require_alpha
-from addopt.storage.files import plain
-from addopt.storage.folder import RunFolder
-from addopt.storage.records import Origin
-from addopt.tuning.step_size_choice import Choice
-from addopt.tuning.trials import Tell
+from addopt.running.step_size import Alpha
+from addopt.runs.computing import computed, computed_like, computed_together, prepared
+from addopt.runs.lengths import RunIsPast
+from addopt.runs.run import Run as Result
+from addopt.runs.store import Store
+from addopt.spec.run_spec import RunSpec
+from addopt.spec.sources import frozen_sources
+from addopt.studies.sweep import plot_run
 
 
 def solve(
@@ -51,7 +45,6 @@ def solve(
     network: Links | None = None,
     start: Start = "zeros",
     seed: int = 0,
-    objective_gap: bool = False,
     estimator: str | Estimator = "full",
     metrics: MetricSpecs = (),
     epochs: float | None = None,
@@ -97,8 +90,6 @@ def solve(
         "zeros", "random", or a file or an array with one point or a row per agent.
     seed : int, default 0
         Seeds the start, the minibatches and the links.
-    objective_gap : bool, default False
-        Whether to add "objective_gap" to the metrics.
     estimator : str, Minibatch or Noisy, default "full"
         "full", "minibatch", "saga", "svrg", "noisy", or an object such as `Saga(batch_size=8)`.
     metrics : str, function, or list of them
@@ -151,52 +142,32 @@ def solve(
     >>> print(result.status, result.residual <= 1e-12)
     converged True
     """
-    require_alpha(alpha)
-    require_key("checkpoint_seconds", checkpoint_seconds)
-    metrics = listed(metrics)
-    columns = metrics_of(metrics, objective_gap)
-    limit = _time_limit(clock)
-    plan = Plan(iterations, tolerance, epochs, record_every, columns, limit, tuning_metric)
-    given, problem = problem, as_problem(problem, graph, seed)
-    steps = schedule_for(method, schedule, decay, warmup, plan)
-
-    def setting_of(problem: Problem | Objective, seed: int) -> Setting:
-        return assemble(
-            graph, problem, method, network, steps, start, seed, estimator, alpha,
-            measure_at=measure_at, monitor=monitor, clock=clock,
+    with frozen_sources():
+        spec = spec_of(
+            graph, problem, method, network, estimator, alpha=alpha, iterations=iterations,
+            tolerance=tolerance, schedule=schedule, decay=decay, warmup=warmup, start=start,
+            seed=seed, metrics=metrics, epochs=epochs, record_every=record_every,
+            measure_at=measure_at, monitor=monitor, clock=clock, label=label, plot=plot,
+            checkpoint_seconds=checkpoint_seconds,
+            tuning={"seed": tuning_seed, "metric": tuning_metric},
         )  # fmt: skip
-
-    setting = setting_of(problem, seed)
-    origin = _origin(setting, problem, method, start, schedule, alpha, plan, label, monitor)
-    config = origin.config | {"tuning": {"seed": plain(tuning_seed), "metric": tuning_metric}}
-    origin = replace(origin, config=config, inputs=digests_of(setting, problem, metrics))
-    sizes = sizes_of(setting, problem)
-    inputs = Inputs(setting, plan, sizes, origin.inputs, plot, checkpoint_seconds)
-    if tuning_seed is not None:
-        require_key("tuning.seed", tuning_seed)
-
-        def search(tell: Tell | None) -> Choice:
-            return search_with_seed(setting_of(given, tuning_seed), plan, tell)
-
-        inputs = replace(inputs, search=search)
-    if folder is None:
-        result = Experiment(lambda: inputs, origin).run()
-    else:
-        place = folder_at(folder)
-        result = solve_in(place, inputs, origin, _earlier(place, origin, setting, problem, metrics))
+        result = computed(spec) if folder is None else _stored(spec, folder_at(folder))
     warn_of(result.notes)
     return result
 
 
-def _earlier(
-    place: RunFolder, origin: Origin, setting: Setting, problem: Problem, metrics: MetricSpecs
-) -> Origin | None:
-    earlier = None if place.is_free() else place.read_origin()
-    if earlier and earlier.inputs != origin.inputs:
-        by_line = digests_of(setting, problem, metrics, by_line=True)
-        same = [title for title, digest in earlier.inputs.items() if by_line.get(title) == digest]
-        earlier = replace(earlier, inputs=earlier.inputs | {t: origin.inputs[t] for t in same})
-    return earlier
+def _stored(spec: RunSpec, folder: Path) -> Result:
+    store = Store(folder, plot=plot_run)
+    try:
+        (run,) = store.ensure([replace(spec, folder=folder)])
+    except RunIsPast as past:  # the folder keeps the longer run
+        return computed_like(past.stored, spec)
+    except KeyboardInterrupt:
+        if store.signals.received == signal.SIGTERM:
+            store.signals.pass_on()
+        raise
+    store.signals.pass_on()
+    return run.loaded()
 
 
 def solve_many(
@@ -285,24 +256,19 @@ def solve_many(
     >>> [str(run.status) for run in addopt.solve_many(graph, problem, "addopt", [0.3, 1.5])]
     ['converged', 'stalled']
     """
-    metrics = listed(metrics)
-    plan = Plan(
-        iterations, tolerance, epochs, record_every, metrics_of(metrics), _time_limit(clock)
-    )
     steps = list(alphas)
     for alpha in steps:
         require_number("alpha", alpha, "(0, inf)")
-    problem = as_problem(problem, graph, seed)
-    scheduled = schedule_for(method, schedule, decay, warmup, plan)
-    setting = assemble(
-        graph, problem, method, network, scheduled, start, seed, estimator,
-        measure_at=measure_at, monitor=monitor, clock=clock,
-    )  # fmt: skip
+    with frozen_sources():
+        spec = spec_of(
+            graph, problem, method, network, estimator, iterations=iterations, tolerance=tolerance,
+            schedule=schedule, decay=decay, warmup=warmup, start=start, seed=seed, metrics=metrics,
+            epochs=epochs, record_every=record_every, measure_at=measure_at, monitor=monitor,
+            clock=clock, label=label,
+        )  # fmt: skip
+        run, setting, plan = prepared(spec)
     if setting.to_tune:
         raise InputError(f"solve_many tunes nothing. Give {setting.to_tune[0]} a value.")
-    origin = _origin(setting, problem, method, start, schedule, None, plan, label, monitor)
-    origin = replace(origin, inputs=digests_of(setting, problem, metrics))
-    inputs = Inputs(setting, plan, sizes_of(setting, problem), origin.inputs)
     every = np.array(steps, dtype=float)
     # Runs that advance together share one count of gradients, which local solves would mix up.
     is_apart = setting.method.uses_argmin or not advances_together(setting)
@@ -311,40 +277,10 @@ def solve_many(
         require_repeatable(setting)
     results = []
     for group in groups:
-        results += results_in_memory(inputs, origin, [Choice(a) for a in group.tolist()])
+        runs = [
+            replace(run, spec=replace(run.spec, alpha=alpha), alpha=alpha, alpha_basis="given")
+            for alpha in group.tolist()
+        ]
+        results += computed_together(runs, setting, plan)
     warn_of(note for result in results for note in result.notes)
     return results
-
-
-def _time_limit(clock: Keys | None) -> float | None:
-    return plain(dict(clock or {}).get("limit"))
-
-
-def _origin(
-    setting: Setting,
-    problem: Problem,
-    method: str | Method,
-    start: Start,
-    schedule: ScheduleSpec,
-    alpha: Alpha | None,
-    plan: Plan,
-    label: str | None,
-    monitor: str | None,
-) -> Origin:
-    agent = setting.measured_agent
-    config: dict[str, Any] = choices_of(setting, problem, method, start) | {
-        "alpha": alpha_of(setting, alpha),
-        "schedule": schedule and setting.schedule.name,
-        "decay": asdict(setting.schedule.decay),
-        "clock": asdict(setting.hardware or Hardware()) | {"limit": plan.time_limit},
-        "warmup": setting.schedule.warmup,
-        "measure_at": None if agent is None else str(setting.graph.names[agent]),
-        "monitor": monitor,
-        "label": None if label is None else str(label),
-        "iterations": "auto" if plan.open_ended else plan.most_iterations,
-        "epochs": plan.epochs,
-        "tolerance": plan.tolerance,
-        "metrics": [metric.name for metric in plan.metrics],
-        "record_every": plan.record_every,
-    }
-    return Origin(config["algo"]["name"], plain(config), written_by="python")

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from addopt.api.arguments import FilePath, folder_at, warn_of
-from addopt.lifecycle.result import Result, stored_result
-from addopt.storage.folder import RunFolder
+from addopt.runs.run import Run as Result
 
 
 def run_study(config: FilePath | Mapping[str, Any], folder: FilePath) -> list[Result]:
@@ -19,7 +17,9 @@ def run_study(config: FilePath | Mapping[str, Any], folder: FilePath) -> list[Re
     Parameters
     ----------
     config : path or mapping
-        A study's file, or the keys that such a file would hold.
+        A study's file, or the keys that such a file would hold. In a mapping, a graph, a data set,
+        a problem, a method, a network, an estimator, a schedule, a metric or a start may be an
+        object.
     folder : path
         Where the runs are stored, and are found again.
 
@@ -42,6 +42,6 @@ def run_study(config: FilePath | Mapping[str, Any], folder: FilePath) -> list[Re
     """
     from addopt.studies.from_python import study_runs
 
-    runs = study_runs(config, folder_at(folder).path)
-    warn_of(note for run in runs for note in run.summary.origin.notes)
-    return [stored_result(RunFolder(run.folder or Path()), summary=run.summary) for run in runs]
+    runs = study_runs(config, folder_at(folder))
+    warn_of(note for run in runs for note in run.notes)
+    return [run.loaded() for run in runs]

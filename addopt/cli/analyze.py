@@ -1,7 +1,7 @@
 """The command addopt-analyze finds the stable step sizes of a setting, and the best one."""
 
 import sys
-from dataclasses import asdict, fields
+from dataclasses import fields, replace
 from decimal import ROUND_DOWN, ROUND_UP, Context
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,18 @@ from addopt.cli.arguments import CommandLine
 from addopt.cli.console import progress_bar, say
 from addopt.cli.launch import command
 from addopt.cli.progress import ProgressPrinter
-from addopt.configs.composing import Request
 from addopt.configs.plugins import do_each
-from addopt.configs.study import refuse_study
 from addopt.errors import InputError, describe
-from addopt.inputs.build import build, checked
-from addopt.lifecycle.observer import Stage
 from addopt.readers.paths import short
 from addopt.running.setting import Setting
 from addopt.running.trends import format_rate
-from addopt.storage.files import write_arrays, write_json
-from addopt.storage.folder import discard_if_unused
+from addopt.runs.computing import prepared
+from addopt.runs.files import write_arrays, write_json
+from addopt.runs.folder import discard_if_unused
+from addopt.runs.observer import Stage
+from addopt.runs.summaries import origin_content
+from addopt.spec.run_spec import RunSpec
+from addopt.studies.study_file import refuse_study
 from addopt.theory.bounds import Constants
 from addopt.theory.certificate import arrays_of
 from addopt.theory.guarantee import Guarantee
@@ -69,52 +70,49 @@ def _run(arguments: list[str]) -> int:
     return 0
 
 
-def _task(request: Request) -> None:
+def _task(spec: RunSpec, number: int | None) -> None:
+    assert spec.folder
     try:
-        _analyse_into(request.folder, request.values)
+        _analyse_into(spec.folder, replace(spec, home=None))
     except Exception as error:
-        discard_if_unused(request.folder)
+        discard_if_unused(spec.folder)
         sys.exit(f"Error: {describe(error)}")
 
 
-def _analyse_into(folder: Path, values: dict[str, Any]) -> None:
-    if (folder / "analysis.json").exists():
-        raise InputError(f"{folder} already holds an analysis. Choose another hydra.run.dir.")
-    config = checked(values)
-    if config.tuning.seed is not None:
+def _analyse_into(folder: Path, spec: RunSpec) -> None:
+    for name in ("analysis.json", "analysis.png", "certificate.npz", "certified_range"):
+        if (folder / name).exists():
+            raise InputError(f"{folder} already holds {name}. Choose another hydra.run.dir.")
+    if spec.tuning.seed is not None:
         raise InputError("An analysis is of one setting, so give seed, and drop tuning.seed.")
-    if config.tuning.metric is not None:
+    if spec.tuning.metric is not None:
         raise InputError("An analysis goes by the run's error, so drop tuning.metric.")
-    printer = ProgressPrinter(values)
+    printer = ProgressPrinter()
     with printer.during(Stage.READING):
-        inputs = build(config)
-    printer.prepared(inputs)
-    if inputs.setting.warning:
-        printer.warned(inputs.setting.warning)
+        run, setting, plan = prepared(spec)
+    printer.prepared(run, setting, plan)
+    if setting.warning:
+        printer.warned(setting.warning)
     with printer.during(Stage.TUNING):
-        constants = _constants(inputs.setting)
-        analysis = analyse(inputs.setting, inputs.plan, printer.trying)
-    if inputs.setting.graph.n <= _CERTIFIED_UNASKED or config.alpha == "certified":
+        constants = _constants(setting)
+        analysis = analyse(setting, plan, printer.trying)
+    if setting.graph.n <= _CERTIFIED_UNASKED or spec.alpha == "certified":
         with progress_bar("Certifying"):
-            analysis = with_guarantee(analysis, inputs.setting)
+            analysis = with_guarantee(analysis, setting)
     guarantee = analysis.guarantee or Guarantee(
         f"Above {_CERTIFIED_UNASKED} agents, step sizes are certified only with alpha=certified."
     )
     theory = _theory(constants)
     found = {key: value for key, value in vars(analysis).items() if key != "guarantee"}
-    origin = {
-        "config": values,
-        "read": asdict(inputs.sizes),
-        "inputs": {name: asdict(d) for name, d in inputs.digests.items()},
-    }
+    origin = {k: v for k, v in origin_content(run).items() if k in ("config", "read", "inputs")}
     write_json(folder / "analysis.json", theory | found | _proved(guarantee, folder) | origin)
-    steps = _step_lines(config.algo["name"], analysis)
-    say("\n".join([*_theory_lines(constants), *steps, *_proved_lines(guarantee, inputs.setting)]))
-    if config.plot:
+    steps = _step_lines(spec.algo.name, analysis)
+    say("\n".join([*_theory_lines(constants), *steps, *_proved_lines(guarantee, setting)]))
+    if spec.plot:
         from addopt.reports.default_figures import title_of
         from addopt.reports.plots import plot_analysis
 
-        plot_analysis(analysis, title_of(values), folder / "analysis.png")
+        plot_analysis(analysis, title_of(spec), folder / "analysis.png")
     say(f"Files    {short(folder)}")
 
 

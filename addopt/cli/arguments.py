@@ -33,7 +33,6 @@ class _Parser(argparse.ArgumentParser):
         add("--resolve", action=switch, help="Show the config with its interpolations filled in")
         add("--info", "-i", nargs="?", const="all", choices=_TOPICS, help="Show what Hydra found")
         add("--shell-completion", "-sc", action=switch, help="Install completion for a shell")
-        add("--experimental-rerun", help="Run a config that a callback has pickled")
         add("--hydra-help", action=switch, help="Show Hydra's help")
         add("--version", action=switch, help="Show the versions")
 
@@ -80,7 +79,7 @@ class CommandLine:
 def _unknown_flag(flag: str, arguments: list[str]) -> InputError:
     name, _, value = flag.lstrip("-").partition("=")
     key = name.replace("-", "_")
-    if key not in (*all_keys(), "resume", "replay", "verify") and "." not in key:
+    if key not in (*all_keys(), "resume", "replay", "verify", "trust") and "." not in key:
         return InputError(f"There is no flag {flag}. Keys are given as key=value; see --help.")
     following = [*arguments, ""][arguments.index(flag) + 1]
     if not value and following and not following.startswith("--") and "=" not in following:

@@ -2,32 +2,45 @@
 
 import re
 import zlib
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from addopt.cli.arguments import CommandLine
-from addopt.cli.console import progress_bar, say
+from addopt.cli.console import progress_bar, say, warn
 from addopt.cli.launch import command
 from addopt.cli.leaderboard import leaderboard, left_out_lines
 from addopt.cli.progress import input_lines, show_notes
 from addopt.cli.sweep import SweepPrinter
-from addopt.configs.composing import Request, require_few
+from addopt.configs.composing import require_few
 from addopt.configs.overrides import Overrides
-from addopt.configs.plugins import Launcher, launcher_of
-from addopt.configs.study import refuse_study
+from addopt.configs.plugins import launcher_of
 from addopt.errors import InputError, counted, require_whole
-from addopt.inputs.commands import for_shell
+from addopt.keys.schema import Part
 from addopt.methods import METHODS
 from addopt.readers.paths import short
 from addopt.reports.curves import groups_of
 from addopt.reports.ranking import ranking_of
-from addopt.reports.runs import Run
 from addopt.running.verdict import Status
-from addopt.storage.folder import RunFolder, discard_if_unused
-from addopt.studies.batch import holding
-from addopt.studies.comparison import PLAN_FILE, Comparison, entrants_of, run_comparisons, screened
-from addopt.studies.tuning_seeds import PER_SEED, is_tuned_per_seed
+from addopt.runs.batch import Launch
+from addopt.runs.folder import RunFolder, discard_if_unused
+from addopt.runs.run import Run
+from addopt.runs.run_list import swept_value
+from addopt.runs.store import Store
+from addopt.runs.stored_code import require_trusted
+from addopt.runs.tuning_seeds import PER_SEED, is_tuned_per_seed
+from addopt.spec.commands import for_shell
+from addopt.spec.run_spec import RunSpec
+from addopt.studies.comparison import (
+    PLAN_FILE,
+    Comparison,
+    entrants_of,
+    require_unchanged,
+    screened,
+)
+from addopt.studies.study_file import refuse_study
 
 USAGE = """
 addopt-compare: rank every method that suits a setting, each at its best.
@@ -59,14 +72,7 @@ def main() -> None:
 def _run(arguments: list[str]) -> int:
     stopped = [word for word in arguments if word.startswith("resume=")]
     if stopped:
-        if len(arguments) > 1:
-            raise InputError(
-                "resume=DIR takes no other keys, because every method was tuned for the stored "
-                "ones. Start a new comparison to change them."
-            )
-        home = Path(stopped[0].partition("=")[2].strip("'\"")).expanduser().absolute()
-        places = [path.parent for path in sorted(home.glob(f"*/{PLAN_FILE}"))] or [home]
-        return _compare({place: Comparison.read(place) for place in places}, home, None)
+        return _resume(stopped[0].partition("=")[2], [w for w in arguments if w != stopped[0]])
     line = CommandLine(arguments, needs_multirun=False)
     if line.answers():
         return 0
@@ -78,26 +84,26 @@ def _run(arguments: list[str]) -> int:
         overrides = overrides.with_defaults(replace(place, key="hydra.run.dir"))
     composer = line.composer.changed(replace(overrides, left_out=("algo", "seed")))
     require_few(composer.count() * len(methods) * len(seeds))
-    home, asked = composer.single().folder, {}
-    for request in composer.requests():
-        setting = home / _folder_name(request.swept) if request.swept else home
-        asked[setting] = _comparison(request, methods, given, seeds)
+    home, asked = composer.single().folder or Path(), {}
+    for spec in composer.specs():
+        setting = home / _folder_name(spec.swept) if spec.swept else home
+        asked[setting] = _comparison(spec, methods, given, seeds)
     try:
         return _compare(asked, home, launcher_of(composer))
     finally:
         discard_if_unused(home)
 
 
-def _folder_name(swept: dict[str, Any]) -> str:
+def _folder_name(swept: Mapping[str, Any]) -> str:
     """Name one setting's folder. A digest keeps apart the values that no name can hold."""
-    name = ",".join(f"{key}={value}" for key, value in swept.items())
+    name = ",".join(f"{key}={swept_value(value)}" for key, value in swept.items())
     plain = re.sub(r"[^\w.,=+-]+", "_", name)[-80:]
     return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 
 
 def _methods_and_seeds(
     overrides: Overrides,
-) -> tuple[list[dict[str, Any]], dict[str, Any], list[int]]:
+) -> tuple[list[Part], dict[str, Any], list[int]]:
     """Return the methods, the algo keys that were given, and the seeds."""
     algo, seed = overrides.assignments.get("algo"), overrides.assignments.get("seed")
     names = list(dict.fromkeys(algo.listed())) if algo else []
@@ -115,44 +121,61 @@ def _methods_and_seeds(
     seeds = list(dict.fromkeys(seed.listed())) if seed else list(SEEDS)
     for value in seeds or [None]:
         require_whole("seed", value, 0)
-    return [overrides.defaults("algo", name) for name in names], given, seeds
+    return [Part.of(overrides.defaults("algo", name)) for name in names], given, seeds
+
+
+def _resume(path: str, arguments: list[str]) -> int:
+    if set(arguments) - {"trust=true", "trust=false"}:
+        raise InputError(
+            "resume=DIR takes no other keys, because every method was tuned for the stored "
+            "ones. Start a new comparison to change them."
+        )
+    home = Path(path.strip("'\"")).expanduser().absolute()
+    places = [path.parent for path in sorted(home.glob(f"*/{PLAN_FILE}"))] or [home]
+    asked = {place: Comparison.read(place) for place in places}
+    if "trust=true" not in arguments:
+        require_trusted(chain(*(each.specs(place, home) for place, each in asked.items())))
+    return _compare(asked, home, None)
 
 
 def _comparison(
-    request: Request, methods: list[dict[str, Any]], given: dict[str, Any], seeds: list[int]
+    spec: RunSpec, methods: list[Part], given: dict[str, Any], seeds: list[int]
 ) -> Comparison:
-    config = {key: value for key, value in request.values.items() if key not in ("algo", "seed")}
-    if config["engine"] == "mpi":
+    if spec.engine == "mpi":
         raise InputError("engine=mpi runs one job. A comparison uses this machine's cores.")
-    if config["alpha"] == "theory":
+    if spec.alpha == "theory":
         raise InputError("alpha=theory covers only ADD-OPT, so it compares nothing.")
-    if config.get("label") is not None:
+    if spec.label is not None:
         raise InputError("A comparison labels its curves by their methods. Drop label.")
-    metrics = config["metrics"]
-    if isinstance(metrics, list) and "seconds" not in metrics:
-        config["metrics"] = [*metrics, "seconds"]  # one of the report's axes
-    entrants = entrants_of(methods, given, tuning=config["alpha"] != "certified")
-    return Comparison(config, entrants, seeds)
+    metrics = list(dict.fromkeys([*spec.metrics, "seconds"]))  # one of the report's axes
+    entrants = entrants_of(methods, given, tuning=spec.alpha != "certified")
+    return Comparison(replace(spec, metrics=metrics, overrides=(), swept={}), entrants, seeds)
 
 
-def _compare(asked: dict[Path, Comparison], home: Path, launcher: Launcher | None) -> int:
-    """Run the comparisons of all settings as one list of jobs, and rank each setting."""
-    with holding(home):
-        plans, shown = {}, {}
+def _compare(asked: dict[Path, Comparison], home: Path, launch: Launch | None) -> int:
+    """Make the runs of all settings as one list, and rank each setting."""
+    store = Store(home, SweepPrinter(lists_runs=False), launch=launch)
+    plans: dict[Path, Comparison] = {}
+    shown = {}
+
+    def write_plans(*runs: list[Run]) -> None:
+        for place, plan in plans.items():
+            plan.write(place)
+
+    with store.held():
         for place, each in asked.items():
             plans[place], shown[place] = _prepared(each, place, home)
-        runs, endings = run_comparisons(plans, home, SweepPrinter(), launcher)
-    every_run = [run for own in runs.values() for run in own]
-    if endings.stopped or any(
-        r is None or r.summary.status is Status.INTERRUPTED for r in every_run
-    ):
+        specs = {place: plan.specs(place, home) for place, plan in plans.items()}
+        runs = store.ensure(list(chain(*specs.values())), require_unchanged, write_plans)
+    if store.signals.received or any(run.status in (None, Status.INTERRUPTED) for run in runs):
         say(f"Stopped. Continue it with: addopt-compare resume={for_shell(short(home))}")
-        return endings.stopped or 1
+        return store.signals.exit_code if store.signals.received else 1
+    in_order = iter(runs)
     for place, plan in plans.items():
         if place != home:
             say(f"\nSetting  {place.name}")
-        _rank(list(filter(None, runs[place])), plan, place, shown[place])
-    return int(not any(ending.summary for ending in endings.by_folder.values()))
+        _rank(list(islice(in_order, len(specs[place]))), plan, place, shown[place])
+    return int(not any(run.has_ended for run in runs))
 
 
 def _rank(runs: list[Run], plan: Comparison, place: Path, shown: list[str]) -> None:
@@ -162,7 +185,7 @@ def _rank(runs: list[Run], plan: Comparison, place: Path, shown: list[str]) -> N
     from addopt.reports.report import write_report
 
     remarks = [f"Left out {name}. {why}" for name, why in plan.reasons().items()]
-    say(f"Report   {short(write_report(runs, place, remarks, ranking))}")
+    say(f"Report   {short(write_report(runs, place, warn, remarks, ranking))}")
 
 
 def _prepared(asked: Comparison, place: Path, home: Path) -> tuple[Comparison, list[str]]:
@@ -171,10 +194,10 @@ def _prepared(asked: Comparison, place: Path, home: Path) -> tuple[Comparison, l
     if not stored and (not RunFolder(place).is_free() or (place / "runs").exists()):
         raise InputError(f"{place} already holds runs. Choose another hydra.run.dir.")
     with progress_bar("Reading"):
-        comparison, inputs = screened(asked, home)
+        comparison, reference = screened(asked, home)
     if stored:
         stored.require_same(comparison, place)
-    lines = input_lines(comparison.config, inputs.sizes)
+    lines = input_lines(reference)
     if place != home:
         lines.insert(0, f"Setting  {place.name}")
     seeds = counted(len(comparison.seeds), "seed")
@@ -184,7 +207,7 @@ def _prepared(asked: Comparison, place: Path, home: Path) -> tuple[Comparison, l
         lines.append(
             f"         no seed affects {len(comparison.seedless)} of them, so they run once"
         )
-    if is_tuned_per_seed(config for _, config in comparison.runs()):
+    if is_tuned_per_seed(comparison.specs(place, home)):
         lines.append(f"Tuning   {PER_SEED}")
     say("\n".join([*lines, *left_out_lines(comparison.reasons())]))
-    return comparison, inputs.sizes.notes
+    return comparison, reference.read.notes if reference.read else []

@@ -7,10 +7,10 @@ from typing import NoReturn
 
 from addopt.cli.console import say, warn
 from addopt.errors import describe
-from addopt.inputs.groups import menu
-from addopt.inputs.user_modules import frozen_sources
-from addopt.lifecycle.signals import Signals
 from addopt.running.mpi_launcher import launched
+from addopt.runs.signals import Signals
+from addopt.spec.groups import menu
+from addopt.spec.sources import frozen_sources
 
 # With Python's 700, a quarter of the time of importing matplotlib or PyTorch goes into collections.
 _OBJECTS_PER_COLLECTION = 50_000

@@ -4,34 +4,30 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from addopt.cli.console import Bar, progress_bar, say, warn
-from addopt.inputs.commands import for_shell
-from addopt.inputs.run_inputs import Inputs
-from addopt.inputs.user_code import parameters_of
-from addopt.lifecycle.observer import Observer, Stage
 from addopt.networks.links import GAMMA, network_text
 from addopt.problems.estimators import FULL
 from addopt.readers.paths import short
 from addopt.reports.notes import notes_of
-from addopt.reports.runs import Run
-from addopt.reports.setting_text import clock_parts, parts_of
+from addopt.reports.setting_text import clock_facts, facts_of
 from addopt.running.plan import AUTO_LIMIT, DEFAULT_ITERATIONS, Plan
 from addopt.running.runner import Progress
 from addopt.running.setting import Setting
 from addopt.running.trends import format_rate
 from addopt.running.verdict import Status
-from addopt.storage.records import Sizes, Summary, is_warning
-from addopt.tuning.step_size_choice import Choice
+from addopt.runs.observer import Observer, Stage
+from addopt.runs.run import Run, is_warning
+from addopt.spec.commands import for_shell
+from addopt.spec.user_code import parameters_of
 from addopt.tuning.trials import Trial
 
 
 class ProgressPrinter(Observer):
     """A progress printer shows a run's setting, progress and result on the terminal."""
 
-    def __init__(self, values: dict[str, Any]) -> None:
-        self._values, self._folder, self._ranks = values, Path(), 1
+    def __init__(self, ranks: int = 1) -> None:
+        self._folder, self._ranks = Path(), ranks
         self._bar, self._plan = Bar(), Plan()
         self._error_name, self._linear = "residual", True
 
@@ -40,13 +36,14 @@ class ProgressPrinter(Observer):
         with progress_bar(stage, stage is Stage.RUNNING) as self._bar:
             yield
 
-    def began(self, folder: Path, ranks: int) -> None:
-        self._folder, self._ranks = folder, ranks
-
-    def prepared(self, inputs: Inputs) -> None:
-        self._plan, self._error_name = inputs.plan, inputs.setting.judge.error_name
-        self._linear = inputs.setting.converges_linearly
-        say("\n".join(input_lines(self._values, inputs.sizes)))
+    def prepared(self, run: Run, setting: Setting, plan: Plan) -> None:
+        self._folder, self._plan, self._error_name = (
+            run.folder or Path(),
+            plan,
+            setting.judge.error_name,
+        )
+        self._linear = setting.converges_linearly
+        say("\n".join(input_lines(run)))
 
     def warned(self, message: str) -> None:
         warn(f"Warning: {message}")
@@ -60,15 +57,13 @@ class ProgressPrinter(Observer):
         text = f"{trial.purpose} at alpha = {steps} ({trial.tried} tried)"
         self._bar.show(trial.iteration, trial.length, text)
 
-    def chose(self, choice: Choice, setting: Setting) -> None:
-        say(f"Method   {self._values['algo']['name']}, {_method_text(choice, setting)}")
-        if choice.basis and setting.agent_steps is None:
-            say(f"         alpha is from {choice.basis}")
-        elif choice.basis:
-            say(f"         alpha is {choice.basis}")
-        if choice.tuned:
-            say(f"         trial runs chose the value of {' and '.join(choice.tuned)}")
-        if self._values.get("engine") == "mpi":
+    def chose(self, run: Run, setting: Setting) -> None:
+        say(f"Method   {run.spec.algo.name}, {_method_text(run, setting)}")
+        if run.alpha_basis != "given":
+            say(f"         alpha is {'from ' * (setting.agent_steps is None)}{run.alpha_basis}")
+        if run.tuned:
+            say(f"         trial runs chose the value of {' and '.join(run.tuned)}")
+        if run.spec.engine == "mpi":
             say(f"Ranks    {self._ranks}")
             # Open MPI stops passing on what is printed as soon as it is interrupted.
             say(f"         if it is stopped, go on with: {self._resuming()}")
@@ -99,42 +94,39 @@ class ProgressPrinter(Observer):
             about = int(float(f"{progress.forecast:.3g}"))
             self._bar.show(k, max(k + 1, progress.forecast), f"{k:,} of about {about:,}  {error}")
 
-    def ended(self, summary: Summary) -> None:
+    def ended(self, run: Run) -> None:
         where = short(self._folder)
-        say(f"Status   {_ending(summary)}\n         {summary.message}")
-        if summary.judge.knows_optimum:
-            say(f"Residual {summary.residual:.3e}")
+        say(f"Status   {_ending(run)}\n         {run.message}")
+        if run.judge.knows_optimum:
+            say(f"Residual {run.residual:.3e}")
         else:
-            is_loss = summary.judge.monitor == "batch_loss"
+            is_loss = run.judge.monitor == "batch_loss"
             title, first = ("Loss", "value") if is_loss else ("Gradient", "norm")
-            say(f"{title:<8} {summary.relative_monitor:.3e} of its first {first}")
-            say(f"Agents   {_consensus(summary)}")
+            say(f"{title:<8} {run.relative_monitor:.3e} of its first {first}")
+            say(f"Agents   {_consensus(run)}")
             say("         No optimum is known, so the solution may be a local one, or a saddle.")
-        if summary.metrics:
-            say(f"Metrics  {_metrics(summary)}")
-        say(f"Rate     {_rate(summary)} per iteration\nFiles    {where}")
-        more = self._continuation(summary)
+        if run.metrics:
+            say(f"Metrics  {_metrics(run)}")
+        say(f"Rate     {_rate(run)} per iteration\nFiles    {where}")
+        more = self._continuation(run)
         if more is not None:
             say(f"Continue it with: {self._resuming()}{more}")
-
-    def gave_up(self, status: Status, message: str) -> None:
-        warn(f"Error: {message}" if status is Status.FAILED else message)
 
     def _resuming(self) -> str:
         launcher = f"mpiexec -n {self._ranks} " if self._ranks > 1 else ""
         return f"{launcher}addopt-run resume={for_shell(short(self._folder))}"
 
-    def _continuation(self, summary: Summary) -> str | None:
-        if summary.status is Status.INTERRUPTED:
+    def _continuation(self, run: Run) -> str | None:
+        if run.status is Status.INTERRUPTED:
             return ""
-        if summary.status is not Status.MAX_ITERATIONS:
+        if run.status is not Status.MAX_ITERATIONS:
             return None
         limit = self._plan.time_limit
-        if limit and (summary.metrics["simulated_seconds"] or 0) >= limit:
+        if limit and (run.metrics["simulated_seconds"] or 0) >= limit:
             return f" clock.limit={2 * limit:g}"
-        if self._plan.epochs and summary.iterations != self._plan.most_iterations:
+        if self._plan.epochs and run.iterations != self._plan.most_iterations:
             return f" epochs={2 * self._plan.epochs:g}"
-        done = summary.iterations or 0
+        done = run.iterations
         # A method that only nears the optimum would go on to the cap.
         if self._linear and done < AUTO_LIMIT:
             return " iterations=auto"
@@ -150,27 +142,28 @@ class SweepProgressPrinter(Observer):
     def warned(self, message: str) -> None:
         warn(f"{self._label}: {message}")
 
-    def ended(self, summary: Summary) -> None:
-        if summary.judge.knows_optimum:
-            error = f"residual {summary.residual:.3g}"
+    def ended(self, run: Run) -> None:
+        if not run.has_result:
+            warn(f"{self._label}: {run.status}: {run.message}")
+            return
+        if run.judge.knows_optimum:
+            error = f"residual {run.residual:.3g}"
         else:
-            error = f"consensus error {summary.consensus_error:.3g}"
-        parts = [_ending(summary), error, f"rate {_rate(summary)}", _metrics(summary)]
+            error = f"consensus error {run.consensus_error:.3g}"
+        parts = [_ending(run), error, f"rate {_rate(run)}", _metrics(run)]
         say(f"{self._label}: {', '.join(filter(None, parts))}")
 
-    def gave_up(self, status: Status, message: str) -> None:
-        warn(f"{self._label}: {status}: {message}")
 
-
-def input_lines(values: dict[str, Any], read: Sizes) -> list[str]:
+def input_lines(run: Run) -> list[str]:
+    assert run.read
     lines = [
-        "\n         ".join([f"{part.title:<8} {part.text}", *part.notes])
-        for part in parts_of(values, read)
+        "\n         ".join([f"{fact.title:<8} {fact.text}", *fact.notes])
+        for fact in facts_of(run.spec, run.read)
     ]
-    network = network_text(values["network"])
+    network = network_text(run.spec.network.keys)
     if network != network_text({}):
         lines.append(f"Network  {network}")
-    return lines + [f"{part.title:<8} {part.text}" for part in clock_parts(values)]
+    return lines + [f"{fact.title:<8} {fact.text}" for fact in clock_facts(run.spec)]
 
 
 def show_notes(runs: Sequence[Run], shown: Collection[str] = ()) -> None:
@@ -180,12 +173,12 @@ def show_notes(runs: Sequence[Run], shown: Collection[str] = ()) -> None:
             (warn if is_warning(note) else say)(f"Note     {line}")
 
 
-def _method_text(choice: Choice, setting: Setting) -> str:
-    parts, parameters = [f"alpha = {choice.alpha:.6g}"], parameters_of(setting.method)
+def _method_text(run: Run, setting: Setting) -> str:
+    parts, parameters = [f"alpha = {run.alpha:.6g}"], parameters_of(setting.method)
     if parameters.pop("atc", None) is True:
         parts.append("adapt, then combine")
     parts += [f"{name} = {value}" for name, value in parameters.items()]
-    if GAMMA in choice.tuned:
+    if GAMMA in run.tuned:
         parts.append(f"{GAMMA} = {setting.links.gamma}")
     if setting.schedule.decays:
         parts.append(f"{setting.schedule.name} schedule")
@@ -196,18 +189,18 @@ def _method_text(choice: Choice, setting: Setting) -> str:
     return ", ".join(parts)
 
 
-def _ending(summary: Summary) -> str:
-    return f"{summary.status} after {summary.iterations:,} iterations"
+def _ending(run: Run) -> str:
+    return f"{run.status} after {run.iterations:,} iterations"
 
 
-def _consensus(summary: Summary) -> str:
-    relative = (summary.consensus_error or 0) / summary.judge.consensus_unit
-    return f"consensus error {summary.consensus_error:.3e}, which is {relative:.1e} of its unit"
+def _consensus(run: Run) -> str:
+    relative = (run.consensus_error or 0) / run.judge.consensus_unit
+    return f"consensus error {run.consensus_error:.3e}, which is {relative:.1e} of its unit"
 
 
-def _rate(summary: Summary) -> str:
-    return "unknown" if summary.rate is None else format_rate(summary.rate)
+def _rate(run: Run) -> str:
+    return "unknown" if run.rate is None else format_rate(run.rate)
 
 
-def _metrics(summary: Summary) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in summary.metrics.items())
+def _metrics(run: Run) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in run.metrics.items())

@@ -8,7 +8,7 @@ from addopt.cli.console import say, warn
 from addopt.errors import counted, describe
 from addopt.readers.yaml_files import read_yaml
 from addopt.reports.exhibits import Exhibits
-from addopt.reports.runs import find_runs
+from addopt.runs.finding import find_runs
 
 
 def main() -> None:
@@ -52,4 +52,5 @@ def _report(folders: list[Path], out: Path, file: Path | None) -> None:
         warn(f"Left out {folder}: it is still running, or was killed (see resume=DIR).")
     from addopt.reports.report import write_report
 
-    say(f"Compared {counted(len(runs), 'run')}: {write_report(runs, out, exhibits=exhibits)}")
+    page = write_report(runs, out, warn, exhibits=exhibits)
+    say(f"Compared {counted(len(runs), 'run')}: {page}")

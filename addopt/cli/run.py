@@ -1,23 +1,16 @@
 """The command addopt-run makes one run, a sweep or a study."""
 
 import sys
-from functools import partial
 
 from addopt.cli.arguments import CommandLine
 from addopt.cli.launch import command
-from addopt.cli.progress import ProgressPrinter
+from addopt.cli.single import run_single
 from addopt.cli.stored import run_stored
 from addopt.cli.sweep import run_adaptive_sweep, run_sweep
-from addopt.configs.composing import Request
-from addopt.configs.plugins import (
-    do_each,
-    for_hydra_job,
-    searches,
-    with_composed_sweep,
-)
-from addopt.configs.study import is_study
+from addopt.configs.plugins import do_each, searches, with_composed_sweep
+from addopt.spec.run_spec import RunSpec
 from addopt.studies.adaptive_sweep import AdaptiveSweep
-from addopt.studies.job import Job
+from addopt.studies.study_file import is_study
 from addopt.studies.sweep import Sweep
 
 USAGE = """
@@ -68,10 +61,6 @@ def _run(arguments: list[str]) -> int:
     if line.answers():
         return 0
     composer = line.composer
-    pickled = line.flags.experimental_rerun
-    if pickled:
-        composer.overrides.app.rerun(pickled, partial(for_hydra_job, composer, _run_one))
-        return 0
     if is_study(composer):
         return run_sweep(Sweep.of_study(composer))
     composer = with_composed_sweep(composer)
@@ -83,8 +72,7 @@ def _run(arguments: list[str]) -> int:
     return run_sweep(Sweep.of(composer))
 
 
-def _run_one(request: Request) -> None:
-    job = Job(request.values, request.folder, request.overrides, ProgressPrinter(request.values))
-    exit_code = job.run().exit_code
+def _run_one(spec: RunSpec, number: int | None) -> None:
+    exit_code = run_single(spec)
     if exit_code:
         sys.exit(exit_code)

@@ -1,87 +1,97 @@
 """resume=DIR, replay=DIR and verify=DIR, which start from stored runs."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from addopt.cli.console import say
-from addopt.cli.progress import ProgressPrinter
+from addopt.cli.single import run_single
 from addopt.cli.sweep import SweepPrinter, run_sweep
 from addopt.configs.assignments import read_assignment
 from addopt.errors import InputError, counted
-from addopt.inputs.changes import changed
-from addopt.inputs.identity import Identity
 from addopt.keys.catalogue import key_named
-from addopt.lifecycle.resuming import has_more_to_do
+from addopt.keys.conversion import convert, field_types
+from addopt.networks.links import Links
 from addopt.readers.paths import short
-from addopt.running.verdict import OUT_OF_ITERATIONS
-from addopt.storage.folder import RunFolder, stamp
-from addopt.storage.run_list import RunList
+from addopt.runs.folder import RunFolder, stamp
+from addopt.runs.format_migrations import refuse_unlisted_sweep
+from addopt.runs.moved_files import with_found_files
+from addopt.runs.run_list import RunList
+from addopt.runs.stored_code import require_trusted
+from addopt.runs.summaries import read_origin, require_free_names
+from addopt.spec.inputs import named_code
+from addopt.spec.run_spec import LENGTH_KEYS, RunSpec
+from addopt.spec.user_code import load_module
 from addopt.studies.agreement import Agreement
-from addopt.studies.job import Job
-from addopt.studies.moved_files import with_found_files
 from addopt.studies.sweep import Sweep
 from addopt.studies.verification import verify
 
 
 def run_stored(verb: str, path: str, arguments: list[str]) -> int:
-    folder = RunFolder(Path(path.strip("'\"")).expanduser().absolute())
+    home = Path(path.strip("'\"")).expanduser().absolute()
+    changes = _changes(verb, arguments)
+    trust = convert("trust", changes.pop("trust", False), bool)
     if verb == "verify":
-        return _verify(folder.path, arguments)
-    listed = RunList.read(folder.path)
-    if listed:
-        if verb == "replay" or arguments:
-            raise InputError(
-                f"{short(folder.path)} holds a sweep, which takes resume=DIR alone. To change it, "
-                "give its command again, with this folder as hydra.sweep.dir."
-            )
-        return run_sweep(Sweep.stored(folder.path, listed))
-    if (folder.path / "multirun.yaml").exists():
+        if changes:
+            raise InputError("verify=DIR takes no other keys. To change a run, use replay=DIR.")
+        return _verify(home, trust)
+    listed = RunList.read(home)
+    if listed is None:
+        refuse_unlisted_sweep(home)
+        return _run_again(verb, RunFolder(home), changes, trust)
+    if verb == "replay" or changes:
         raise InputError(
-            f"{short(folder.path)} holds a sweep of an earlier format, which lists no runs. Give "
-            "the same command again, with this folder as hydra.sweep.dir."
+            f"{short(home)} holds a sweep, which takes resume=DIR alone. To change it, "
+            "give its command again, with this folder as hydra.sweep.dir."
         )
-    stored, earlier, changes = folder.read_config(), folder.read_origin(), _changes(verb, arguments)
-    if earlier and earlier.written_by == "python":
-        raise InputError(
-            f"The command cannot {verb} {short(folder.path)}: addopt.solve wrote it, from a graph "
-            "and data that were Python objects and are not stored. Call solve again: the same "
-            "folder resumes the run, and a new one repeats it."
-        )
+    if any(spec.objects for spec in listed.specs):
+        raise _from_python(verb, home, "run_study")
+    sweep = Sweep.stored(home, listed)
+    if not trust:
+        require_trusted(sweep.specs)
+    return run_sweep(sweep)
+
+
+def _run_again(verb: str, folder: RunFolder, changes: dict[str, Any], trust: bool) -> int:
+    stored, earlier = folder.read_spec(), read_origin(folder)
+    if earlier and earlier.spec.objects:
+        raise _from_python(verb, folder.path, "solve")
+    target = changes.pop("hydra.run.dir", f"outputs/{stamp()}") if verb == "replay" else ""
     (stored,) = with_found_files([stored], folder.path)
-    if verb == "replay":
-        target = Path(changes.pop("hydra.run.dir", f"outputs/{stamp()}")).expanduser().absolute()
-        values = changed(stored, changes)
-        job = Job(values, target, arguments, ProgressPrinter(values), earlier=earlier)
-        return job.run().exit_code
-
-    status, values = folder.status(), changed(stored, changes)
-    other = Identity.of(stored).other_keys(Identity.of(values))
-    refused = [key for key in other if not key_named(key).is_path]
-    if refused:  # its digest is checked
-        raise InputError(
-            f"resume cannot change {refused[0]}: the run would be another one. Use replay=DIR."
-        )
-    if not has_more_to_do(status, stored, values):
-        message = f"{short(folder.path)} has ended ({status}); there is nothing to resume."
-        if status in OUT_OF_ITERATIONS:
-            message += " Raise iterations=, epochs= or clock.limit= to go on."
-        say(message)
-        return 0
-    job = Job(values, folder.path, [], ProgressPrinter(values), earlier=earlier, resuming=True)
-    return job.run().exit_code
+    spec = _changed(stored, changes)
+    if not trust:
+        typed = {key.partition(".")[0] for key in changes if key_named(key).code}
+        for _, owner, code in named_code(spec):
+            if owner in typed:  # the user has asked for it by its name
+                load_module(owner, code)
+        require_trusted([spec])
+    if verb == "resume":
+        return run_single(spec, resumes=True)
+    overrides = tuple(f"{key}={value}" for key, value in changes.items())
+    spec = replace(spec, folder=Path(target).expanduser().absolute(), overrides=overrides)
+    return run_single(spec, replayed=earlier)
 
 
-def _verify(root: Path, arguments: list[str]) -> int:
-    if arguments:
-        raise InputError("verify=DIR takes no other keys. To change a run, use replay=DIR.")
-    findings = verify(root, SweepPrinter())
-    for folder, agreement, detail in findings:
-        say(f"{short(folder)}: {agreement}. {detail}".rstrip(" "))
-    counts = Counter(finding.agreement for finding in findings)
+def _from_python(verb: str, folder: Path, function: str) -> InputError:
+    return InputError(
+        f"The command cannot {verb} {short(folder)}: some of its inputs were Python objects and "
+        f"are not stored. Call {function} again: the same folder resumes it, and a new one "
+        "repeats it."
+    )
+
+
+def _verify(root: Path, trust: bool) -> int:
+    of_runs, of_tables = verify(root, SweepPrinter(lists_runs=False), trust)
+    for path, agreement, detail in (*of_runs, *of_tables):
+        say(f"{short(path)}: {agreement}. {detail}".rstrip(" "))
+    counts = Counter(finding.agreement for finding in of_runs)
     text = ", ".join(f"{counts[kind]} {kind}" for kind in Agreement if counts[kind])
-    say(f"Verified {counted(len(findings), 'run')}: {text}")
-    return int(bool(counts[Agreement.DIFFERENT] or counts[Agreement.UNCHECKED]))
+    doubtful = sum(finding.agreement is not Agreement.IDENTICAL for finding in of_tables)
+    if doubtful:
+        text += f"; {counted(doubtful, 'file')} of tables and figures did not pass"
+    say(f"Verified {counted(len(of_runs), 'run')}: {text}")
+    return int(bool(doubtful or counts[Agreement.DIFFERENT] or counts[Agreement.UNCHECKED]))
 
 
 def _changes(verb: str, arguments: list[str]) -> dict[str, Any]:
@@ -91,3 +101,22 @@ def _changes(verb: str, arguments: list[str]) -> dict[str, Any]:
             f"{verb}=DIR takes only single key=value changes; got {' '.join(arguments)}."
         )
     return {each.key: each.values[0] for each in changes}
+
+
+def _changed(spec: RunSpec, changes: dict[str, Any]) -> RunSpec:
+    """Set some keys of a stored spec anew. A new length replaces the whole old one."""
+    of_any_network = [f"network.{name}" for name in field_types(Links)]
+    for key in changes:
+        is_value = key in spec.keys and not isinstance(spec.config.get(key), dict)
+        if not (is_value or key in of_any_network):
+            raise InputError(
+                f"{key} is not a value of the stored config.yaml, so it cannot change."
+            )
+    if changes.keys() & set(LENGTH_KEYS):
+        changes = dict.fromkeys(LENGTH_KEYS) | changes
+    changed = spec.with_keys(changes).with_paths(
+        lambda path: str(Path(path).expanduser().absolute())
+    )
+    if "metrics" in changes:
+        require_free_names(changed)
+    return changed

@@ -1,33 +1,29 @@
 """A sweep or a study, as the terminal shows it."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from addopt.cli.console import progress_bar, say, warn
 from addopt.cli.progress import SweepProgressPrinter, show_notes
 from addopt.errors import counted
-from addopt.inputs.commands import for_shell
-from addopt.lifecycle.observer import Observer
 from addopt.readers.paths import short
 from addopt.running.verdict import Status
+from addopt.runs.observer import Observer, Show
+from addopt.runs.run import Run
+from addopt.runs.store import Store
+from addopt.runs.tuning_seeds import PER_SEED, is_tuned_per_seed
+from addopt.spec.commands import for_shell
+from addopt.spec.run_spec import RunSpec
 from addopt.studies.adaptive_sweep import AdaptiveSweep
-from addopt.studies.reporter import Reporter, Show
-from addopt.studies.sweep import Sweep, Tally
-from addopt.studies.tuning_seeds import PER_SEED, is_tuned_per_seed
+from addopt.studies.sweep import Sweep, run_name
 
 
-def __getattr__(name: str) -> Any:
-    """Users' copies of an earlier conf/ name the callback SweepStart, which now does nothing."""
-    if name != "SweepStart":
-        raise AttributeError(name)
-    from hydra.experimental.callback import Callback
+class SweepPrinter(Observer):
+    """A printer shows the progress of a list of runs, and may give each run a line above that."""
 
-    return Callback
-
-
-class SweepPrinter(Reporter):
-    """A printer gives each run a line, below which a bar shows the progress."""
+    def __init__(self, lists_runs: bool = True) -> None:
+        self._lists_runs = lists_runs
 
     @contextmanager
     def progress(self, title: str, forecasts: bool = False) -> Iterator[Show]:
@@ -37,44 +33,43 @@ class SweepPrinter(Reporter):
     def warned(self, message: str) -> None:
         warn(f"Note: {message}")
 
-    def observer(self, name: str) -> Observer:
-        return SweepProgressPrinter(name)
+    def of_run(self, number: int, spec: RunSpec) -> Observer:
+        return SweepProgressPrinter(run_name(number, spec)) if self._lists_runs else self
 
 
 def run_sweep(sweep: Sweep) -> int:
-    return _conclude(sweep, sweep.run(SweepPrinter()))
+    return _conclude(sweep, *sweep.run(SweepPrinter()))
 
 
 def run_adaptive_sweep(adaptive: AdaptiveSweep) -> int:
     try:
         adaptive.run(SweepPrinter())
     finally:  # a sweep that is cut short still gets its table
-        sweep, tally = adaptive.so_far()
-        exit_code = _conclude(sweep, tally) if tally.runs else 1
+        sweep, runs = adaptive.so_far(SweepPrinter())
+        exit_code = _conclude(sweep, runs, Store(sweep.home)) if runs else 1
     return exit_code
 
 
-def _conclude(sweep: Sweep, tally: Tally) -> int:
+def _conclude(sweep: Sweep, runs: Sequence[Run], store: Store) -> int:
     """Say how the runs ended, draw them, and return the exit code."""
-    counts = {str(status): len(tally.numbers_of(status)) for status in Status}
-    counts["not started"] = len(sweep.requests) - len(tally.runs)
-    text = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
-    if tally.reused:
-        text += f"; {tally.reused} had ended before"
+    counts = Counter(run.status for run in runs)
+    text = ", ".join(f"{counts[s]} {s or 'not started'}" for s in (*Status, None) if counts[s])
+    if store.reused:
+        text += f"; {store.reused} had ended before"
     title = "Sweep" if sweep.exhibits is None else "Study"
-    say(f"{title}    {counted(len(sweep.requests), 'run')}: {text}")
-    show_notes(list(tally.runs.values()))
-    if is_tuned_per_seed(request.values for request in sweep.requests):
+    say(f"{title}    {counted(len(runs), 'run')}: {text}")
+    show_notes(runs)
+    if is_tuned_per_seed(sweep.specs):
         say(f"Tuning   {PER_SEED}")
     say(f"Files    {short(sweep.home)}")
-    if not tally.is_complete:
+    if store.signals.received or counts[None] or counts[Status.INTERRUPTED]:
         say(f"Stopped. Continue it with: addopt-run resume={for_shell(short(sweep.home))}")
-        return tally.stopped or 1
-    written = sweep.draw(tally)
-    for title, paths in (("Figure", written.figures), ("Table", written.tables)):
-        for path in paths:
-            say(f"{title:<8} {short(path)}")
-    failed = [f"#{number}" for number in tally.numbers_of(Status.FAILED)]
+        return store.signals.exit_code if store.signals.received else 1
+    written = sweep.draw(runs, store.observer)
+    for title, names in (("Figure", written.figures), ("Table", written.tables)):
+        for name in names:
+            say(f"{title:<8} {short(sweep.home / name)}")
+    failed = [f"#{number}" for number, run in enumerate(runs) if run.status is Status.FAILED]
     if failed:
-        warn(f"Error: {', '.join(failed)} failed; the last column of {tally.table} says why.")
+        warn(f"Error: {', '.join(failed)} failed; the last column of {sweep.table} says why.")
     return int(bool(failed))

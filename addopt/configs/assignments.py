@@ -12,9 +12,9 @@ from typing import Any, Self
 
 from addopt.configs import hydra_bridge
 from addopt.errors import InputError
-from addopt.inputs.commands import spelled
 from addopt.keys.catalogue import key_named
 from addopt.readers.paths import is_file
+from addopt.spec.commands import spelled
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
 CLASS_GROUPS = ("algo", "problem")  # those that take a user's class as their choice

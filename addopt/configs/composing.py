@@ -1,4 +1,4 @@
-"""From a command's keys to the configs of its runs.
+"""From a command's keys to the specs of its runs.
 
 The choices of the groups give a tree of defaults, and the other keys are set in it. Hydra composes
 that tree if it takes more than the shipped files: a user's groups, or keys of Hydra's own.
@@ -10,34 +10,29 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from itertools import product
+from os.path import normpath
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from addopt.configs.assignments import FOLDER_KEYS, MOST_RUNS, Assignment, read_assignment
 from addopt.configs.hydra_bridge import HydraJob
 from addopt.configs.overrides import Overrides
 from addopt.configs.trees import holds, require_type, set_in
 from addopt.errors import InputError, require_choice
-from addopt.inputs import groups
-from addopt.inputs.changes import lifts_iterations, with_absolute_paths
+from addopt.graphs.graph import Graph
 from addopt.keys.catalogue import GROUPS, all_keys
+from addopt.keys.paths import with_absolute_paths
 from addopt.networks.links import idle_keys
+from addopt.problems.problem import Problem
 from addopt.running.plan import DEFAULT_ITERATIONS
-
-
-class Request(NamedTuple):
-    """A request is one run that a command asks for."""
-
-    values: dict[str, Any]  # the config, not yet checked
-    folder: Path
-    overrides: list[str]  # in Hydra's grammar
-    swept: dict[str, Any] = {}  # noqa: RUF012  the keys that tell it from the others of its sweep
-    sweep_folder: Path | None = None  # which may differ from run to run
-    number: int = 0  # in its sweep
+from addopt.runs.summaries import require_free_names
+from addopt.spec import groups
+from addopt.spec.objects import with_object
+from addopt.spec.run_spec import RunSpec
 
 
 class Composer:
-    """A composer makes the configs of one set of overrides."""
+    """A composer makes the specs of one set of overrides."""
 
     def __init__(self, overrides: Overrides, trees: dict[Any, Any] | None = None) -> None:
         self.overrides = overrides
@@ -47,9 +42,9 @@ class Composer:
     def changed(self, overrides: Overrides) -> "Composer":
         return Composer(overrides, self._trees)
 
-    def single(self) -> Request:
+    def single(self) -> RunSpec:
         """Compose the only run, or the first one of a sweep as if it were alone."""
-        return self._request(self._first(), None)
+        return self._spec(self._first(), None)
 
     def count(self) -> int:
         """Count the runs, and refuse a wrong type in any of them, without listing them."""
@@ -57,24 +52,24 @@ class Composer:
             require_type(each)
         return math.prod(len(e.listed()) for e in self.overrides.assignments.values() if e.swept)
 
-    def requests(self, first_number: int = 0) -> Iterator[Request]:
+    def specs(self, first_number: int = 0) -> Iterator[RunSpec]:
         """Yield a run for each combination of the swept values, the last key's changing first."""
         require_few(self.count())
         options = [_alternatives(each) for each in self.overrides.assignments.values()]
         for number, chosen in enumerate(product(*options), first_number):
-            yield self._request(list(chosen), number)
+            yield self._spec(list(chosen), number)
 
-    def first_of_sweep(self) -> Request:
+    def first_of_sweep(self) -> RunSpec:
         for each in self.overrides.assignments.values():
             require_type(each)
-        return self._request(self._first(), 0)
+        return self._spec(self._first(), 0)
 
-    def request_of(self, job: HydraJob) -> Request:
+    def spec_of(self, job: HydraJob) -> RunSpec:
         """Compose a run that Hydra has started, whose values a sweeper may have chosen."""
         chosen, swept = {each.key: each for each in self._first()}, self.swept_in(job.words)
         chosen |= {key: Assignment(key, (value,)) for key, value in swept.items()}
-        request = self._request(list(chosen.values()), job.number)
-        return request._replace(folder=job.folder, swept=swept)
+        spec = self._spec(list(chosen.values()), job.number)
+        return replace(spec, folder=job.folder, swept=swept)
 
     def swept_in(self, words: list[str]) -> dict[str, Any]:
         """Pick the keys that a sweeper has set for one of its runs."""
@@ -123,7 +118,7 @@ class Composer:
             return each.key not in (*FOLDER_KEYS, "hydra.mode")
         app = self.overrides.app
         is_group = "." not in each.key and each.key not in all_keys()
-        return is_group and any((f / each.key).is_dir() for f in (app.main, app.extra) if f)
+        return is_group and any((f / each.key).is_dir() for f in (groups.CONF, app.extra) if f)
 
     def _tree(self, chosen: list[Assignment]) -> dict[str, Any]:
         shaping = [each for each in chosen if self._shapes_tree(each)]
@@ -132,7 +127,7 @@ class Composer:
         if known_as not in self._trees:
             is_plain = not interpolates and all(map(self._is_shipped, shaping))
             app = self.overrides.app
-            is_plain &= app.content is None and app.main == groups.CONF
+            is_plain &= app.content is None
             self._trees[known_as] = self._plain(shaping) if is_plain else self._composed(shaping)
         return self._trees[known_as]
 
@@ -160,7 +155,7 @@ class Composer:
                     require_choice(each.key, each.values[0], self.overrides.choices(each.key))
             raise
 
-    def _request(self, chosen: list[Assignment], number: int | None) -> Request:
+    def _spec(self, chosen: list[Assignment], number: int | None) -> RunSpec:
         tree = deepcopy(self._tree(chosen))
         applying = self._applying(chosen)
         for each in applying:
@@ -171,19 +166,50 @@ class Composer:
         given = self.overrides.assignments
         if "network.compress" in given and given["network.compress"].swept:
             values["network"] |= idle_keys(values["network"]["compress"])
-        is_given = any(each.key == "iterations" for each in chosen)
-        is_default = not is_given and values.get("iterations") == DEFAULT_ITERATIONS
-        if is_default and lifts_iterations(values):
-            values["iterations"] = None
-        home = self._cwd / Path(folders[0]).expanduser()
-        return Request(
+        if isinstance(values.get("metrics", []), str | None):  # a file of Hydra's may say so
+            values["metrics"] = re.findall(r"[^,\s][^,]*", values["metrics"] or "")
+        spec = RunSpec.of(
             with_absolute_paths(values, self._cwd),
-            home.joinpath(*folders[1:]),
-            words,
-            {e.key: e.values[0] for e in chosen if e.key in given and given[e.key].swept},
-            home,
-            number or 0,
+            **self._places(folders, number),
+            overrides=tuple(words),
+            swept={e.key: e.values[0] for e in chosen if e.key in given and given[e.key].swept},
         )
+        is_given = any(each.key == "iterations" for each in chosen)
+        if not is_given and spec.iterations == DEFAULT_ITERATIONS and spec.has_other_limit:
+            spec = replace(spec, iterations=None)
+        for each in applying if self.overrides.app.objects else ():
+            spec = self._with_objects(spec, each)
+        require_free_names(spec)
+        return spec
+
+    def _places(self, folders: list[str], number: int | None) -> dict[str, Any]:
+        """Return a run's folder, and that of its sweep, within which it must lie."""
+        home = self._cwd / Path(folders[0]).expanduser()
+        if number is None:
+            return {"folder": home}
+        subdir = Path(normpath(folders[1]))
+        if subdir.anchor or ".." in subdir.parts:
+            raise InputError(f"hydra.sweep.subdir={folders[1]} leads out of hydra.sweep.dir.")
+        return {"folder": home / (subdir if subdir.parts else str(number)), "home": home}
+
+    def _with_objects(self, spec: RunSpec, each: Assignment) -> RunSpec:
+        """Put in the objects from Python that an assignment names."""
+        key, objects = each.key, self.overrides.app.objects
+        if key == "metrics":
+            return with_object(spec, key, [objects.get((key, name), name) for name in spec.metrics])
+        thing = objects.get((key, str(each.values[0]))) if each.values else None
+        if thing is None:
+            return spec
+        described = with_object(spec, key, thing)
+        if key not in GROUPS:
+            return described
+        if not isinstance(thing, Graph | Problem):  # its keys apply to it
+            return replace(spec, objects=described.objects)
+        given = self.overrides.assignments
+        for group in (key, "dataset") if key == "problem" else (key,):
+            if any(name != key and name.partition(".")[0] == group for name in given):
+                raise InputError(f"{key} is a finished object, so it takes no {group} keys.")
+        return described
 
     def _resolved(
         self, tree: dict[str, Any], words: list[str], number: int | None

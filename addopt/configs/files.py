@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from addopt.configs.assignments import Assignment, assignment_of
 from addopt.configs.hydra_bridge import HydraApp
 from addopt.errors import InputError
-from addopt.inputs.groups import CONF
 from addopt.keys.catalogue import GROUPS, key_named
 from addopt.keys.schema import SECTIONS
 from addopt.readers.yaml_files import read_yaml
-from addopt.storage.files import versioned
+from addopt.runs.files import versioned
+from addopt.spec.groups import CONF
 
 STUDY_KEYS = ("curves", "figures", "tables")
 Stated = Assignment | str  # text is read like a typed key=value, so that it may say range(3)
@@ -32,13 +32,6 @@ class ConfigFile(NamedTuple):
             for key, value in self.content.items()
             if key not in STUDY_KEYS and (value is not None or key not in headings)
         }
-
-    @property
-    def heads_tree(self) -> bool:
-        """Whether it heads a copy of conf/, with groups of its own."""
-        entries = [e for e in self.content.get("defaults") or [] if isinstance(e, dict)]
-        groups = {group for entry in entries for group in entry}
-        return any(group in groups and (self.path.parent / group).is_dir() for group in GROUPS)
 
     def stated(self) -> list[Stated] | None:
         """List its keys, or return None if it builds on files that only Hydra can compose."""
@@ -72,10 +65,13 @@ def named_config(
             raise InputError(f"There is no config {name or 'config'} in {folders[0]}.")
         return HydraApp(extra=extra), None
     folder, own_name = file.path.parent, f"{file.path.stem}_file"
-    if file.heads_tree:  # its own groups come before ours
-        return HydraApp(folder, extra or CONF, own_name, file.run_keys), file
+    if (folder / "algo/addopt.yaml").exists() and not folder.samefile(CONF):
+        raise InputError(
+            f"{folder} is a copy of addopt's conf/, whose own files would be used in place of "
+            "yours. Put only the keys that you have changed into one file, and name that."
+        )
     if file.stated() is None:
-        return HydraApp(CONF, folder, own_name, file.run_keys), file
+        return HydraApp(folder, own_name, file.run_keys), file
     return HydraApp(extra=extra or folder), file
 
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from addopt.errors import InputError
-from addopt.inputs.groups import CONF
-from addopt.storage.folder import stamp
+from addopt.runs.folder import stamp
+from addopt.spec.groups import CONF
 
 
 class HydraJob(NamedTuple):
@@ -32,11 +32,11 @@ Task = Callable[[HydraJob], Any]
 class HydraApp:
     """An app tells Hydra where the configs of one command are. Each method takes its keys."""
 
-    main: Path = CONF  # the folder of the main config
-    extra: Path | None = None  # a further folder
+    extra: Path | None = None  # a folder of the user's, besides ours
     name: str = "config"
     content: dict[str, Any] | None = None  # of the main config, if we have read it already
     classes: dict[tuple[str, str], Any] = field(default_factory=dict)  # by group and name
+    objects: dict[tuple[str, str], Any] = field(default_factory=dict)  # by key and name
     stamp: str = field(default_factory=stamp)
     started: datetime = field(default_factory=datetime.now)
 
@@ -86,12 +86,6 @@ class HydraApp:
             callbacks.on_multirun_end(config=config, config_name=self.name)
         return [each.return_value for each in returned]
 
-    def rerun(self, pickled: str, task: Task) -> None:
-        from hydra.main import _get_rerun_conf
-
-        with self._hydra():
-            _as_job(task, _get_rerun_conf(pickled, []))
-
     def show(self, flags: Namespace, parser: ArgumentParser, words: list[str]) -> None:
         """Answer one of the flags that run nothing."""
         with self._hydra() as hydra:
@@ -117,7 +111,7 @@ class HydraApp:
         from omegaconf.errors import OmegaConfBaseException
 
         version.setbase("1.3")
-        search_path = create_config_search_path(str(self.main))
+        search_path = create_config_search_path(str(CONF))
         if self.extra:
             search_path.prepend("command-line", f"file://{self.extra}", SearchPathQuery("schema"))
         try:

@@ -10,12 +10,12 @@ from addopt.configs.assignments import CLASS_GROUPS, Assignment, read_assignment
 from addopt.configs.files import ConfigFile, Stated, experiment
 from addopt.configs.hydra_bridge import HydraApp
 from addopt.errors import InputError, require_choice
-from addopt.inputs import groups
-from addopt.inputs.changes import LENGTH_KEYS
-from addopt.inputs.problems import default_keys, problem_class
-from addopt.inputs.user_code import RESERVED, absolute_target, as_keys, load_class, parameters_of
 from addopt.keys.catalogue import GROUPS, all_keys
 from addopt.methods import Method
+from addopt.spec import groups
+from addopt.spec.problems import default_keys, problem_class
+from addopt.spec.run_spec import LENGTH_KEYS
+from addopt.spec.user_code import RESERVED, absolute_target, as_keys, load_class, parameters_of
 
 MULTIRUN = "hydra.mode=MULTIRUN"
 
@@ -68,14 +68,14 @@ class Overrides:
         return {each.key: each for each in kept if each.key.split(".")[0] not in self.left_out}
 
     def choices(self, group: str) -> tuple[str, ...]:
-        return groups.choices(group, self._own_folder) if group in GROUPS else ()
+        return groups.choices(group, self.app.extra) if group in GROUPS else ()
 
     def defaults(self, group: str, choice: str) -> dict[str, Any]:
         """Return the keys of a choice, which may be a user's class."""
         if (group, choice) in self.app.classes:
             return dict(self.app.classes[group, choice])
         require_choice(group, choice, self.choices(group))
-        return groups.defaults(group, choice, self._own_folder)
+        return groups.defaults(group, choice, self.app.extra)
 
     def lacking(self, key: str) -> list[str]:
         """List the swept choices that a key is not for, as in `-m graph=ring,fig1 graph.n=50`."""
@@ -88,10 +88,6 @@ class Overrides:
     @property
     def _is_multirun(self) -> bool:
         return MULTIRUN in (*self.filed, *self.typed)
-
-    @property
-    def _own_folder(self) -> Path | None:
-        return self.app.extra if self.app.main == groups.CONF else self.app.main
 
     def _read(self, stated: Stated, may_sweep: bool) -> Assignment:
         each = stated

@@ -2,39 +2,42 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from addopt.configs.composing import Composer, Request
-from addopt.configs.hydra_bridge import HydraJob, Task
+from addopt.configs.composing import Composer
+from addopt.configs.hydra_bridge import HydraJob
 from addopt.configs.overrides import MULTIRUN
-from addopt.inputs.commands import spelled
+from addopt.runs.batch import Launch, Task
+from addopt.runs.run import Run
+from addopt.spec.commands import spelled
+from addopt.spec.run_spec import RunSpec
+
+SpecTask = Callable[[RunSpec, int | None], Any]  # it also takes the run's number in its sweep
 
 
-class Launcher(NamedTuple):
-    """A launcher of Hydra's, such as submitit's, with the keys that chose it."""
-
-    composer: Composer
-
-    def launch(self, home: Path, runs: Sequence[tuple[list[str], Path]], task: Task) -> list[Any]:
-        """Do the task for each run, which is given by its keys and its folder."""
-        jobs = [
-            [
-                *map(self.composer.forced, words),
-                f"hydra.sweep.dir={spelled(str(folder.parent))}",
-                f"hydra.sweep.subdir={spelled(folder.name)}",
-            ]
-            for words, folder in runs
-        ]
-        # The sweep's folder is where submitit keeps its logs.
-        shared = [*self.composer.words(first_only=True), f"hydra.sweep.dir={spelled(str(home))}"]
-        return self.composer.overrides.app.launch(shared, jobs, task)
-
-
-def launcher_of(composer: Composer) -> Launcher | None:
+def launcher_of(composer: Composer) -> Launch | None:
     is_chosen = "hydra/launcher" in composer.overrides.assignments
     is_other = _choice(composer, "launcher") not in (None, "basic")
-    return Launcher(composer) if is_chosen or is_other or _needs_hydra(composer) else None
+    return partial(_launch, composer) if is_chosen or is_other or _needs_hydra(composer) else None
+
+
+def _launch(composer: Composer, specs: Sequence[RunSpec], tasks: Sequence[Task]) -> list[Run]:
+    """Have a launcher of Hydra's, such as submitit's, do the task of each spec."""
+    jobs = []
+    for spec in specs:
+        assert spec.folder
+        jobs.append([
+            *map(composer.forced, spec.overrides),
+            f"hydra.sweep.dir={spelled(str(spec.folder.parent))}",
+            f"hydra.sweep.subdir={spelled(spec.folder.name)}",
+        ])  # fmt: skip
+    # The sweep's folder is where submitit keeps its logs.
+    shared = [*composer.words(first_only=True), f"hydra.sweep.dir={spelled(str(specs[0].home))}"]
+    return composer.overrides.app.launch(shared, jobs, partial(_numbered, tasks))
+
+
+def _numbered(tasks: Sequence[Task], job: HydraJob) -> Run:
+    return tasks[job.number or 0]()
 
 
 def searches(composer: Composer) -> bool:
@@ -51,18 +54,18 @@ def with_composed_sweep(composer: Composer) -> Composer:
     return composer.changed(composer.overrides.with_defaults(MULTIRUN, *words))
 
 
-def do_each(composer: Composer, task: Callable[[Request], Any]) -> None:
+def do_each(composer: Composer, task: SpecTask) -> None:
     """Do the task for the one run, or through Hydra for each run that its sweeper asks for."""
     overrides = composer.overrides
     if not (overrides.is_sweep or _needs_hydra(composer)):
-        task(composer.single())
+        task(composer.single(), None)
         return
-    for_job = partial(for_hydra_job, composer, task)
+    for_job = partial(_for_hydra_job, composer, task)
     overrides.app.run(composer.words(), for_job, overrides.is_sweep)
 
 
-def for_hydra_job(composer: Composer, task: Callable[[Request], Any], job: HydraJob) -> Any:
-    return task(composer.request_of(job))
+def _for_hydra_job(composer: Composer, task: SpecTask, job: HydraJob) -> Any:
+    return task(composer.spec_of(job), job.number)
 
 
 def _choice(composer: Composer, group: str) -> str | None:

@@ -5,10 +5,10 @@ from typing import Any
 
 from addopt.configs.assignments import Assignment
 from addopt.errors import InputError
-from addopt.inputs import groups
 from addopt.keys.catalogue import GROUPS, all_keys, keys_of_choice
 from addopt.keys.conversion import convert, field_types, unknown_key
-from addopt.keys.schema import SECTIONS, Config
+from addopt.keys.schema import SECTIONS, RunKeys
+from addopt.spec import groups
 
 
 def holds(tree: Any, key: str) -> bool:
@@ -48,7 +48,7 @@ def require_type(each: Assignment) -> None:
 
 
 def _is_declared(tree: dict[str, Any], key: str) -> bool:
-    """Say whether a key applies though the tree lacks it, as a user's old copy of conf/ may."""
+    """Say whether a key applies though the tree lacks it, as a user's own choice may."""
     group, _, name = key.rpartition(".")
     if key.startswith("graph.args."):  # its keys are those of the generator
         return holds(tree, "graph.args")
@@ -63,8 +63,8 @@ def _unknown(key: str) -> InputError:
     if group in SECTIONS:
         return unknown_key(key, [name for name in all_keys() if name.startswith(f"{group}.")])
     if group not in GROUPS:
-        verbs = ["resume", "replay", "verify", "experiment"]
-        return unknown_key(key, [*field_types(Config), *verbs])
+        verbs = ["resume", "replay", "verify", "trust", "experiment"]
+        return unknown_key(key, [*field_types(RunKeys), *verbs])
     keys = {choice: groups.keys(group, choice) for choice in groups.choices(group)}
     declared = ".".join(key.split(".")[:2])
     owners = [choice for choice in keys if declared in keys[choice]]

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from addopt.keys.declarations import Effect, Key, declared_keys
-from addopt.keys.schema import SECTIONS, Config, DatasetConfig, GraphConfig, ProblemKeys
+from addopt.declarations import Effect, Key, declared_keys
+from addopt.keys.schema import SECTIONS, DatasetConfig, GraphConfig, ProblemKeys, RunKeys
 from addopt.methods import METHODS
 from addopt.networks.links import Links
 from addopt.problems.estimators import ESTIMATORS
@@ -21,7 +21,7 @@ _TARGET = Key("a user's class, as FILE.py:Class", code=True, text=True)
 
 @cache
 def all_keys() -> dict[str, Key]:
-    keys = dict(declared_keys(Config))
+    keys = dict(declared_keys(RunKeys))
     of_choices: dict[str, dict[str, Any]] = {
         "algo": METHODS,
         "problem": {"mlp": Mlp, "torch": Torch},
@@ -97,8 +97,6 @@ def canonical(name: str, value: Any) -> Any:
 
 def completed(config: dict[str, Any]) -> dict[str, Any]:
     """Fill in the keys that were added since the config was written, at their defaults."""
-    if not config:
-        return config
     config = _filled(config, keys_of_choice("", ""))
     config.setdefault("estimator", {"name": "full"})
     config |= {section: {} for section in SECTIONS if section not in config}
@@ -109,10 +107,15 @@ def completed(config: dict[str, Any]) -> dict[str, Any]:
     return config
 
 
-def without_data(config: dict[str, Any]) -> dict[str, Any]:
-    """Drop the default data set, which a user's objective does not use. It may use its seed."""
-    seed = config["dataset"].get("seed")
-    return config | {"dataset": {"name": NO_DATA} | ({} if seed is None else {"seed": seed})}
+def flattened(config: dict[str, Any]) -> dict[str, Any]:
+    """Flatten a config to dotted keys, with a group's choice under the group's name."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, dict):
+            flat |= {key if k == "name" else f"{key}.{k}": v for k, v in flattened(value).items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def _filled(values: dict[str, Any], keys: dict[str, Key]) -> dict[str, Any]:

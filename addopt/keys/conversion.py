@@ -2,9 +2,12 @@
 
 import dataclasses
 import difflib
+from collections.abc import Mapping
 from functools import lru_cache
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
 
 from addopt.errors import InputError
 
@@ -46,8 +49,6 @@ def field_types(schema: type) -> dict[str, Any]:
 def convert(key: str, value: Any, hint: Any) -> Any:
     if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(value, dict):
         return typed(hint, value, f"{key}.")
-    if getattr(hint, "is_group", hint == dict[str, Any]) and not isinstance(value, dict):
-        raise InputError(f"{key} must be a choice, as in {key}=NAME; got {value!r}.")
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
     words = [word for o in options if get_origin(o) is Literal for word in get_args(o)]
     kinds = [get_origin(o) or o for o in options if get_origin(o) is not Literal]
@@ -69,3 +70,14 @@ def unknown_key(key: str, known: list[str]) -> InputError:
         f"Did you mean {close[0]}?" if close else f"The keys are: {', '.join(known) or 'none'}."
     )
     return InputError(f"There is no key {key}. {advice}")
+
+
+def plain(value: Any) -> Any:
+    """Convert NumPy's arrays and numbers, and tuples, to what a config holds."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value

@@ -1,6 +1,7 @@
 """The paths in a config."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from addopt.keys.catalogue import key_named
@@ -21,3 +22,8 @@ def with_paths(values: dict[str, Any], change: Callable[[str], str]) -> dict[str
         return change(value) if key.names_file(value) else value
 
     return {name: changed(name, value) for name, value in values.items()}
+
+
+def with_absolute_paths(values: dict[str, Any], base: Path) -> dict[str, Any]:
+    """Make every path absolute, so that a config works from any folder."""
+    return with_paths(values, lambda path: str(base / Path(path).expanduser()))

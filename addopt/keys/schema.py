@@ -6,9 +6,9 @@ The other groups' keys are declared on the classes that they choose: methods, es
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal, Self
 
-from addopt.keys.declarations import Effect, key
+from addopt.declarations import Effect, key
 
 _SIZED = (
     "complete", "exponential", "geometric", "grid", "networkx", "one_peer", "random", "ring",
@@ -20,8 +20,6 @@ _SYNTHETIC, _TABLES = ("synthetic",), ("file", "openml")
 
 @dataclass(frozen=True)
 class GraphConfig:
-    is_group: ClassVar = True
-
     name: str
     n: int = key(10, "the number of agents", only=_SIZED)
     edges: int | None = key(
@@ -77,8 +75,6 @@ class GraphConfig:
 
 @dataclass(frozen=True)
 class DatasetConfig:
-    is_group: ClassVar = True
-
     name: str
     samples: int = key(10, "per agent", only=_SYNTHETIC)
     features: int = key(10, "per sample", only=_SYNTHETIC)
@@ -173,8 +169,6 @@ class ProblemKeys:
 class Decay:
     """The parameters of the schedules step and power."""
 
-    is_group: ClassVar = True
-
     factor: float = key(0.1, "schedule=step multiplies the step size by this", within="(0, inf)")
     every: float | None = key(
         None, "after each so many iterations, or epochs with epochs", within="(0, inf)"
@@ -189,8 +183,6 @@ class Decay:
 @dataclass(frozen=True)
 class Hardware:
     """How long computing and sending take, which gives a run's simulated time."""
-
-    is_group: ClassVar = True
 
     gradient: float | Sequence[float] | str = key(
         0.0,
@@ -218,8 +210,6 @@ class Hardware:
 class Tuning:
     """Where, and to what end, trial runs find the values that are auto."""
 
-    is_group: ClassVar = True
-
     seed: int | None = key(
         None,
         "of the setting that is tuned on, once for all seeds; null follows seed",
@@ -235,18 +225,37 @@ SECTIONS: dict[str, type] = {"decay": Decay, "clock": Hardware, "tuning": Tuning
 
 
 @dataclass(frozen=True)
-class Config:
+class Part:
+    """A part is one group's choice, with its keys."""
+
+    name: str
+    keys: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, config: dict[str, Any]) -> Self:
+        keys = {key: value for key, value in config.items() if key != "name"}
+        return cls(config.get("name", "unknown"), keys)  # a run that failed may have had none
+
+    @property
+    def target(self) -> str | None:
+        """Where a user's class is, as in FILE.py:Class."""
+        return self.keys.get("target")
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return {"name": self.name} | self.keys
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunKeys:
     """The keys of algo, problem, network and estimator are the fields of the class named."""
 
-    algo: dict[str, Any]
-    graph: GraphConfig
-    dataset: DatasetConfig
-    problem: dict[str, Any]
-    network: dict[str, Any]
-    estimator: dict[str, Any] = field(default_factory=lambda: {"name": "full"})
-    decay: Decay = field(default_factory=Decay)
-    clock: Hardware = field(default_factory=Hardware)
-    tuning: Tuning = field(default_factory=Tuning)
+    algo: Part
+    graph: Part
+    dataset: Part
+    problem: Part
+    network: Part
+    estimator: Part
     alpha: float | str = key(
         "auto",
         "a positive number, auto, certified, theory, or a file with one per agent",
@@ -280,7 +289,7 @@ class Config:
     )
     start: str = key("zeros", "zeros, random or a file", among=("zeros", "random"), file="start")
     engine: str = key("local", "local or mpi", among=("local", "mpi"), effect=Effect.ROUNDING)
-    metrics: list[str] | str = key(
+    metrics: list[str] = key(
         [],
         "more columns for residuals.csv, such as objective or FILE.py:name",
         code=True,
@@ -302,10 +311,10 @@ class Config:
         among=("gradient_norm", "batch_loss"),
     )
     label: str | None = key(None, "the name of this run's curve", text=True, effect=Effect.NOTHING)
-    objective_gap: bool = key(
-        False, "true adds objective_gap to the metrics", effect=Effect.COLUMNS
-    )
     plot: bool = key(True, "false skips the plot", effect=Effect.NOTHING)
     checkpoint_seconds: float = key(
         10, "the time between checkpoints", within="[0, inf]", effect=Effect.NOTHING
     )
+    decay: Decay = field(default_factory=Decay)
+    clock: Hardware = field(default_factory=Hardware)
+    tuning: Tuning = field(default_factory=Tuning)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self, TypeAlias, TypeVar
 
 from addopt.arrays import Array
+from addopt.declarations import key, require_valid
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing
-from addopt.keys.declarations import key, require_valid
 from addopt.networks.network import Network
 from addopt.problems.estimators import Estimator
 from addopt.problems.gradient import Gradient

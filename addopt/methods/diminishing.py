@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from addopt.arrays import Array
+from addopt.declarations import key
 from addopt.graphs.graph import Graph
 from addopt.graphs.spectrum import second_modulus
 from addopt.graphs.weights import weight_matrix
-from addopt.keys.declarations import key
 from addopt.methods.base import UNTRACKED, Auto, Method, Step, built_in
 from addopt.networks.network import Network
 from addopt.problems.gradient import Gradient

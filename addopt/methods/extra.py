@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple, cast
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.declarations import key
 from addopt.graphs.weights import Mixing
-from addopt.keys.declarations import key
 from addopt.methods.base import UNTRACKED, Auto, Method, Step, built_in
 from addopt.networks.network import Network
 from addopt.problems.gradient import Gradient

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.keys.declarations import key
+from addopt.declarations import key
 from addopt.methods.base import Method, Step, built_in
 from addopt.networks.network import Network
 from addopt.problems.gradient import Gradient

@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple, Self, cast
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.declarations import key
 from addopt.graphs.graph import Graph
 from addopt.graphs.spectrum import DENSE_SPECTRUM, other_eigenvalues, second_modulus
 from addopt.graphs.weights import weight_matrix
-from addopt.keys.declarations import key
 from addopt.methods.base import Auto, Method, Step, atc_key, built_in
 from addopt.networks.network import Network
 from addopt.problems.gradient import Gradient

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, get_type_hints
 
+from addopt.declarations import kinds_of
 from addopt.errors import InputError, require_choice
-from addopt.keys.declarations import kinds_of
 from addopt.methods.base import BUILT_IN, Method
 
 

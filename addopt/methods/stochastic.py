@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from addopt.arrays import Array
-from addopt.keys.declarations import key
+from addopt.declarations import key
 from addopt.methods.addopt import TrackingState
 from addopt.methods.base import UNTRACKED, Auto, Method, Step, atc_key, built_in
 from addopt.methods.diminishing import PushSumState

@@ -8,11 +8,11 @@ from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
+from addopt.declarations import declared_keys, key, require_valid
 from addopt.errors import InputError, counted, require_choice, require_number
 from addopt.graphs.files import read_link_values
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
-from addopt.keys.declarations import declared_keys, key, require_valid
 from addopt.networks.compressors import COMPRESSORS, STORED_COMPRESSORS, Compressor
 from addopt.readers.paths import is_file
 

@@ -11,7 +11,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from addopt.arrays import Array, Mask
-from addopt.keys.declarations import key, require_valid
+from addopt.declarations import key, require_valid
 from addopt.problems.batches import Batch
 from addopt.problems.local_objectives import LocalObjectives
 

@@ -155,11 +155,6 @@ class Gradient:
     def evaluations(self, count: int) -> None:
         self._oracle.evaluations = count
 
-    @property
-    def draws(self) -> int:
-        """The random numbers that each agent has used."""
-        return self._oracle.draws
-
     def __call__(self, Z: Array, where: Mask | None = None) -> Array:
         if where is not None:
             return self._oracle.for_some(Z, where, self._estimator)

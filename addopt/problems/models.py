@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from addopt.arrays import EXP_LIMIT, Array
-from addopt.keys.declarations import key, require_valid
+from addopt.declarations import key, require_valid
 from addopt.randomness import Stream, generator
 
 
@@ -36,8 +36,6 @@ class Mlp:
 
     hidden: int = key(32, "units in the hidden layer", within="[1, inf)")
     activation: str = key("tanh", "tanh, relu or sigmoid", among=("tanh", "relu", "sigmoid"))
-
-    splits: ClassVar[bool] = True  # nothing reads it, but released programs may
 
     def __post_init__(self) -> None:
         require_valid(self, "problem.")

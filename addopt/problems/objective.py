@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 
 from addopt.arrays import Array, Indices, Matrix, offsets_of
+from addopt.declarations import is_required
 from addopt.errors import InputError, describe, require_whole
 from addopt.graphs.graph import Graph
-from addopt.keys.declarations import is_required
 from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, LocalObjectives, ObjectiveTraits
 from addopt.randomness import Stream, generator

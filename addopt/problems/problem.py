@@ -123,11 +123,9 @@ class Problem:
             raise InputError("owners must give each sample's agent as a whole number from 0.")
         self.n = int(owners.max()) + 1 if n is None else n
         require_whole("n", self.n, int(owners.max()) + 1)
-        if isinstance(loss, str) and loss == "mlp":  # as the command names it
-            loss, model = "auto", model or Mlp()
         is_chosen = loss == "auto" and model is None
         if not isinstance(loss, Loss):
-            require_choice("problem", loss, ["auto", *LOSSES, "mlp"])
+            require_choice("problem", loss, ["auto", *LOSSES])
             loss = LOSSES[suitable_loss(labels) if loss == "auto" else loss]()
         self.loss = loss
 

@@ -1,6 +1,8 @@
-"""Paths that may also name one array in a file, as in start=model.mat:x0."""
+"""Paths: how they are spelled, and one that also names an array, as in start=model.mat:x0."""
 
-from os import PathLike
+import re
+from os import PathLike, sep
+from os.path import commonpath, isabs, relpath
 from pathlib import Path
 
 
@@ -21,3 +23,23 @@ def short(path: str | PathLike[str]) -> str:
     """Spell a path from the working folder, if it is inside that."""
     whole = Path(path)
     return str(whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else path)
+
+
+def relative(path: str | PathLike[str], folder: str | PathLike[str]) -> str:
+    """Start a path from a folder. One that shares only the root with it stays as it is."""
+    try:
+        if not isabs(path) or len(Path(commonpath([path, folder])).parts) < 2:
+            return str(path)
+    except ValueError:  # it is on another drive
+        return str(path)
+    return Path(relpath(path, folder)).as_posix()
+
+
+def with_relative_paths(text: str) -> str:
+    """Start each path in a text from the working folder, so that it does not show a user's home."""
+    here = Path.cwd()
+    for depth, folder in enumerate([here, *here.parents][:-1]):
+        start = f"{folder}{sep}"
+        if start in text:
+            text = re.sub(rf"(?<![\w.~/-]){re.escape(start)}", "../" * depth, text)
+    return text

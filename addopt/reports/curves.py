@@ -12,10 +12,9 @@ from addopt.keys.catalogue import key_named
 from addopt.plot_styles import distinct_styles
 from addopt.reports.differences import by_content, differing_keys
 from addopt.reports.names import is_reference, method_title, style_of, value_text
-from addopt.reports.runs import Run
 from addopt.running.metrics import ALWAYS, COSTS, metric_named
 from addopt.running.verdict import Status
-from addopt.storage.records import Summary
+from addopt.runs.run import Run
 
 _POINTS, _MOST_POINTS = 1500, 5000  # of a run, and of a band: more than a plot has pixels
 _GIVEN = ("graph", "dataset", "problem", "start", "clock", "network")
@@ -54,7 +53,7 @@ class Curve:
 
     @property
     def is_reference(self) -> bool:
-        return any(is_reference(run.summary.origin.algo) for run in self.runs)
+        return any(is_reference(run.spec.algo.name) for run in self.runs)
 
     @property
     def every_run(self) -> list[Run]:
@@ -77,7 +76,7 @@ class Curve:
         if not having:
             return None
         runs, xs, ys = zip(*having, strict=True)
-        final = [run.summary.status in (Status.CONVERGED, Status.DIVERGED) for run in runs]
+        final = [run.status in (Status.CONVERGED, Status.DIVERGED) for run in runs]
         cut = [x[-1] for x, stays in zip(xs, final, strict=True) if not stays]
         first = max(x[0] for x in xs)
         last = min(cut) if cut else max(x[-1] for x in xs)
@@ -138,13 +137,12 @@ def groups_of(runs: Sequence[Run], apart: Sequence[str] = ()) -> list[Curve]:
 
     A curve is named by its label or else its method, and by the other keys that differ.
     """
-    runs = [run for run in runs if run.summary.origin.config]
     configs = by_content(runs, apart)
     # Within a label, a key such as the step size may follow one of those that are set apart.
     cells: dict[tuple[str | None, str], list[dict[str, Any]]] = {}
     for run, config in zip(runs, configs, strict=True):
-        cell = repr([config.get(key) for key in apart]) if run.label else ""
-        cells.setdefault((run.label, cell), []).append(config)
+        cell = repr([config.get(key) for key in apart]) if run.spec.label else ""
+        cells.setdefault((run.spec.label, cell), []).append(config)
     keys: dict[str | None, dict[str, None]] = {}
     for (label, _), own in cells.items():
         named = apart if label else (*apart, "algo", "algo.atc")
@@ -155,15 +153,15 @@ def groups_of(runs: Sequence[Run], apart: Sequence[str] = ()) -> list[Curve]:
     of_setting = [key for key in differing_keys(configs) if is_of_setting(key)]
     for run, config in zip(runs, configs, strict=True):
         method = config.get("algo"), config.get("algo.atc")
-        title = run.label or method_title(*method)
-        label = ", ".join([title, *_stated(config, keys[run.label])])
+        title = run.spec.label or method_title(*method)
+        label = ", ".join([title, *_stated(config, keys[run.spec.label])])
         if label not in groups:
-            style = labels.index(run.label) if run.label else style_of(*method)
+            style = labels.index(run.spec.label) if run.spec.label else style_of(*method)
             setting = ", ".join(_stated(config, of_setting)) or (
                 "the defaults" if of_setting else ""
             )
-            groups[label] = Curve(label, style, [], [], title, bool(run.label), setting)
-        (groups[label].runs if run.summary.iterations else groups[label].others).append(run)
+            groups[label] = Curve(label, style, [], [], title, bool(run.spec.label), setting)
+        (groups[label].runs if run.iterations else groups[label].others).append(run)
     return list(groups.values())
 
 
@@ -199,17 +197,17 @@ def main_axis(runs: Sequence[Run]) -> str:
 
 
 def recorded_metrics(runs: Sequence[Run]) -> list[str]:
-    return list(dict.fromkeys(name for run in runs for name in run.summary.metrics))
+    return list(dict.fromkeys(name for run in runs for name in run.metrics))
 
 
 def tuned_keys(runs: Sequence[Run]) -> list[str]:
     """List alpha, and each parameter that was tuned for one of the runs."""
-    return list(dict.fromkeys(["alpha", *(key for run in runs for key in run.tuned)]))
+    return list(dict.fromkeys(["alpha", *(key for run in runs for key in run.choices)]))
 
 
 def quantities(runs: Sequence[Run]) -> list[str]:
     """List what there is to draw against an axis."""
-    has_optimum = any(run.summary.judge.knows_optimum for run in runs)
+    has_optimum = any(run.judge.knows_optimum for run in runs)
     judged = ["residual"] if has_optimum else []
     return judged + [name for name in recorded_metrics(runs) if name not in COSTS]
 
@@ -227,8 +225,8 @@ def thinned(run: Run) -> dict[str, Array]:
     table = columns(run)
     last = len(table["iteration"]) - 1
     # The rows are exact where the error first meets each power of ten, and the tolerance.
-    least = np.minimum.accumulate(np.nan_to_num(run.summary.judge.errors(table), nan=np.inf))
-    levels = np.r_[10.0 ** -np.arange(17), run.summary.origin.config.get("tolerance") or 0]
+    least = np.minimum.accumulate(np.nan_to_num(run.judge.errors(table), nan=np.inf))
+    levels = np.r_[10.0 ** -np.arange(17), run.spec.tolerance or 0]
     rows = np.union1d(_spaced_rows(last, _POINTS), np.searchsorted(-least, -levels).clip(0, last))
     return {name: column[rows] for name, column in table.items()}
 
@@ -236,10 +234,10 @@ def thinned(run: Run) -> dict[str, Array]:
 def columns(run: Run) -> dict[str, Array]:
     """Read a run's columns, with the epoch and the bits whether or not they were recorded."""
     table = {name: column.astype(float) for name, column in with_bits(run).items()}
-    sizes = run.summary.origin.read
+    sizes = run.read
     if sizes:
         table["epoch"] = table["gradient_evaluations"] / sizes.rows
-    if not run.summary.judge.knows_optimum:
+    if not run.judge.knows_optimum:
         del table["residual"]
     return table
 
@@ -251,10 +249,10 @@ def with_bits(run: Run) -> dict[str, np.ndarray]:
     return table
 
 
-def columns_of(summary: Summary) -> list[str]:
+def columns_of(run: Run) -> list[str]:
     """Name the `columns` of a run without reading them."""
-    always = [m.name for m in ALWAYS if m.name != "residual" or summary.judge.knows_optimum]
-    return list(dict.fromkeys([*always, *summary.metrics, "epoch", "bits_sent"]))
+    always = [m.name for m in ALWAYS if m.name != "residual" or run.judge.knows_optimum]
+    return list(dict.fromkeys([*always, *run.metrics, "epoch", "bits_sent"]))
 
 
 def _spaced_rows(last: int, count: int) -> Indices:

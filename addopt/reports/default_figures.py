@@ -3,42 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from addopt.errors import counted
 from addopt.graphs.generators import STAND_INS
 from addopt.keys.catalogue import FROM_PYTHON, NO_DATA
+from addopt.keys.schema import Part
 from addopt.reports.curves import Band, Curve, main_axis, quantities, thinned
 from addopt.reports.figure_data import FigureData, Panel, figure_data
 from addopt.reports.figure_drawing import draw_figure
 from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.names import method_title, title_of_key
 from addopt.reports.plotting import SCREEN, save
-from addopt.reports.runs import stored_run
-from addopt.running.trends import Trace
-from addopt.storage.folder import RunFolder
-from addopt.storage.records import Summary
+from addopt.runs.run import Run
+from addopt.spec.run_spec import RunSpec
 
 _ALONE, _AMONG_OTHERS = (5.5, 3.6), (3.5, 2.9)  # inches, of a panel
 _UNLIKE = 20  # the ratio of two runs' lengths, from which they share a linear axis badly
 
 
-def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
+def plot_convergence(run: Run) -> None:
     """Plot what the run is judged by, and beside it a panel for each of its metrics."""
-    run, origin = stored_run(folder, summary), summary.origin
     metrics = [name for name in quantities([run]) if name != "residual"]
-    against, judged = main_axis([run]), summary.judge.error_name
-    x, table = trace.iteration, {}
-    if metrics or against != "iteration":
-        table = thinned(run)
-        x = np.interp(trace.iteration, table["iteration"], table[against])
-    errors = {k: Band(x, y, y, y) for k, y in enumerate((trace.error, trace.consensus_error))}
+    against, judged, table = main_axis([run]), run.judge.error_name, thinned(run)
+    lines = run.judge.errors(table), table["consensus_error"] / (run.consensus_unit or 1)
+    errors = {k: Band(table[against], y, y, y) for k, y in enumerate(lines)}
     panels = [Panel("residual", {}, errors)]
     panels += [Panel(name, {}, {0: Band(table[against], *[table[name]] * 3)}) for name in metrics]
-    title = f"{title_of(origin.config)}, alpha = {origin.alpha:.4g}: {summary.status}"
-    scale = "Relative to the first residual" if summary.judge.knows_optimum else "Relative error"
+    title = f"{title_of(run.spec)}, alpha = {run.alpha:.4g}: {run.status}"
+    scale = "Relative to the first residual" if run.judge.knows_optimum else "Relative error"
     spec = FigureSpec(
         x=against,
         y=["residual", *metrics],
@@ -48,7 +40,7 @@ def plot_convergence(trace: Trace, summary: Summary, folder: RunFolder) -> None:
     )
     curves = [Curve(judged.capitalize(), 0, []), Curve("Consensus error", 1, [])]
     size = _AMONG_OTHERS if metrics else _ALONE
-    save(draw_figure(FigureData(curves, panels), spec, size), folder.plot)
+    save(draw_figure(FigureData(curves, panels), spec, size), run.files.plot)
 
 
 def plot_comparison(
@@ -67,15 +59,18 @@ def plot_comparison(
     save(draw_figure(data, spec, SCREEN if len(names) == 1 else _AMONG_OTHERS), *paths)
 
 
-def title_of(config: dict[str, Any]) -> str:
-    def name(group: dict[str, Any], own: str) -> str:
-        if group.get("path"):
-            return Path(group["path"]).name
-        stand_in = " (stand-in)" if group["name"] in (*STAND_INS, "paper") else ""
-        return own if group["name"] == FROM_PYTHON else group["name"] + stand_in
+def title_of(spec: RunSpec) -> str:
+    def name(part: Part, own: str) -> str:
+        if part.keys.get("path"):
+            return Path(part.keys["path"]).name
+        stand_in = " (stand-in)" if part.name in (*STAND_INS, "paper") else ""
+        return own if part.name == FROM_PYTHON else part.name + stand_in
 
-    graph, data = config["graph"], config["dataset"]
-    agents, rows = counted(graph.get("n", 0), "agent"), counted(data.get("rows", 0), "row")
-    what = config["problem"]["name"] if data["name"] == NO_DATA else name(data, rows)
-    method = method_title(config["algo"]["name"], config["algo"].get("atc"))
+    graph, data = spec.graph, spec.dataset
+    agents, rows = (
+        counted(graph.keys.get("n", 0), "agent"),
+        counted(data.keys.get("rows", 0), "row"),
+    )
+    what = spec.problem.name if data.name == NO_DATA else name(data, rows)
+    method = method_title(spec.algo.name, spec.algo.keys.get("atc"))
     return f"{method} on {name(graph, agents)} with {what}"

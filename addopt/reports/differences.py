@@ -6,9 +6,8 @@ from os.path import commonpath
 from pathlib import Path
 from typing import Any
 
-from addopt.inputs.identity import owner_of
 from addopt.keys.catalogue import FROM_PYTHON, canonical, key_named
-from addopt.reports.runs import Run
+from addopt.runs.run import Run
 
 Keys = dict[str, Any]
 
@@ -59,7 +58,7 @@ def by_content(runs: Sequence[Run], apart: Sequence[str] = ()) -> list[Keys]:
             if key in _SIZES and config[owner] == FROM_PYTHON:
                 del config[key]
             elif _names_files(key) and _contents_of(run, owner):
-                same = repr((key, run.identity.keys.get(key), _contents_of(run, owner)))
+                same = repr((key, run.spec.identity.get(key), _contents_of(run, owner)))
                 config[key] = first_name.setdefault(same, config[key])
     return configs
 
@@ -81,12 +80,12 @@ def differing_keys(configs: Sequence[Keys]) -> list[str]:
 
 def _contents(run: Run) -> dict[tuple[str, str], str]:
     """Pick the digests that say more than the keys do, by their owners and titles."""
-    is_from_python = run.summary.origin.written_by == "python"
     found = {}
-    for title, digest in run.identity.contents.items():
-        owner = owner_of(title)
-        if owner and (digest.path or is_from_python or owner not in ("graph", "dataset")):
-            found[owner, title] = digest.sha256
+    for title, each in run.inputs.items():
+        owner = each.owner
+        is_generated = owner in ("graph", "dataset") and run.keys[owner] != FROM_PYTHON
+        if owner and owner != "metrics" and (each.path or not is_generated):
+            found[owner, title] = each.sha256
     return found
 
 
@@ -98,7 +97,7 @@ def _rivals(run: Run, config: Keys, owner: str, title: str, apart: Sequence[str]
     """Spell what runs have in common if only this input can tell them apart."""
     own = [key for key in config if key.partition(".")[0] == owner]
     own = [key for key in own if key in apart or key not in _SIZES]
-    digest = run.identity.contents.get(title)
+    digest = run.inputs.get(title)
     made_from = () if digest and digest.path else _MADE_FROM.get(owner, ())
     return repr({key: canonical(key, config.get(key)) for key in sorted({*own, *made_from})})
 

@@ -12,14 +12,16 @@ from addopt.errors import InputError
 from addopt.reports.curves import Curve, columns_of
 from addopt.reports.figure_spec import FigureSpec, Spec, TableSpec, spec_of
 from addopt.reports.results import Recorded
-from addopt.reports.runs import Run
 from addopt.reports.study_tables import table_curves, write_table
-from addopt.storage.paths import with_styles
-from addopt.storage.run_list import RunList
+from addopt.runs.paths import with_styles
+from addopt.runs.run import Run
+from addopt.runs.run_list import RunList
 
 
 class Written(NamedTuple):
-    figures: dict[Path, Sequence[Curve]]  # by the path of the PDF, the curves that it shows
+    figures: dict[
+        Path, Sequence[Curve]
+    ]  # by the PDF's path within its folder, the curves that it shows
     tables: list[Path]
 
 
@@ -62,21 +64,19 @@ class Exhibits:
             from addopt.reports.figures import write_figure
 
             with _about(FigureSpec, name):
-                pdf = out / "figures" / f"{name}.pdf"
-                written.figures[pdf] = write_figure(recorded_by(runs), figure, pdf)
+                pdf = Path("figures", f"{name}.pdf")
+                written.figures[pdf] = write_figure(recorded_by(runs), figure, out / pdf)
         for name, table in _specs(TableSpec, self.tables).items():
             with _about(TableSpec, name):
-                written.tables.append(out / "tables" / f"{name}.tex")
-                write_table(recorded_by(runs), table, written.tables[-1])
+                written.tables.append(Path("tables", f"{name}.tex"))
+                write_table(recorded_by(runs), table, out / written.tables[-1])
         return written
 
 
 def recorded_by(runs: Sequence[Run]) -> Recorded:
-    if all(run.summary.iterations is None for run in runs):
+    if all(not run.has_result for run in runs):
         raise InputError("no run has a result, so there is nothing to show.")
-    return [
-        (run, [] if run.summary.iterations is None else columns_of(run.summary)) for run in runs
-    ]
+    return [(run, [] if not run.has_result else columns_of(run)) for run in runs]
 
 
 def _specs(kind: type[Spec], stated: Any) -> dict[str, Spec]:

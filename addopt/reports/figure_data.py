@@ -18,7 +18,7 @@ from addopt.reports.results import (
     is_key,
     spread_of,
 )
-from addopt.reports.runs import Run
+from addopt.runs.run import Run
 
 
 class Panel(NamedTuple):
@@ -70,7 +70,7 @@ def figure_data(
         bands: dict[int, Band] = {}
         for number, curve in enumerate(curves):
             if ticks is None:
-                runs = [run for run in values.runs_at(curve, place) if run.summary.iterations]
+                runs = [run for run in values.runs_at(curve, place) if run.iterations]
                 part = replace(curve, runs=runs) if place else curve
                 band = part.band(spec.x, quantity, spec.average, whole)
                 seeds.append(len(runs))

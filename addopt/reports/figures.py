@@ -17,7 +17,7 @@ from addopt.reports.results import Recorded, is_key
 from addopt.reports.study_tables import sheet_of, table_data
 from addopt.reports.tables import as_csv
 from addopt.reports.typesetting import as_latex
-from addopt.storage.files import write_text
+from addopt.runs.files import write_text
 
 _COLUMNS = ("curve", "panel", "x", "y", "low", "high")
 
@@ -36,7 +36,6 @@ def write_figure(recorded: Recorded, spec: FigureSpec, pdf: Path) -> Sequence[Cu
     """Write a figure and its numbers. Return the curves that it has as lines, in their colours."""
     figure, data = figure_of(recorded, spec)
     save(figure, pdf, pdf.with_suffix(".png"))
-    pdf.with_suffix(".tex").unlink(missing_ok=True)  # one of this name may have been a table too
     points = list(_cells(data) if isinstance(data, HeatMaps) else _points(data, spec))
     write_text(pdf.with_suffix(".csv"), as_csv(points or [dict.fromkeys(_COLUMNS)]))
     if isinstance(data, HeatMaps):

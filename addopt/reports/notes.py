@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 from addopt.errors import some_of
 from addopt.reports.curves import Curve, groups_of
-from addopt.reports.runs import Run
+from addopt.runs.run import Run
 
 _NAMED = 4  # curves beside one note
 
 
 def notes_of(runs: Sequence[Run]) -> dict[str, str]:
     """Give each note its line, which names the curves that have it unless all do."""
-    runs = [run for run in runs if run.summary.origin.read]
+    runs = [run for run in runs if run.read]
     owners: dict[str, set[int]] = {}
     for run in runs:
-        for note in run.summary.origin.notes:
+        for note in run.notes:
             owners.setdefault(note, set()).add(id(run))
     lines = {note: note for note in owners}
     uncommon = [note for note, own in owners.items() if len(own) < len(runs)]

@@ -11,8 +11,8 @@ from string import Template
 from addopt.datasets.builtin import STAND_IN_DATA
 from addopt.errors import counted, some_of
 from addopt.graphs.generators import STAND_IN_GRAPH
-from addopt.inputs.commands import command_of
 from addopt.networks.links import network_text
+from addopt.readers.paths import with_relative_paths
 from addopt.reports.notes import notes_of
 from addopt.reports.plot_data import plot_data
 from addopt.reports.ranking import Entry, Ranking
@@ -24,10 +24,10 @@ from addopt.reports.ranking_tables import (
     range_text,
     verdicts,
 )
-from addopt.reports.runs import Run, sizes_of_runs
-from addopt.reports.setting_text import Part, clock_parts, parts_of
+from addopt.reports.setting_text import Fact, clock_facts, facts_of, sizes_of_runs
 from addopt.reports.tables import Table, as_html
-from addopt.running.verdict import Status
+from addopt.runs.run import Run, with_choices
+from addopt.spec.commands import command_of
 
 _SHOWN = 7  # curves at first, besides the centralized reference
 _VARIANTS = 4  # of one part of the setting
@@ -76,10 +76,9 @@ def _own(name: str) -> str:
 def _setting(runs: Sequence[Run]) -> str:
     texts: dict[str, dict[str, None]] = {}
     for run in runs:
-        origin = run.summary.origin
-        if origin.read:
-            network = Part("Network", network_text(origin.config.get("network", {})), [])
-            parts = *parts_of(origin.config, origin.read), network, *clock_parts(origin.config)
+        if run.read:
+            network = Fact("Network", network_text(run.spec.network.keys), [])
+            parts = *facts_of(run.spec, run.read), network, *clock_facts(run.spec)
             for part in parts:
                 stand_in = " (a stand-in for the paper's)" if _has_stand_in(part.notes) else ""
                 texts.setdefault(part.title, {})[part.text + stand_in] = None
@@ -146,14 +145,7 @@ def _ranking(ranking: Ranking) -> str:
 
 def _remarks(runs: Sequence[Run], ranking: Ranking, given: Sequence[str]) -> list[str]:
     remarks = [f"{entry.curve.label} {entry.remark}" for entry in ranking.entries if entry.remark]
-    remarks += [
-        f"A run failed: {run.summary.message}"
-        for run in runs
-        if run.summary.status is Status.FAILED and not run.summary.origin.config
-    ]
-    if any(
-        run.summary.iterations is not None and not run.summary.judge.knows_optimum for run in runs
-    ):
+    if any(run.has_result and not run.judge.knows_optimum for run in runs):
         remarks.append(
             "Runs with no residual have no known optimum. Their status and rate rest on the "
             "gradient norm or the batch loss and on the agents' agreement, and their solutions may "
@@ -163,12 +155,12 @@ def _remarks(runs: Sequence[Run], ranking: Ranking, given: Sequence[str]) -> lis
         remarks.append("The paper's graphs and data are not published, so these are stand-ins.")
     lines = notes_of(runs).values()
     notes = [line for line in lines if not line.endswith((STAND_IN_GRAPH, STAND_IN_DATA))]
-    return [*remarks, *notes, *given]
+    return list(map(with_relative_paths, [*remarks, *notes, *given]))
 
 
 def _commands(entry: Entry) -> str:
     def line(run: Run) -> str:
-        command = command_of(run.summary.origin)
+        command = command_of(with_choices(run.spec, run.choices))
         text = command or "This run was started from Python, so no command repeats it."
         return f"<pre>{escape(text)}</pre>" if command else f"<p>{text}</p>"
 

@@ -108,7 +108,7 @@ def bands_of(data: FigureData, quantity: str) -> list[tuple[Curve, Band]]:
 
 
 def _runs_away(own: Curve, band: Band, quantity: str) -> bool:
-    if any(run.summary.status is Status.DIVERGED for run in own.runs):
+    if any(run.status is Status.DIVERGED for run in own.runs):
         return True
     # An error may also have grown a thousandfold before any verdict was due.
     return metric_named(quantity).logarithmic and not band.high[-1] <= 1e3 * max(band.middle[0], 1)

@@ -12,7 +12,7 @@ from addopt.reports.plotting import (
     drawing,
     legend,
 )
-from addopt.storage.records import Sizes
+from addopt.spec.sizes import Sizes
 from addopt.tuning.analysis import Analysis
 
 _FEW_AGENTS = 64  # up to which their bars stand apart

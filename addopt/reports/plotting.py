@@ -13,7 +13,7 @@ import numpy as np
 
 from addopt.errors import InputError
 from addopt.plot_styles import COLOURS, DASHES, MARKERS
-from addopt.storage.files import atomic
+from addopt.runs.files import atomic
 
 # We use no backend, but matplotlib refuses to load if the one that Jupyter has named is missing.
 _backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)

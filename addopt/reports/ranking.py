@@ -10,9 +10,9 @@ import numpy as np
 
 from addopt.reports.curves import Curve, over_seeds, recorded_metrics, styled_apart
 from addopt.reports.results import median_run
-from addopt.reports.runs import Run
 from addopt.running.plan import FINEST_ACCURACY
 from addopt.running.verdict import Status
+from addopt.runs.run import Run
 
 COSTS = {"iteration": "Iterations", "gradient_evaluations": "Gradients", "floats_sent": "Floats"}
 TIME = "simulated_seconds"
@@ -87,7 +87,7 @@ class Ranking:
 def ranking_of(groups: Sequence[Curve]) -> Ranking:
     """Rank at the runs' tolerance, or else at the least power of ten that some group reaches."""
     runs = [run for group in groups for run in (*group.runs, *group.others)]
-    tolerances = [run.summary.origin.config.get("tolerance") for run in runs]
+    tolerances = [run.spec.tolerance for run in runs]
     asked = max([FINEST_ACCURACY, *(t for t in tolerances if isinstance(t, int | float) and t < 1)])
     costs = _costs([run for group in groups for run in group.runs])
     coarser = [power for power in 10.0 ** np.arange(-9, 0) if power > asked]
@@ -100,7 +100,7 @@ def ranking_of(groups: Sequence[Curve]) -> Ranking:
     settings = list(dict.fromkeys(group.setting for group in groups))
     entries.sort(key=lambda entry: settings.index(entry.curve.setting))
     styled_apart([entry.curve for entry in entries])  # so the leaders have colours of their own
-    judges = [run.summary.judge for run in runs if run.summary.iterations]
+    judges = [run.judge for run in runs if run.iterations]
     names = sorted({judge.monitor_name for judge in judges if not judge.knows_optimum})
     name = f"relative {' or '.join(names)}" if names else "residual"
     if any(math.isfinite(judge.consensus_unit) for judge in judges):
@@ -113,7 +113,7 @@ def _costs(runs: Sequence[Run]) -> dict[str, str]:
     costs = dict(COSTS)
     if "bits_sent" in recorded_metrics(runs):
         costs["bits_sent"] = "Bits"
-    timed = runs and all(TIME in run.summary.metrics for run in runs)
+    timed = runs and all(TIME in run.metrics for run in runs)
     return {TIME: "Simulated seconds"} | costs if timed else costs
 
 
@@ -121,19 +121,19 @@ def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
     runs = [*group.runs, *group.others]
     costs = [dict.fromkeys(counted, math.inf) for _ in runs]
     for run, table, cost in zip(group.runs, group.tables, costs, strict=False):
-        met = run.summary.judge.errors(table) <= accuracy
+        met = run.judge.errors(table) <= accuracy
         if met.any():
             cost |= {name: float(table[name][np.argmax(met)]) for name in counted}
-    tuned = [run for run in runs if run.tuned]
-    is_tuned_apart = any(run.tuned != tuned[0].tuned for run in tuned)
+    tuned = [run for run in runs if run.choices]
+    is_tuned_apart = any(run.choices != tuned[0].choices for run in tuned)
     shown = [median_run(tuned, accuracy)] if is_tuned_apart else tuned[:1]
     return Entry(
         curve=group,
         seeds=len(runs),
         reached=sum(math.isfinite(cost["iteration"]) for cost in costs),
         costs={name: SeedRange.of(cost[name] for cost in costs) for name in counted},
-        error=SeedRange.of(math.inf if r.summary.error is None else r.summary.error for r in runs),
-        parameters={k.removeprefix("algo."): v for run in shown for k, v in run.tuned.items()},
+        error=SeedRange.of(math.inf if r.error is None else r.error for r in runs),
+        parameters={k.removeprefix("algo."): v for run in shown for k, v in run.choices.items()},
         is_tuned_apart=is_tuned_apart,
         remark=_remark(runs),
     )
@@ -141,7 +141,7 @@ def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
 
 def _remark(runs: Sequence[Run]) -> str:
     for status in (Status.FAILED, Status.INTERRUPTED, Status.DIVERGED, Status.BIASED):
-        bad = [run.summary for run in runs if run.summary.status is status]
+        bad = [run for run in runs if run.status is status]
         if bad:
             remark = "is biased" if status is Status.BIASED else str(status)
             if len(runs) > 1:

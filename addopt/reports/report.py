@@ -1,13 +1,13 @@
 """A report on finished runs: a table, plots, and one page that holds them all."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from addopt.errors import InputError
 from addopt.plot_styles import COLOURS
-from addopt.readers.paths import short
+from addopt.readers.paths import relative
 from addopt.reports import typesetting
 from addopt.reports.curves import Curve, groups_of, main_axis, quantities, recorded_metrics
 from addopt.reports.default_figures import plot_comparison
@@ -19,15 +19,18 @@ from addopt.reports.plots import plot_rows_by_class
 from addopt.reports.plotting import drawing
 from addopt.reports.ranking import Ranking, ranking_of
 from addopt.reports.ranking_tables import for_print, records
-from addopt.reports.runs import Run, sizes_of_runs
-from addopt.reports.tables import MEASURES_NOTES, as_csv, as_latex, measures
+from addopt.reports.setting_text import sizes_of_runs
+from addopt.reports.tables import MEASURES_NOTES, Table, as_csv, as_latex, measures
 from addopt.running.metrics import ALWAYS, COSTS
-from addopt.storage.files import write_text
+from addopt.runs.files import write_text
+from addopt.runs.outputs import publishing
+from addopt.runs.run import Run
 
 
 def write_report(
     runs: Sequence[Run],
     out: Path,
+    warn: Callable[[str], None],
     remarks: Sequence[str] = (),
     ranking: Ranking | None = None,
     exhibits: Exhibits | None = None,
@@ -35,23 +38,48 @@ def write_report(
     """Write the report's files, and return the page's path."""
     if not runs:
         raise InputError("There is no run that has ended, so there is nothing to report.")
-    figures = (exhibits or Exhibits()).write(runs, out).figures
-    pictures = {path.stem: path.with_suffix(".png") for path in figures}
+    with publishing(out, "report", warn) as draft:
+        figures = (exhibits or Exhibits()).write(runs, draft).figures
+        ranking = write_tables(runs, draft, out, ranking)
+        _write_page(runs, draft, remarks, ranking, figures)
+    return out / "report.html"
+
+
+def write_tables(
+    runs: Sequence[Run], draft: Path, out: Path, ranking: Ranking | None = None
+) -> Ranking:
+    """Write the table of all runs, whose folders start from `out`, and their ranking."""
+    table = _table(runs)[0]
+    folders = [
+        {"folder": run.folder and relative(run.folder.absolute(), out.absolute())} for run in runs
+    ]
+    write_text(draft / "table.csv", as_csv([a | b for a, b in zip(table, folders, strict=True)]))
+    write_text(draft / "table.tex", as_latex(table, MEASURES_NOTES))
+    ranking = ranking or ranking_of(groups_of(runs))
+    if ranking.entries:
+        write_text(draft / "ranking.csv", as_csv(records(ranking)))
+        write_text(draft / "ranking.tex", typesetting.as_latex(for_print(ranking)))
+    return ranking
+
+
+def _table(runs: Sequence[Run]) -> tuple[Table, Table]:
+    """Return a row for each run, and the keys that all runs share."""
     configs = described(runs)
-    if any(run.label for run in runs):
-        configs = [{"label": run.label} | c for run, c in zip(runs, configs, strict=True)]
+    if any(run.spec.label for run in runs):
+        configs = [{"label": run.spec.label} | c for run, c in zip(runs, configs, strict=True)]
     keys = differing_keys(configs) or ["algo"]
     rows = [{key: config.get(key) for key in keys} for config in configs]
     table = [row | own for row, own in zip(rows, measures(runs), strict=True)]
-    folders = [{"folder": run.folder and short(run.folder)} for run in runs]
-    write_text(out / "table.csv", as_csv([a | b for a, b in zip(table, folders, strict=True)]))
-    write_text(out / "table.tex", as_latex(table, MEASURES_NOTES))
+    return table, _shared(configs, keys) or [{"key": None, "value": None}]
 
-    ranking = ranking or ranking_of(groups_of(runs))
-    if ranking.entries:
-        write_text(out / "ranking.csv", as_csv(records(ranking)))
-        write_text(out / "ranking.tex", typesetting.as_latex(for_print(ranking)))
 
+def _write_page(
+    runs: Sequence[Run],
+    out: Path,
+    remarks: Sequence[str],
+    ranking: Ranking,
+    figures: Mapping[Path, Sequence[Curve]],
+) -> None:
     curves = [entry.curve for entry in ranking.entries if entry.curve.runs]
     _style_as_in(figures.values(), curves)
     for name, against in _views([run for group in curves for run in group.runs]):
@@ -59,11 +87,10 @@ def write_report(
             picture = out / f"{name}_vs_{against}.png"
             plot_comparison(curves, against, [name], picture, picture.with_suffix(".pdf"))
 
-    shared = _shared(configs, keys) or [{"key": None, "value": None}]
+    pictures = {pdf.stem: out / pdf.with_suffix(".png") for pdf in figures}
     pictures |= _local_data(runs, out)
-    text = page(runs, ranking, table, shared, remarks, _graph(runs, out), pictures)
+    text = page(runs, ranking, *_table(runs), remarks, _graph(runs, out), pictures)
     write_text(out / "report.html", text)
-    return out / "report.html"
 
 
 def _style_as_in(figures: Iterable[Sequence[Curve]], curves: Sequence[Curve]) -> None:

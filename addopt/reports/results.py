@@ -11,9 +11,9 @@ from addopt.errors import InputError, some_of
 from addopt.reports.curves import Curve, columns, groups_of, over_seeds, styled_apart
 from addopt.reports.differences import described
 from addopt.reports.numbers import Spread
-from addopt.reports.runs import Run
 from addopt.running.metrics import ALWAYS, METRICS, metric_named
 from addopt.running.verdict import Status
+from addopt.runs.run import Run
 
 # Each run, with the columns that it has or will have.
 Recorded = Sequence[tuple[Run, Sequence[str]]]
@@ -94,16 +94,16 @@ def spread_of(
 def result_of(run: Run, quantity: str, until: float | None) -> float | None:
     """Return a run's last value, or that at `until`. Without one, it is infinitely bad."""
     worst = -math.inf if metric_named(quantity).is_accuracy else math.inf
-    if run.summary.iterations is None:
+    if not run.has_result:
         return worst
     table = columns(run)
     if quantity not in table:
         return None
     if until is None:
         # The few iterations of a run that blew up must not pass for a good result.
-        is_cut_short = run.summary.status in (Status.INTERRUPTED, Status.DIVERGED, Status.FAILED)
+        is_cut_short = run.status in (Status.INTERRUPTED, Status.DIVERGED, Status.FAILED)
         return worst if is_cut_short else float(table[quantity][-1])
-    met = run.summary.judge.errors(table) <= until
+    met = run.judge.errors(table) <= until
     return float(table[quantity][met.argmax()]) if met.any() else worst
 
 
@@ -112,7 +112,7 @@ def median_run(runs: Sequence[Run], until: float | None) -> Run:
 
     def cost(run: Run) -> tuple[float, float]:
         iterations = result_of(run, "iteration", until or run.keys.get("tolerance") or None)
-        return iterations or 0, math.inf if run.summary.error is None else run.summary.error
+        return iterations or 0, math.inf if run.error is None else run.error
 
     return sorted(runs, key=cost)[(len(runs) - 1) // 2]
 
@@ -140,7 +140,7 @@ def _on_one_clock(runs: Sequence[Run], apart: list[str]) -> list[Run]:
         keys = run.keys
         if not (keys.get("clock.asynchronous") or keys.get("clock.limit")):
             keys = {k: v for k, v in keys.items() if k in apart or not k.startswith("clock.")}
-        return repr((run.label, keys))
+        return repr((run.spec.label, keys))
 
     first = {but_clock(run): run for run in reversed(runs)}
     return [run for run in runs if run.keys == first[but_clock(run)].keys]

@@ -1,11 +1,14 @@
 """A run's setting in words, for the terminal and for a report."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from addopt.errors import counted, some_of
-from addopt.keys.schema import Hardware
-from addopt.storage.records import Sizes
+from addopt.keys.schema import Hardware, Part
+from addopt.runs.run import Run
+from addopt.spec.run_spec import RunSpec
+from addopt.spec.sizes import Sizes
 
 _CLOCK_FACTS = {
     "straggler": "the last agent takes {:g} times as long",
@@ -16,20 +19,18 @@ _CLOCK_FACTS = {
 }
 
 
-class Part(NamedTuple):
+class Fact(NamedTuple):
     title: str
     text: str
     notes: list[str]  # what was dropped or assumed
 
 
-def parts_of(config: dict[str, Any], read: Sizes) -> list[Part]:
+def facts_of(spec: RunSpec, read: Sizes) -> list[Fact]:
     """Describe the graph, any data, the problem, and the model if it is not linear."""
-    graph = (
-        f"{_name(config['graph'])}: {counted(read.nodes, 'node')}, {counted(read.edges, 'edge')}"
-    )
-    parts = [Part("Graph", graph, read.graph_notes)]
+    graph = f"{_name(spec.graph)}: {counted(read.nodes, 'node')}, {counted(read.edges, 'edge')}"
+    facts = [Fact("Graph", graph, read.graph_notes)]
     if read.start_notes:
-        parts.append(Part("Start", Path(config["start"]).name, read.start_notes))
+        facts.append(Fact("Start", Path(spec.start).name, read.start_notes))
     problem = [read.loss]
     if read.reduction == "mean":
         problem.append("mean of the losses")
@@ -38,35 +39,40 @@ def parts_of(config: dict[str, Any], read: Sizes) -> list[Part]:
     problem += read.terms
     unknowns = counted(read.unknowns or 0, "unknown")
     if not read.features:
-        return [*parts, Part("Problem", f"{', '.join(problem)}; {unknowns}", [])]
+        return [*facts, Fact("Problem", f"{', '.join(problem)}; {unknowns}", [])]
     sizes = " to ".join(dict.fromkeys(f"{m:,}" for m in (read.smallest_share, read.largest_share)))
     empty = f"; {counted(read.empty_shares, 'agent')} with none" if read.empty_shares else ""
-    parts.append(Part("Data", f"{_name(config['dataset'])}: {_data(read)}", read.dataset_notes))
-    parts.append(Part("Problem", f"{', '.join(problem)}; {sizes} rows per agent{empty}", []))
+    facts.append(Fact("Data", f"{_name(spec.dataset)}: {_data(read)}", read.dataset_notes))
+    facts.append(Fact("Problem", f"{', '.join(problem)}; {sizes} rows per agent{empty}", []))
     if read.model:
         model = f"{read.model} with {unknowns}"
-        if config["start"] == "zeros":
+        if spec.start == "zeros":
             model += ", from a seeded start common to all agents"
-        parts.append(Part("Model", model, []))
-    return parts
+        facts.append(Fact("Model", model, []))
+    return facts
 
 
-def clock_parts(config: dict[str, Any]) -> list[Part]:
+def clock_facts(spec: RunSpec) -> list[Fact]:
     """Describe the clock, if one is set."""
-    clock = config.get("clock", {})
-    seconds = clock.get("gradient")
+    clock = vars(spec.clock)
+    seconds = clock["gradient"]
     if isinstance(seconds, list | tuple | str):
         facts = ["each agent has its own time per sample gradient"]
     else:
         facts = [f"{seconds:g} s per sample gradient"] if seconds else []
     for key, text in _CLOCK_FACTS.items():
-        if clock.get(key, getattr(Hardware, key)) != getattr(Hardware, key):
+        if clock[key] != getattr(Hardware, key):
             facts.append(text.format(clock[key]))
-    return [Part("Clock", "; ".join(facts), [])] if facts else []
+    return [Fact("Clock", "; ".join(facts), [])] if facts else []
 
 
-def _name(group: dict[str, Any]) -> str:
-    return Path(group["path"]).name if group.get("path") else group["name"]
+def sizes_of_runs(runs: Sequence[Run]) -> list[Sizes]:
+    """List what the runs have read. One that failed at once has read nothing."""
+    return [run.read for run in runs if run.read]
+
+
+def _name(part: Part) -> str:
+    return Path(part.keys["path"]).name if part.keys.get("path") else part.name
 
 
 def _data(read: Sizes) -> str:

@@ -25,11 +25,11 @@ from addopt.reports.results import (
     seeds_text,
     spread_of,
 )
-from addopt.reports.runs import Run
 from addopt.reports.tables import as_csv
 from addopt.reports.typesetting import Cell, Column, Sheet, as_latex, as_markdown
 from addopt.running.metrics import COSTS, METRICS, metric_named
-from addopt.storage.files import write_text
+from addopt.runs.files import write_text
+from addopt.runs.run import Run
 
 _ABSENT = "\N{EN DASH}"
 # Less of these is better, as it is of every error.

@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -13,10 +14,10 @@ from addopt.reports.curves import recorded_metrics, tuned_keys
 from addopt.reports.names import title_of_key
 from addopt.reports.numbers import Spread, spelled
 from addopt.reports.results import are_numbers
-from addopt.reports.runs import Run
 from addopt.reports.typesetting import Cell, Column, Sheet
 from addopt.running.metrics import METRICS
 from addopt.running.trends import format_rate
+from addopt.runs.run import Run
 
 Table: TypeAlias = Sequence[dict[str, Any]]  # every row has the same keys
 
@@ -33,15 +34,19 @@ def measures(runs: Sequence[Run]) -> Table:
     metrics, tuned = recorded_metrics(runs), tuned_keys(runs)
     table = []
     for run in runs:
-        row = {name: getattr(run.summary, name) for name in _MEASURES}
-        row |= {name: run.summary.metrics.get(name) for name in metrics}
+        row = {name: getattr(run, name) for name in _MEASURES}
+        row |= {name: run.metrics.get(name) for name in metrics}
+        for name, value in row.items():  # a stored run has only the numbers that are finite
+            is_number = name != "status" and value is not None
+            if is_number and (not run.has_result or not math.isfinite(value)):
+                row[name] = None
         row |= {f"{key}_used": _used(run, key) for key in tuned}
         table.append(row)
     return table
 
 
 def _used(run: Run, key: str) -> Any:
-    return run.used(key) if run.tuned else None  # a run that failed may have found none
+    return run.used(key) if run.choices else None  # a run that failed may have found none
 
 
 def as_csv(table: Table) -> str:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, TypeAlias
 
+from addopt.declarations import require_valid
 from addopt.errors import InputError, require_number
 from addopt.keys.catalogue import require_key
 from addopt.keys.conversion import typed
-from addopt.keys.declarations import require_valid
 from addopt.keys.schema import Decay
 from addopt.methods.base import Step
 

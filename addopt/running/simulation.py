@@ -201,11 +201,9 @@ class Simulation:
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         counters = saved["counters"].tolist()
-        self.k, self.oracle.evaluations, self.oracle.draws, self.network.floats_sent = counters
+        self.k, self.oracle.evaluations, self.oracle.draws, _ = counters
         self.seconds = float(saved["seconds"])
-        if "bits_sent" in saved:  # earlier releases counted only whole floats
-            self.network.bits_sent = int(saved["bits_sent"])
-        self.network.calls = int(saved.get("calls", 0))  # only a clock used them before format 4
+        self.network.bits_sent, self.network.calls = int(saved["bits_sent"]), int(saved["calls"])
         self.network.first_places = saved["first_places"].tolist()
         if saved["counts_every_call"]:
             self._waiting = None

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from addopt.arrays import Array
+from addopt.declarations import is_required
 from addopt.errors import InputError
-from addopt.keys.declarations import is_required
 from addopt.running.block import Block
 from addopt.running.metrics import Metric
 

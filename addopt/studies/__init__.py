@@ -1,1 +1,1 @@
-"""Many runs in one folder: sweeps, studies and comparisons, and checking their results."""
+"""Lists of runs with their tables and figures: sweeps, studies and comparisons."""

@@ -1,34 +1,30 @@
 """The plan of a comparison: one setting, and every method that suits it, over some seeds."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from addopt.configs.composing import Request
-from addopt.configs.plugins import Launcher
 from addopt.errors import InputError
-from addopt.inputs.build import build, checked
-from addopt.inputs.identity import Identity, length_of
-from addopt.inputs.run_inputs import Inputs, array_digest, graph_digest
-from addopt.inputs.user_code import links_of, method_of
-from addopt.keys.catalogue import completed
 from addopt.keys.conversion import unknown_key
+from addopt.keys.schema import Part
 from addopt.methods.base import Method
 from addopt.methods.suitability import suited
 from addopt.methods.traits import traits_of
 from addopt.networks.links import draws_at_random
 from addopt.problems.estimators import FULL
-from addopt.reports.runs import Run
 from addopt.running.setting import Setting
 from addopt.running.step_size import step_size_of
-from addopt.storage.files import read_json, understanding, write_json
-from addopt.storage.records import Digest
-from addopt.studies.batch import Endings, run_jobs
-from addopt.studies.job import Job
-from addopt.studies.moved_files import with_found_files
-from addopt.studies.placing import Placing
-from addopt.studies.reporter import Reporter, Warnings
+from addopt.runs.changes import changes_since
+from addopt.runs.computing import prepared
+from addopt.runs.files import read_json, understanding, write_json
+from addopt.runs.migrations.corrections import correction_of
+from addopt.runs.moved_files import with_found_files
+from addopt.runs.run import Run
+from addopt.runs.summaries import read_origin
+from addopt.spec.digests import array_digest, graph_digest
+from addopt.spec.run_spec import RunSpec
+from addopt.spec.user_code import links_of, method_of
 
 PLAN_FILE = "comparison.json"
 _SYNCHRONOUS_TWIN = "Without clock.asynchronous it is push_pull-atc, which stands for both."
@@ -38,20 +34,28 @@ _SYNCHRONOUS_TWIN = "Without clock.asynchronous it is push_pull-atc, which stand
 class Comparison:
     """A comparison enters several methods in one setting, on the same seeds."""
 
-    config: dict[str, Any]  # all but algo and seed
-    entrants: dict[str, dict[str, Any]]  # the algo keys of each, by the name of its folder
+    setting: RunSpec  # of which algo and seed do not count
+    entrants: dict[str, Part]  # each method, by the name of its folder
     seeds: list[int]
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by method
     identical: dict[str, str] = field(default_factory=dict)  # to another entrant, which is run
     seedless: list[str] = field(default_factory=list)  # entrants that no seed affects
 
-    def runs(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        """Yield each run's folder, below the comparison's, and its config."""
+    def specs(self, place: Path, home: Path) -> list[RunSpec]:
+        """List the runs, in their folders below `place`. `home` may hold other settings too."""
+        return [
+            replace(
+                self.setting, algo=algo, seed=seed, plot=False, folder=place / folder, home=home
+            )
+            for folder, algo, seed in self._runs()
+        ]
+
+    def _runs(self) -> Iterator[tuple[str, Part, int]]:
         for seed in self.seeds:
             for name, algo in self.entrants.items():
                 is_repeat = name in self.seedless and seed != self.seeds[0]
                 if not (is_repeat or name in self.identical):
-                    yield f"runs/{name}/{seed}", {"algo": algo} | self.config | {"seed": seed}
+                    yield f"runs/{name}/{seed}", algo, seed
 
     def reasons(self) -> dict[str, str]:
         """Say why each method that is not run was left out."""
@@ -59,7 +63,7 @@ class Comparison:
         return self.left_out | {name: same.format(twin) for name, twin in self.identical.items()}
 
     def _identities(self) -> list[tuple[Any, ...]]:
-        return [(name, Identity.of(config).keys, length_of(config)) for name, config in self.runs()]
+        return [(spec.folder, spec.identity, spec.length) for spec in self.specs(Path(), Path())]
 
     def require_same(self, other: Self, home: Path) -> None:
         """Refuse another comparison, whose runs would be ranked beside those that have ended."""
@@ -70,7 +74,10 @@ class Comparison:
             )
 
     def write(self, home: Path) -> None:
-        write_json(home / PLAN_FILE, asdict(self))
+        config = {k: v for k, v in self.setting.config.items() if k not in ("algo", "seed")}
+        entrants = {name: algo.config for name, algo in self.entrants.items()}
+        rest = {k: v for k, v in vars(self).items() if k not in ("setting", "entrants")}
+        write_json(home / PLAN_FILE, {"config": config, "entrants": entrants} | rest)
 
     @classmethod
     def read(cls, home: Path) -> Self:
@@ -80,84 +87,53 @@ class Comparison:
         content = read_json(path)
         del content["format_version"]
         with understanding(path):
-            config = completed(content["config"])
-            del config["seed"]
-            algos = [{"algo": algo} for algo in content["entrants"].values()]
-            config, *algos = with_found_files([config, *algos], home)
-            entrants = dict(zip(content["entrants"], (each["algo"] for each in algos), strict=True))
-            content.update(config=config, entrants=entrants)
-            return cls(**content)
+            config, algos = content.pop("config"), content.pop("entrants")
+            specs = [RunSpec.of(config | {"algo": algo}) for algo in algos.values()]
+            specs = with_found_files(specs, home)
+            entrants = {name: spec.algo for name, spec in zip(algos, specs, strict=True)}
+            return cls(specs[0], entrants, **content)
 
 
-def run_comparisons(
-    plans: dict[Path, Comparison], home: Path, reporter: Reporter, launcher: Launcher | None
-) -> tuple[dict[Path, list[Run | None]], Endings]:
-    """Run the comparisons of all settings as one list of jobs. Return the runs of each folder."""
-    requests = [
-        Request(values | {"plot": False}, place / name, [], sweep_folder=place)
-        for place, plan in plans.items()
-        for name, values in plan.runs()
-    ]
-    placing = Placing(home, requests)
-    for place in placing.places:
-        run = placing.stored.by_folder.get(place.path)
-        if run and place.source is None:
-            changes = Identity.of_origin(run.origin).differences(place.identity)
-            if changes:
-                raise InputError(
-                    f"{changes[0]} in {home}. Restore it, or choose another hydra.run.dir."
-                )
-    placing.carry_out(set(), reporter)
-    for folder, plan in plans.items():
-        plan.write(folder)
-    jobs = [
-        Job(
-            request.values,
-            place.path,
-            observer=Warnings(place.path.parent.name, reporter),
-            sweep=home,
-            files=place.identity.contents,
-        )
-        for request, place in zip(requests, placing.places, strict=True)
-    ]
-    endings = run_jobs(jobs, placing.ended, reporter, launcher)
-    runs: dict[Path, list[Run | None]] = {folder: [] for folder in plans}
-    for request, job in zip(requests, jobs, strict=True):
-        runs[request.sweep_folder or home].append(endings.run_of(job))
-    return runs, endings
+def require_unchanged(runs: Sequence[Run]) -> None:
+    """Refuse to rank runs beside stored ones that had other inputs."""
+    for run in runs:
+        stored = None if run.has_ended else read_origin(run.files)
+        changes = changes_since(stored, run) if stored and not correction_of(stored) else []
+        if changes and not run.files.is_free():
+            raise InputError(
+                f"{changes[0]} in {run.spec.home}. Restore it, or choose another hydra.run.dir."
+            )
 
 
-def entrants_of(
-    methods: Sequence[dict[str, Any]], given: dict[str, Any], tuning: bool
-) -> dict[str, dict[str, Any]]:
+def entrants_of(methods: Sequence[Part], given: dict[str, Any], tuning: bool) -> dict[str, Part]:
     """List each method in both orders, with its parameters on auto unless `given` fixes it."""
-    known = sorted({f"algo.{key}" for algo in methods for key in algo} - {"algo.name"})
+    known = sorted({f"algo.{key}" for algo in methods for key in algo.keys})
     for key in given:
         if f"algo.{key}" not in known:
             raise unknown_key(f"algo.{key}", known)
     entrants = {}
     for algo in methods:
         tunable = traits_of(method_of(algo)).tuned_in_comparisons if tuning else ()
-        algo = algo | dict.fromkeys(tunable, "auto") | {k: given[k] for k in given if k in algo}
-        entrants[algo["name"]] = algo
-        if algo.get("atc") is False and "atc" not in given:
-            entrants[f"{algo['name']}-atc"] = algo | {"atc": True}
+        fixed = {key: value for key, value in given.items() if key in algo.keys}
+        keys = algo.keys | dict.fromkeys(tunable, "auto") | fixed
+        entrants[algo.name] = Part(algo.name, keys)
+        if keys.get("atc") is False and "atc" not in given:
+            entrants[f"{algo.name}-atc"] = Part(algo.name, keys | {"atc": True})
     return entrants
 
 
-def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
-    """Leave out the methods that cannot be right in the setting, and return that setting too."""
-    values = comparison.config | {"algo": {"name": "centralized"}, "seed": comparison.seeds[0]}
-    config = checked(values)
+def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Run]:
+    """Leave out the methods that cannot be right in the setting. A run says what that has read."""
+    spec = comparison.setting.checked()
     methods = {name: method_of(algo) for name, algo in comparison.entrants.items()}
-    inputs = build(replace(config, alpha="auto"), home)  # the reference suits every setting
-    setting, links = inputs.setting, links_of(config.network)
-    links = links.fitted_to(setting.graph)
-    inputs.plan.columns(setting)
-    steps = step_size_of(config.alpha, setting.graph).per_agent
+    # The reference suits every setting.
+    reference = replace(spec, algo=Part("centralized"), alpha="auto", home=home)
+    run, setting, _ = prepared(replace(reference, seed=comparison.seeds[0]))
+    links = links_of(spec.network).fitted_to(setting.graph)
+    steps = step_size_of(spec.alpha, setting.graph).per_agent
     entrants, left_out = {}, {}
-    is_asynchronous = config.clock.asynchronous
-    has_twin = {"name": "push_pull", "atc": True} in comparison.entrants.values()
+    is_asynchronous = spec.clock.asynchronous
+    has_twin = Part("push_pull", {"atc": True}) in comparison.entrants.values()
     for name, algo in comparison.entrants.items():
         try:
             if traits_of(methods[name]).is_for_asynchrony and not is_asynchronous and has_twin:
@@ -166,26 +142,24 @@ def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Inputs]:
             suited(methods[name], *parts, steps, is_asynchronous)
             entrants[name] = algo
         except InputError as error:
-            left_out[algo["name"]] = str(error)
+            left_out[algo.name] = str(error)
     if not entrants:
         raise InputError(f"No method suits this setting. {next(iter(left_out.values()))}")
     identical = _identical(entrants) if setting.objectives.terms.smooth else {}
     seedless = [name for name in entrants if name not in identical and _is_seedless(methods[name])]
-    others = (
-        build(replace(config, alpha="auto", seed=seed), home) for seed in comparison.seeds[1:]
-    )
-    is_random = draws_at_random(links) or config.clock.jitter or setting.estimator != FULL
-    if is_random or any(_drawn(other.setting) != _drawn(setting) for other in others):
+    others = (prepared(replace(reference, seed=seed))[1] for seed in comparison.seeds[1:])
+    is_random = draws_at_random(links) or spec.clock.jitter or setting.estimator != FULL
+    if is_random or any(_drawn(other) != _drawn(setting) for other in others):
         seedless = []
     found = replace(comparison, entrants=entrants, left_out=left_out)
-    return replace(found, identical=identical, seedless=seedless), inputs
+    return replace(found, identical=identical, seedless=seedless), run
 
 
-def _identical(entrants: dict[str, dict[str, Any]]) -> dict[str, str]:
+def _identical(entrants: dict[str, Part]) -> dict[str, str]:
     """Find the entrants that, on a smooth problem, are another entrant with the same keys."""
 
     def keys(name: str) -> dict[str, Any]:
-        return {"atc": False} | entrants[name] | {"name": None}
+        return {"atc": False} | entrants[name].keys
 
     twins = {name: traits_of(method_of(algo)).smooth_twin for name, algo in entrants.items()}
     return {name: t for name, t in twins.items() if t and t in entrants and keys(t) == keys(name)}
@@ -197,7 +171,7 @@ def _is_seedless(method: Method) -> bool:
     return traits.is_published and traits.own_estimator is None
 
 
-def _drawn(setting: Setting) -> list[Digest]:
+def _drawn(setting: Setting) -> list[str]:
     """Digest all that a seed can change before the first iteration."""
     data = (part.contents() for part in (setting.objectives, setting.held_out) if part)
     return [graph_digest(setting.graph), *map(array_digest, (*data, [setting.start]))]

@@ -17,7 +17,6 @@ from sklearn.datasets import make_classification, make_regression
 import addopt
 from addopt import datasets, graphs, methods
 from addopt.datasets import Dataset
-from addopt.lifecycle.result import as_run
 from experiments.bench.timing import publish, verdict
 from experiments.bench.tuning_cost import FASHION_MNIST
 from experiments.bench.workloads_by_hand import census
@@ -115,7 +114,7 @@ def measure(name: str) -> dict[str, Any]:
         )
         best = min([best] + [run.iterations for run in runs if run.residual <= TOLERANCE])
     ours = auto.iterations if auto.residual <= TOLERANCE else np.nan
-    basis = as_run(auto).summary.origin.alpha_basis or ""
+    basis = auto.alpha_basis or ""
     return {
         "pair": name,
         "tuned_on": "reduced" if "on a reduced" in basis else "real",

@@ -4,7 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from addopt.storage.files import read_json
+from addopt.runs.files import read_json
 from experiments.bench.cnn import DATA, KEYS
 from experiments.bench.scale import measure
 from experiments.bench.timing import publish

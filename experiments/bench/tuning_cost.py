@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import addopt
-from addopt.reports.runs import find_runs
 from addopt.running.plan import Plan
 from addopt.running.setting import assemble
+from addopt.runs.finding import find_runs
 from addopt.tuning.step_size_choice import choose
 from experiments import BIN
 from experiments.bench.timing import publish_targets, side_by_side
@@ -62,7 +62,7 @@ def in_runs() -> float:
             "algo.batch_size=32", "seed=0", f"hydra.run.dir={folder}/comparison",
         ]  # fmt: skip
         subprocess.run([BIN / "addopt-compare", *keys], check=True)
-        times = [time for run in find_runs([Path(folder)])[0] if (time := run.summary.time)]
+        times = [time for run in find_runs([Path(folder)])[0] if (time := run.time)]
     tuning = sum(time.tuning_seconds or 0 for time in times)
     running = sum(time.run_seconds or 0 for time in times)
     print(f"Tuning took {tuning:.0f} s, and the runs {running:.0f} s.")

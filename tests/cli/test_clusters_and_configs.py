@@ -13,7 +13,6 @@ import pytest
 from conftest import BIN, summary_of
 
 from addopt.resources import cores
-from addopt.storage.folder import RunFolder
 
 
 def test_a_users_fields_may_be_called_target_and_name(cli):
@@ -47,15 +46,14 @@ def test_a_group_needs_a_choice(cli, word):
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOTSUP, 524])
-def test_without_flock_nothing_is_left_that_could_lock_others_out(here, monkeypatch, number):
+def test_without_flock_nothing_is_left_that_could_lock_others_out(cli, monkeypatch, number):
     def unsupported(*arguments):
         raise OSError(number, "Not supported")
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
     Path("r").mkdir()
     Path("r/.lock").write_text("4242\nanother-node\n")
-    with RunFolder(here / "r").locked():
-        pass
+    assert cli("alpha=0.1", "iterations=3", "plot=false", "hydra.run.dir=r").code == 0
     assert not Path("r/.lock").exists()
 
 

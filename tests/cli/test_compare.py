@@ -11,7 +11,7 @@ from conftest import BIN, ROOT, residuals_of, summary_of
 import addopt
 from addopt.reports.curves import groups_of
 from addopt.reports.ranking import ranking_of
-from addopt.reports.runs import find_runs
+from addopt.runs.finding import find_runs
 
 OWN = f"{ROOT}/examples/my_method.py:MultiMix"
 pytestmark = pytest.mark.processes

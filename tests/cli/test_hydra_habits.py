@@ -17,8 +17,6 @@ from conftest import BIN, ROOT, summary_of
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from addopt.cli.arguments import CommandLine
-
 # What submitit's local executor tells a job.
 LOCAL_JOB = {
     "SUBMITIT_EXECUTOR": "local",
@@ -236,10 +234,10 @@ def test_no_command_in_the_docs_or_messages_needs_bash():
         assert not re.findall(r"(?<!')\b(?:dataset|graph|algo)\.\w+=\[", source.read_text()), source
 
 
-def test_a_users_copy_of_the_whole_tree_keeps_its_own_groups(cli, here):
+def test_a_copy_of_the_whole_tree_is_refused_and_not_ignored(cli, here):
     shutil.copytree(ROOT / "conf", "mine")
     (here / "mine/algo/dextra.yaml").write_text("name: dextra\ntheta: 0.125\n")
-    assert "theta = 0.125" in cli("--config-path", "mine", "algo=dextra", *QUICK).out
+    assert "is a copy of addopt's conf/" in cli("--config-path", "mine", "algo=dextra", *QUICK).err
 
 
 def test_a_list_of_bounds_in_a_file_is_not_a_sweep(cli, here):
@@ -251,13 +249,13 @@ def test_a_list_of_bounds_in_a_file_is_not_a_sweep(cli, here):
 @pytest.mark.parametrize(
     "words",
     [
-        "alpha=0.3",
-        "dataset=file problem=mlp network=lossy estimator=saga problem.hidden=[3]",
-        "graph=ring algo=dextra algo.theta=0.2 ++network.loss=0.1 metrics=[epoch] hydra.run.dir=r",
+        "seed=3",
+        "dataset=digits problem=mlp network=lossy estimator=minibatch problem.hidden=3",
+        "graph=ring algo=abm algo.momentum=0.2 ++network.loss=0.1 metrics=[epoch]",
     ],
 )
-def test_the_shipped_files_are_composed_as_hydra_composes_them(here, words):
+def test_the_shipped_files_are_composed_as_hydra_composes_them(cli, words):
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        theirs = OmegaConf.to_container(compose("config", words.split()))
-    ours = CommandLine(words.split()).composer.single().values
-    assert list(ours.items()) == list(theirs.items())
+        theirs = OmegaConf.to_container(compose("config", [*words.split(), *QUICK]))
+    cli(*words.split(), *QUICK, "hydra.run.dir=r")
+    assert list(summary_of("r")["config"].items()) == list(theirs.items())

@@ -14,8 +14,8 @@ from conftest import residuals_of
 import addopt
 from addopt import resources
 from addopt.kernels import threads
-from addopt.storage.files import write_text
-from addopt.storage.folder import RunFolder
+from addopt.runs.files import write_text
+from addopt.runs.locks import locked
 
 LARGE = "graph=random graph.n=700 dataset=synthetic dataset.features=80 alpha=0.01 iterations=4"
 SHARED = """
@@ -115,8 +115,8 @@ def test_the_lock_needs_no_unix(cli, here, monkeypatch):
     import filelock  # noqa: F401  It chooses its lock as it loads.
 
     monkeypatch.setattr(sys, "platform", "win32")
-    with RunFolder(here / "r").locked(), pytest.raises(addopt.InputError, match="still going"):
-        RunFolder(here / "r").locked().__enter__()
+    with locked(here / "r"), pytest.raises(addopt.InputError, match="still going"):
+        locked(here / "r").__enter__()
 
 
 def test_a_mistyped_key_is_reported_by_every_task_of_a_job_without_mpi(cli, monkeypatch):

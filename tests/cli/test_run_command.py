@@ -8,8 +8,8 @@ import yaml
 from conftest import ROOT, residuals_of, summary_of
 
 import addopt
-from addopt.inputs.user_code import parameters_of
 from addopt.methods import METHODS
+from addopt.spec.user_code import parameters_of
 
 QUICK = ("alpha=0.01", "iterations=5", "plot=false")
 
@@ -210,7 +210,7 @@ def test_runs_never_share_or_overwrite_a_folder(cli, here, monkeypatch):
         def now(cls):
             return cls(2020, 1, 1)
 
-    monkeypatch.setattr("addopt.storage.folder.datetime", Frozen)
+    monkeypatch.setattr("addopt.runs.folder.datetime", Frozen)
     assert [cli(*QUICK).code for _ in range(2)] == [0, 0]
     folder, _ = (here / "outputs").iterdir()
     before = {path: path.read_bytes() for path in folder.iterdir()}

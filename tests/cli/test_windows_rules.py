@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from addopt import InputError
-from addopt.inputs import commands
-from addopt.storage import files
+from addopt.runs import files
+from addopt.spec import commands
 
 
 def test_a_run_starts_where_console_events_count_as_signals(cli, monkeypatch):

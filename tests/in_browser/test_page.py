@@ -142,19 +142,15 @@ def test_fifty_long_runs_stay_small(opened, results, tmp_path):
     rng, k, runs = np.random.default_rng(0), np.arange(1_000_001), []
     noise = np.exp(rng.standard_normal(len(k) + 50) / 10)
     for i in range(50):
-        config = results[0]._summary.origin.config | {"alpha": i + 1}
-        summary = replace(
-            results[0]._summary, origin=replace(results[0]._summary.origin, config=config)
-        )
         falling = noise[i : i + len(k)] / (1 + k)
-        columns = dict.fromkeys(results[0]._columns, falling)
+        columns = dict.fromkeys(results[0].residuals, falling)
         columns |= {
             "iteration": k,
             "gradient_evaluations": k,
             "floats_sent": k,
             "seconds": k / (i + 7),
         }
-        runs.append(replace(results[0], _summary=summary, _columns=columns))
+        runs.append(replace(results[0], spec=replace(results[0].spec, alpha=i + 1), rows=columns))
     report = addopt.report(runs, tmp_path)
     assert report.stat().st_size < 10_000_000
     page = opened(report)

@@ -6,13 +6,13 @@ import re
 import pytest
 from conftest import ROOT
 
-from addopt.inputs import groups
-from addopt.inputs.identity import Identity
 from addopt.keys.catalogue import GROUPS, all_keys, completed, keys_of_choice
-from addopt.keys.schema import SECTIONS, Config, DatasetConfig, GraphConfig
+from addopt.keys.schema import SECTIONS, DatasetConfig, GraphConfig, RunKeys
 from addopt.methods import METHODS
 from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
+from addopt.spec import groups
+from addopt.spec.run_spec import RunSpec
 from experiments.conf_files import conf_files, updated
 
 CLASSES = {"algo": METHODS, "network": LINKS, "estimator": ESTIMATORS}
@@ -36,7 +36,7 @@ def test_a_choices_file_has_its_keys_at_their_defaults(group):
 
 
 def test_every_field_is_a_declared_key():
-    kinds = [("", Config), ("graph.", GraphConfig), ("dataset.", DatasetConfig)]
+    kinds = [("", RunKeys), ("graph.", GraphConfig), ("dataset.", DatasetConfig)]
     kinds += [(f"{name}.", kind) for name, kind in SECTIONS.items()]
     kinds += [(f"{group}.", kind) for group in CLASSES for kind in CLASSES[group].values()]
     fields = {prefix + f.name for prefix, kind in kinds for f in dataclasses.fields(kind)}
@@ -62,8 +62,8 @@ def test_the_manual_names_every_key_and_no_other():
 
 
 def test_the_identity_of_a_run_lacks_only_its_length_and_its_outputs():
-    config = dict.fromkeys(all_keys()) | {"alpha": "auto"}  # or tuning.seed would not count
-    assert config.keys() - Identity.of(config).keys.keys() == {
+    spec = RunSpec.of({"alpha": "auto"}).with_keys({k: "auto" for k in all_keys() if "." in k})
+    assert all_keys().keys() - spec.identity.keys() == {
         "iterations", "epochs", "clock.limit", "plot", "checkpoint_seconds", "engine", "label",
     }  # fmt: skip
 

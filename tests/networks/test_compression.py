@@ -6,13 +6,11 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import pytest
-from conftest import ROOT, graph_for, residuals_of, summary_of
+from conftest import ROOT, command_in_report, graph_for, residuals_of, summary_of
 
 import addopt
 from addopt import Links, datasets, graphs, methods
 from addopt.graphs.weights import weight_matrix
-from addopt.inputs.commands import command_of
-from addopt.lifecycle.result import as_run
 from addopt.networks.compressors import COMPRESSORS, Quantize, Random, Top
 from addopt.networks.opening import open_network
 
@@ -182,7 +180,7 @@ def test_gamma_is_tuned_stored_and_as_good_as_a_grid(cli, paper):
     assert "network.gamma = " in cli(*words, "network.gamma=auto", "hydra.run.dir=r").out
     tuned = addopt.load("r")
     gamma = tuned.tuned["network.gamma"]
-    assert f"network.gamma={gamma}" in command_of(as_run(tuned).summary.origin)
+    assert f"network.gamma={gamma}" in command_in_report("r")
     cli("replay=r", "hydra.run.dir=again")
     assert summary_of("again")["trial_iterations"] == 0
     assert Path("again/residuals.csv").read_bytes() == Path("r/residuals.csv").read_bytes()

@@ -45,7 +45,12 @@ def test_mass_is_conserved_counting_what_is_in_flight(links, seed):
         np.testing.assert_allclose(mass(y, 1), graph.n, rtol=1e-13)
         np.testing.assert_allclose(mass(W, 2), G.sum(axis=(0, 2)), rtol=0, atol=1e-12)
         np.testing.assert_allclose(mass(X, 0), expected_X, rtol=0, atol=1e-12)
-    assert isinstance(links, Switching) or y.sum() < graph.n
+    if isinstance(links, Switching):  # nothing is ever in flight, but other edges carry the mass
+        ideal = np.linalg.matrix_power(weight_matrix(graph, "push").toarray(), 50).sum(axis=1)
+        assert y.sum() == pytest.approx(graph.n, rel=1e-13)
+        assert abs(y.ravel() - ideal).max() > 0.01
+    else:
+        assert y.sum() < graph.n - 0.01
 
 
 @pytest.mark.parametrize("links", UNRELIABLE, ids=str)

@@ -10,10 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, residuals_of, summary_of
-
-from addopt.inputs.commands import command_of
-from addopt.storage.folder import RunFolder
+from conftest import ROOT, command_in_report, residuals_of, summary_of
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="these are about Windows")
 
@@ -67,7 +64,7 @@ def test_the_printed_commands_resume_and_repeat_a_run(cmd, here):
     keys = 'graph=file "graph.path=a & b\'s.txt" metrics=objective,distance alpha=0.1 plot=false'
     first = cmd(f'addopt-run {keys} iterations=20 "hydra.run.dir=my runs/one"')
     assert "Resuming" in cmd(first.stdout.rpartition("Continue it with: ")[2].strip()).stdout
-    command = command_of(RunFolder(here / "my runs/one").read_origin())
+    command = command_in_report("my runs/one")
     assert cmd(f"{command} hydra.run.dir=two").returncode == 0
     assert summary_of("two")["status"] == "converged"
     assert Path("two/residuals.csv").read_bytes() == Path("my runs/one/residuals.csv").read_bytes()

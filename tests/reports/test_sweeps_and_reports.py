@@ -5,17 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, residuals_of, summary_of
+from conftest import ROOT, command_in_report, residuals_of, summary_of
 
 import addopt
-from addopt.inputs.commands import command_of
 from addopt.methods import METHODS
 from addopt.plot_styles import COLOURS, DASHES
 from addopt.reports.curves import curves_of
 from addopt.reports.names import method_title, style_of
-from addopt.reports.runs import find_runs
 from addopt.reports.tables import as_csv, as_html, as_latex
-from addopt.storage.folder import RunFolder
+from addopt.runs.finding import find_runs
 
 
 @pytest.mark.pictures
@@ -65,7 +63,11 @@ def test_a_failure_stops_no_other_run_and_paths_make_no_folders(cli, here):
     assert table["graph.path"].tolist() == ["no/such.txt", "in here/é.txt"]
     assert table.status.tolist() == ["failed", "converged"]
     assert "No such file" in table.message[0]
-    assert {path.name for path in (here / "s").rglob("*") if path.is_dir()} == {"0", "1"}
+    assert {path.name for path in (here / "s").rglob("*") if path.is_dir()} == {
+        "0",
+        "1",
+        "searches",
+    }
 
 
 def test_a_key_goes_to_the_swept_choices_that_have_it(cli):
@@ -172,7 +174,7 @@ def test_a_report_on_nothing_says_so(cli, here):
 def test_the_command_in_a_report_reproduces_the_run(cli, here, keys):
     (here / "it's a graph.txt").write_text("a b\nb c\nc a\n")
     cli("graph=file", "graph.path=it's a graph.txt", *keys.split(), "plot=false", "hydra.run.dir=r")
-    command = shlex.split(command_of(RunFolder(here / "r").read_origin()))
+    command = shlex.split(command_in_report("r"))
     assert cli(*command[1:], "plot=false", "hydra.run.dir=again").code == 0
     assert summary_of("again")["trial_iterations"] == 0
     assert Path("again/residuals.csv").read_bytes() == Path("r/residuals.csv").read_bytes()

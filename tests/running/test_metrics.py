@@ -1,5 +1,4 @@
 import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,15 +12,6 @@ from sklearn.metrics import accuracy_score, log_loss
 
 import addopt
 from addopt import datasets, graphs
-from addopt.inputs.run_inputs import Inputs, sizes_of
-from addopt.lifecycle.experiment import Experiment
-from addopt.lifecycle.signals import Signals
-from addopt.running.judge import Judge
-from addopt.running.metrics import METRICS
-from addopt.running.plan import Plan
-from addopt.running.setting import assemble
-from addopt.storage.folder import RunFolder
-from addopt.storage.records import Origin
 
 FIVE = ["iteration", "residual", "consensus_error", "gradient_evaluations", "floats_sent"]
 OWN = f"{ROOT}/examples/my_metric.py:largest_weight"
@@ -91,7 +81,7 @@ def test_seconds_go_on_after_a_resume(cli):
 
 
 def test_the_command_stores_reports_and_replays_metrics(cli):
-    done = cli("alpha=0.3", SOME, "objective_gap=true", "hydra.run.dir=r")
+    done = cli("alpha=0.3", SOME.replace("=", "=objective_gap,"), "hydra.run.dir=r")
     table, summary = residuals_of("r"), summary_of("r")
     names = ["objective_gap", "objective", "gradient_norm", "train_accuracy", "epoch"]
     assert list(table) == [*FIVE, *names, "largest_weight"]
@@ -171,17 +161,14 @@ def test_a_fault_in_a_metric_is_located(cli, here):
 
 class TestWithNoKnownOptimum:
     @pytest.fixture
-    def experiment(self, paper):
-        def make(plan, alpha=0.3):
-            setting = replace(assemble(*paper, alpha=alpha), judge=Judge(None, "gradient_norm", 10))
-            config = {"algo": {"name": "addopt"}, "graph": {"name": "g"}, "dataset": {"name": "d"}}
-            inputs = Inputs(setting, plan, sizes_of(setting, paper[1]), {}, plot=True)
-            return Experiment(lambda: inputs, Origin("addopt", config))
+    def solve(self, paper):
+        graph = paper[0]
+        problem = datasets.paper().problem(graph)
+        problem.optimum = None
+        return partial(addopt.solve, graph, problem)
 
-        return make
-
-    def test_the_gradient_norm_decides(self, experiment):
-        result, data = experiment(Plan(tolerance=1e-6)).run(), datasets.paper()
+    def test_the_gradient_norm_decides(self, solve):
+        result, data = solve(alpha=0.3, tolerance=1e-6), datasets.paper()
         signed, norms = data.features * data.labels[:, None], result.residuals.gradient_norm
         gradient = result.solution - signed.T @ expit(-signed @ result.solution)
         assert norms.iloc[-1] == pytest.approx(np.linalg.norm(gradient), rel=1e-7)
@@ -189,14 +176,13 @@ class TestWithNoKnownOptimum:
         assert result.message == "The gradient norm met the tolerance."
         assert result.rate == pytest.approx(0.919, abs=0.005)
 
-    def test_the_folder_has_no_residual_and_is_reported(self, experiment, here):
-        summary = experiment(Plan(), "auto").run_in(RunFolder(here / "r"), Signals())
-        assert summary.status == "converged"
+    def test_the_folder_has_no_residual_and_is_reported(self, solve, here):
+        assert solve(folder="r").status == "converged"
         assert Path("r/residuals.csv").read_text().splitlines()[1].startswith("0,,0.0,")
         assert summary_of("r")["residual"] is summary_of("r")["optimum"] is None
         assert addopt.load("r").residuals.residual.isna().all()
         assert '"title":"Gradient norm"' in addopt.report("r", "out").read_text()
 
-    def test_there_is_no_gap(self, experiment):
+    def test_there_is_no_gap(self, solve):
         with pytest.raises(addopt.InputError, match="no optimum is known"):
-            experiment(Plan(metrics=[METRICS["objective_gap"]])).run()
+            solve(metrics="objective_gap")

@@ -28,7 +28,7 @@ def test_every_method_matches_the_local_engine(shell, ranks):
 
 
 def test_the_command_writes_one_folder(shell, cli):
-    overrides = ["algo=abm", "objective_gap=true", "plot=false"]
+    overrides = ["algo=abm", "metrics=objective_gap", "plot=false"]
     done = shell("mpiexec", "-n", 4, "addopt-run", "engine=mpi", *overrides)
     assert (done.code, done.err, done.out.count("Status")) == (0, "", 1)
     (folder,) = Path("outputs").iterdir()

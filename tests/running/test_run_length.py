@@ -132,7 +132,7 @@ def test_a_run_that_is_cut_short_prints_the_command_that_continues_it(cli):
 def test_the_bars_show_the_search_and_the_forecast(cli, monkeypatch):
     shown = []
     monkeypatch.setattr(console.Bar, "show", lambda self, *state: shown.append(state))
-    monkeypatch.setattr("addopt.lifecycle.recorder._NEWS_SECONDS", 0)
+    monkeypatch.setattr("addopt.runs.recorder._NEWS_SECONDS", 0)
     cli("algo=ab", "problem.beta=0.05", "iterations=auto", "plot=false", "hydra.run.dir=r")
     purposes = {text.partition(" at alpha")[0] for *_, text in shown}
     assert "trial run" in purposes

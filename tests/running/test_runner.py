@@ -76,7 +76,9 @@ def test_the_rate_leaves_out_the_rounding_floor(paper, iterations):
 def test_metrics_match_their_definitions(paper):
     graph, problem = paper
     data, start = datasets.paper(), np.random.default_rng(0).standard_normal((10, 3))
-    result = addopt.solve(graph, problem, alpha=0.2, iterations=7, start=start, objective_gap=True)
+    result = addopt.solve(
+        graph, problem, alpha=0.2, iterations=7, start=start, metrics="objective_gap"
+    )
     Z, scale, last = (
         result.estimates,
         np.linalg.norm(start - problem.optimum),

@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from conftest import ROOT
 
 import addopt
 from addopt.running.runner import Runner
@@ -302,16 +301,6 @@ def test_data_that_is_edited_while_a_study_runs_is_not_mixed_in(study, monkeypat
     assert published() == in_a_fresh_folder(study, STUDY)
 
 
-def test_a_study_of_version_0_3_is_reused_and_extended(cli, here, spans, monkeypatch):
-    shutil.copytree(ROOT / "tests/stored/folders_3/study", "study")
-    monkeypatch.chdir("study")
-    table = Path("outputs/study/sweep.csv").read_bytes()
-    assert "4 had ended before" in cli("-cn", "study").out
-    assert (spans, Path("outputs/study/sweep.csv").read_bytes()) == ([], table)
-    assert cli("-cn", "study", "iterations=60").code == 0
-    assert spans[-2:] == [(30, 60), (30, 60)]
-
-
 def test_python_shares_the_commands_runs(study, spans):
     study(STUDY)
     before = published()
@@ -331,7 +320,7 @@ def test_python_shares_the_commands_runs(study, spans):
     ("config", "words"),
     [
         ({"curves": {"A": {"alpah": 1}}}, "Curve A: There is no key alpah"),
-        ({"schedule": abs}, "FILE.py:name"),
+        ({"alpha": abs}, "alpha cannot be an object"),
         ({"seed": range(10**9)}, "100,000"),
         ("absent.yaml", "There is no config"),
         (3, "path of a study"),

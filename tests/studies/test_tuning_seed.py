@@ -46,7 +46,8 @@ def test_a_search_outlives_its_runs_but_not_its_inputs(cli, monkeypatch):
         assert cli(*keys, "seed=0,1,2").code == 0
     Path("g.txt").write_text("0 1\n1 2\n2 0\n0 2\n")
     cli(*keys, "seed=0")
-    assert len(list(Path("s/searches").iterdir())) == 2
+    cli(*keys[1:-1], "seed=0", "hydra.run.dir=alone")
+    assert summary_of("s/3")["alpha"] == summary_of("alone")["alpha"] != summary_of("s/0")["alpha"]
 
 
 def test_workers_share_one_search(shell):

@@ -64,7 +64,7 @@ def test_its_value_goes_with_its_gradient():
 @pytest.mark.parametrize("method", ["push_pull", methods.PushDIGing(atc=True)], ids=str)
 def test_the_choice_is_close_to_the_best_of_a_grid_on_the_real_problem(large, method):
     auto = addopt.solve(GRAPH, large, method, **SHORT)
-    assert "on a reduced problem" in auto._summary.origin.alpha_basis
+    assert "on a reduced problem" in auto.alpha_basis
     assert auto.status == "converged"
     steps, length = auto.alpha * np.geomspace(0.5, 2, 13), int(auto.iterations / 1.1)
     grid = addopt.solve_many(GRAPH, large, method, steps, tolerance=1e-8, iterations=length)
@@ -88,5 +88,5 @@ class FixedDimension(methods.PushPull):
 @pytest.mark.parametrize("method", [ByDimension(), FixedDimension()], ids=str)
 def test_where_the_forecast_fails_the_real_problem_is_searched(large, method):
     run = addopt.solve(GRAPH, large, method, **SHORT)
-    assert "did not forecast" in run._summary.origin.alpha_basis
+    assert "did not forecast" in run.alpha_basis
     assert run.status == "converged"

@@ -1,7 +1,5 @@
 """tuning.metric tunes for the last value of a column, at a fixed budget."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from conftest import summary_of
@@ -46,7 +44,8 @@ def test_it_works_in_studies_with_a_tuning_seed_and_tells_runs_apart(cli):
     assert "2 identical" in cli("verify=s").out
     assert "ended before" not in cli(*keys, "iterations=10", "tuning.metric=residual").out
     cli(*keys, "iterations=20", "tuning.metric=objective")
-    assert len(list(Path("s/searches").iterdir())) == 3
+    trials = [summary_of(f"s/{k}")["trial_iterations"] for k in (0, 2, 4)]
+    assert len(set(trials)) == 3
 
 
 @pytest.mark.parametrize(

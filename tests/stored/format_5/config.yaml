@@ -54,7 +54,6 @@ record_every: 1
 measure_at: null
 monitor: null
 label: null
-objective_gap: false
 plot: false
 checkpoint_seconds: 10
 decay:

@@ -1,1 +1,0 @@
-"""The life of a run: lock, choose the step, record, checkpoint, resume, summarise."""

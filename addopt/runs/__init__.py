@@ -1,0 +1,1 @@
+"""Runs and their store: computing, storing, finding and continuing them."""

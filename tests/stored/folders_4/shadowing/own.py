@@ -1,0 +1,2 @@
+def distance(z):
+    return abs(z).max()

@@ -1,0 +1,1 @@
+def factor(k): return k**-0.5
