@@ -113,6 +113,7 @@ def require_valid(thing: object, prefix: str) -> None:
             declared.require(prefix + name, value)
 
 
+@cache
 def kinds_of(hint: Any) -> list[Any]:
     """List the plain types that an annotation allows, such as int and list."""
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)

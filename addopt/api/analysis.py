@@ -79,7 +79,7 @@ def analyze(
         spec = spec_of(
             graph, problem, method, network, estimator, iterations=iterations, tolerance=tolerance,
             schedule=schedule, decay=decay, warmup=warmup, seed=seed,
-        )  # fmt: skip
+        ).checked()  # fmt: skip
         plan, (setting, _, _) = plan_of(spec), build(spec)
     analysis = analyse(setting, plan)
     return with_guarantee(analysis, setting) if certify else analysis

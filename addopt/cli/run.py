@@ -29,6 +29,7 @@ Examples
   addopt-run --config-name study.yaml       a file's curves and figures
   addopt-run resume=DIR                     go on with a run; replay=DIR repeats it
   addopt-run verify=DIR                     compute stored runs again, and compare
+  addopt-run verify=DIR trust=true          also run code that is new to you
 
 Choices (the default first)
 {choices}

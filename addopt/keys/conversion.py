@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get
 
 import numpy as np
 
+from addopt.declarations import kinds_of
 from addopt.errors import InputError
 
 Schema = TypeVar("Schema")
@@ -47,12 +48,14 @@ def field_types(schema: type) -> dict[str, Any]:
 
 
 def convert(key: str, value: Any, hint: Any) -> Any:
+    if type(value) in kinds_of(hint):
+        return value
     if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(value, dict):
         return typed(hint, value, f"{key}.")
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
     words = [word for o in options if get_origin(o) is Literal for word in get_args(o)]
     kinds = [get_origin(o) or o for o in options if get_origin(o) is not Literal]
-    if type(value) in kinds or value in words:
+    if value in words:
         return value
     if type(value) is int and float in kinds:
         return float(value)

@@ -30,8 +30,9 @@ def prepared(
     spec: RunSpec, communicator: Communicator = SINGLE_PROCESS, libraries: set[str] | None = None
 ) -> tuple[Run, Setting, Plan]:
     """Read and build all that a spec names, and refuse what does not fit together."""
-    plan = plan_of(spec)
-    setting, sizes, generated = build(spec, communicator, shared_optimum(spec))
+    checked = spec.checked()
+    plan = plan_of(checked)
+    setting, sizes, generated = build(checked, communicator, shared_optimum(spec))
     plan.columns(setting)
     if not sizes.features:
         spec = spec.without_data()

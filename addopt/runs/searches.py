@@ -75,7 +75,7 @@ class Search:
         return found
 
     def _search_with(self, spec: RunSpec, communicator: Communicator) -> Choice:
-        setting = build(spec, communicator, shared_optimum(spec))[0]
+        setting = build(spec.checked(), communicator, shared_optimum(spec))[0]
         return self._search_in(setting, has_seed=True)
 
     def _search_in(self, setting: Setting, has_seed: bool = False) -> Choice:

@@ -43,8 +43,8 @@ SharedOptimum = Callable[[str, Callable[[], Array]], Array]
 def build(
     spec: RunSpec, communicator: Communicator = SINGLE_PROCESS, shared: SharedOptimum | None = None
 ) -> tuple[Setting, Sizes, dict[str, Input]]:
-    """Make a spec's setting. Return it with its sizes, and with digests of what was generated."""
-    spec, given = spec.checked(), spec.objects
+    """Make the setting of a `checked` spec, with its sizes and digests of what was generated."""
+    given = spec.objects
     method = method_of(spec.algo, given.get("algo"))
     is_named = "schedule" not in given and ":" in str(spec.schedule)
     schedule = schedule_of(

@@ -9,7 +9,7 @@ from addopt.spec.user_code import load_function
 
 
 def plan_of(spec: RunSpec) -> Plan:
-    spec = spec.checked()
+    """Make the plan of a spec that has been `checked`."""
     metrics: dict[str, Metric] = {}
     for name in dict.fromkeys(spec.metrics):
         metric = _metric(spec, name)

@@ -46,7 +46,7 @@ def test_the_main_job(shell, here, paper):
     summary = summary_of(folder)
     assert [
         summary[key] for key in ("format_version", "status", "algo", "alpha", "iterations")
-    ] == [4, "converged", "addopt", 0.3, 325]
+    ] == [5, "converged", "addopt", 0.3, 325]
     np.testing.assert_allclose(summary["solution"], summary["optimum"], rtol=1e-11)
     assert summary["versions"]["numpy"] == np.__version__
 

@@ -15,6 +15,9 @@ def unclaimed(run: Run) -> set[str]:
         names.update(_NEWER_SIZES, ["message", "config.yaml", "buffers.npy", "exact rate"])
     if run.first_format < 5 and run.consensus_error is None:
         names.add("consensus_error")
+    is_at_floor = run.status is Status.CONVERGED and (run.error or 0) > run.spec.tolerance
+    if run.first_format < 5 and is_at_floor:  # its rate was fitted down to another floor
+        names.add("rate")
     if _was_judged_by_monitor_alone(run):  # its error is its relative_monitor
         names.update(["error", "consensus_unit", "rate"])
     return names

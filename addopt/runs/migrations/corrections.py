@@ -6,14 +6,10 @@ A release that corrects a number, a verdict or the tuner raises the format, and 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from addopt.keys.catalogue import key_named
-from addopt.running.verdict import OUT_OF_ITERATIONS, Status
+from addopt.running.verdict import Status
 from addopt.runs.run import Run
 from addopt.spec.inputs import has_users_code, named_files
-
-_LOWEST_FLOOR = 100 * np.finfo(float).eps  # an error below this is rounding in any release
 
 
 class Correction(NamedTuple):
@@ -25,14 +21,14 @@ class Correction(NamedTuple):
 
 def _was_judged_at_its_length(run: Run) -> bool:
     spec, status = run.spec, run.status
-    if status is Status.CONVERGED:  # the rounding floor was 1e-9
-        return (run.error or 0) > max(spec.tolerance, _LOWEST_FLOOR)
+    if status is Status.CONVERGED:  # the rounding floor was 1e-9, and bounded the fit of the rate
+        return (run.error or 0) > spec.tolerance
+    if "is not stable" in run.message:  # that was said without evidence
+        return True
     if status is Status.DIVERGED and run.settled.schedule != "constant":
         return True
     is_warm = key_named("start").names_file(spec.start)
-    return (status is Status.DIVERGED and is_warm) or (
-        status in OUT_OF_ITERATIONS and (is_warm or spec.clock.asynchronous)
-    )
+    return run.has_ended and (is_warm or spec.clock.asynchronous)
 
 
 CORRECTIONS = (
@@ -44,8 +40,8 @@ CORRECTIONS = (
     Correction(
         5,
         _was_judged_at_its_length,
-        "Version 0.5 has corrected the status of runs that end at the rounding floor, have a "
-        "shrinking step size, start from a file or are asynchronous.",
+        "Version 0.5 has corrected the verdict on runs that end at the rounding floor or on a "
+        "plateau, have a shrinking step size, start from a file, or are asynchronous.",
     ),
     Correction(
         5, lambda run: run.spec.is_tuned, "Version 0.5 has changed the search for auto.", False
