@@ -6,13 +6,16 @@ import re
 import signal
 import subprocess
 import sys
+import warnings
 from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import addopt
 
@@ -77,6 +80,27 @@ def logistic_regression(beta, **options):
     return LogisticRegression(
         **weight, fit_intercept=False, **{"solver": "newton-cg", "tol": 1e-14} | options
     )
+
+
+class _Mixed(NamedTuple):
+    Z: np.ndarray
+
+
+def weight_matrix(graph, mixing):
+    """Find a graph's matrix as a method meets it, by mixing the rows of the identity once."""
+
+    class MixingOnce(addopt.Method):
+        def start(self, X, network, gradient):
+            return _Mixed(X)
+
+        def step(self, state, a, network, gradient):
+            return _Mixed(getattr(network, mixing)(state.Z))
+
+    MixingOnce.mixing, n = (mixing,), graph.n
+    problem = addopt.Problem(np.eye(n), np.ones(n), np.arange(n), loss="least_squares")
+    with warnings.catch_warnings(action="ignore"):  # it would repeat those of the graph's reader
+        result = addopt.solve(graph, problem, MixingOnce(), 1, start=np.eye(n), iterations=1)
+    return sparse.csr_array(result.estimates)
 
 
 def graph_for(name, graph):

@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from addopt.errors import InputError, require_choice
+from addopt.errors import InputError
 from addopt.graphs.layered import as_graph
 from addopt.keys.conversion import plain
 from addopt.keys.schema import Hardware
 from addopt.methods.parameters import as_method
-from addopt.networks.links import Links
-from addopt.problems.estimators import ESTIMATORS, Estimator
+from addopt.networks.links import as_links
+from addopt.problems.estimators import as_estimator
 from addopt.problems.problem import as_problem
 from addopt.running.clock import hardware_of
 from addopt.running.plan import DEFAULT_ITERATIONS
@@ -56,8 +56,8 @@ def spec_of(
         "algo": as_method(method),
         "graph": graph,
         "problem": as_problem(problem, graph, keys["seed"]),
-        "network": _links(network).fitted_to(graph),
-        "estimator": _estimator(estimator),
+        "network": as_links(network).fitted_to(graph),
+        "estimator": as_estimator(estimator),
         "metrics": [_loaded("metrics", metric) for metric in _listed(keys.pop("metrics", ()))],
     }
     alpha, start = keys.get("alpha", "auto"), keys.get("start", "zeros")
@@ -85,21 +85,6 @@ def spec_of(
         # An objective may draw its data from the seed, so the search needs it as it was given.
         spec = replace(spec, objects={**spec.objects, "tuning.problem": problem})
     return spec
-
-
-def _links(network: Any) -> Links:
-    if not isinstance(network, Links | None):
-        raise InputError(
-            f"network must be Links, Lossy, Delayed, Switching or None; got {network!r}."
-        )
-    return network or Links()
-
-
-def _estimator(estimator: Any) -> Estimator:
-    if isinstance(estimator, Estimator):
-        return estimator
-    require_choice("estimator", estimator, ESTIMATORS)
-    return ESTIMATORS[estimator]()
 
 
 def _listed(metrics: Any) -> list[Any]:

@@ -20,14 +20,13 @@ from addopt.configs.plugins import launcher_of
 from addopt.errors import InputError, counted, require_whole
 from addopt.keys.schema import Part
 from addopt.methods import METHODS
-from addopt.readers.paths import short
+from addopt.readers.paths import short, with_relative_paths
 from addopt.reports.curves import groups_of
 from addopt.reports.ranking import ranking_of
 from addopt.running.verdict import Status
 from addopt.runs.batch import Launch
 from addopt.runs.folder import RunFolder, discard_if_unused
 from addopt.runs.run import Run
-from addopt.runs.run_list import swept_value
 from addopt.runs.store import Store
 from addopt.runs.stored_code import require_trusted
 from addopt.runs.tuning_seeds import PER_SEED, is_tuned_per_seed
@@ -96,7 +95,7 @@ def _run(arguments: list[str]) -> int:
 
 def _folder_name(swept: Mapping[str, Any]) -> str:
     """Name one setting's folder. A digest keeps apart the values that no name can hold."""
-    name = ",".join(f"{key}={swept_value(value)}" for key, value in swept.items())
+    name = ",".join(f"{key}={with_relative_paths(value)}" for key, value in swept.items())
     plain = re.sub(r"[^\w.,=+-]+", "_", name)[-80:]
     return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 

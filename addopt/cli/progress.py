@@ -37,12 +37,8 @@ class ProgressPrinter(Observer):
             yield
 
     def prepared(self, run: Run, setting: Setting, plan: Plan) -> None:
-        self._folder, self._plan, self._error_name = (
-            run.folder or Path(),
-            plan,
-            setting.judge.error_name,
-        )
-        self._linear = setting.converges_linearly
+        self._folder, self._plan = run.folder or Path(), plan
+        self._error_name, self._linear = setting.judge.error_name, setting.converges_linearly
         say("\n".join(input_lines(run)))
 
     def warned(self, message: str) -> None:

@@ -40,7 +40,7 @@ def search_range(kind: type[Method], name: str) -> tuple[float, float]:
 
 def is_whole(kind: type[Method], name: str) -> bool:
     """Say whether the field is declared as an int, and so is to be given only whole numbers."""
-    hint = _field(kind, name).type
+    hint: Any = _field(kind, name).type
     if isinstance(hint, str):  # its module postpones annotations
         hint = get_type_hints(kind)[name]
     return int in kinds_of(hint) and float not in kinds_of(hint)

@@ -289,6 +289,14 @@ LINKS: dict[str, type[Links]] = {
 _COMPRESSION_KEYS = ("keep", "bits", "gamma")
 
 
+def as_links(network: Any) -> Links:
+    if not isinstance(network, Links | None):
+        raise InputError(
+            f"network must be Links, Lossy, Delayed, Switching or None; got {network!r}."
+        )
+    return network or Links()
+
+
 def idle_keys(compress: Any) -> dict[str, Any]:
     """List, with their defaults, the keys that this value of `compress` surely has no use for."""
     if compress is None:

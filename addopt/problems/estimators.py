@@ -12,6 +12,7 @@ import numpy as np
 
 from addopt.arrays import Array, Mask
 from addopt.declarations import key, require_valid
+from addopt.errors import require_choice
 from addopt.problems.batches import Batch
 from addopt.problems.local_objectives import LocalObjectives
 
@@ -216,3 +217,10 @@ def samples_per_call(estimator: Estimator, counts: np.ndarray) -> float:
         return drawn
     period = -(-int(counts.max()) // estimator.batch_size)
     return (float(counts.sum()) + 2 * drawn * (period - 1)) / period
+
+
+def as_estimator(estimator: str | Estimator) -> Estimator:
+    if isinstance(estimator, Estimator):
+        return estimator
+    require_choice("estimator", estimator, ESTIMATORS)
+    return ESTIMATORS[estimator]()

@@ -4,6 +4,7 @@ import re
 from os import PathLike, sep
 from os.path import commonpath, isabs, relpath
 from pathlib import Path
+from typing import Any
 
 
 def split_variable(path: str | PathLike[str]) -> tuple[Path, str | None]:
@@ -35,11 +36,15 @@ def relative(path: str | PathLike[str], folder: str | PathLike[str]) -> str:
     return Path(relpath(path, folder)).as_posix()
 
 
-def with_relative_paths(text: str) -> str:
-    """Start each path in a text from the working folder, so that it does not show a user's home."""
+def with_relative_paths(value: Any) -> Any:
+    """Start each path in some texts from the working folder, so that none shows a user's home."""
+    if isinstance(value, dict):
+        return {key: with_relative_paths(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [with_relative_paths(item) for item in value]
+    if not (isinstance(value, str) and sep in value):
+        return value
     here = Path.cwd()
     for depth, folder in enumerate([here, *here.parents][:-1]):
-        start = f"{folder}{sep}"
-        if start in text:
-            text = re.sub(rf"(?<![\w.~/-]){re.escape(start)}", "../" * depth, text)
-    return text
+        value = re.sub(rf"(?<![\w.~/-]){re.escape(f'{folder}{sep}')}", "../" * depth, value)
+    return value

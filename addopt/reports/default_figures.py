@@ -67,10 +67,8 @@ def title_of(spec: RunSpec) -> str:
         return own if part.name == FROM_PYTHON else part.name + stand_in
 
     graph, data = spec.graph, spec.dataset
-    agents, rows = (
-        counted(graph.keys.get("n", 0), "agent"),
-        counted(data.keys.get("rows", 0), "row"),
-    )
+    agents = counted(graph.keys.get("n", 0), "agent")
+    rows = counted(data.keys.get("rows", 0), "row")
     what = spec.problem.name if data.name == NO_DATA else name(data, rows)
     method = method_title(spec.algo.name, spec.algo.keys.get("atc"))
     return f"{method} on {name(graph, agents)} with {what}"

@@ -155,7 +155,7 @@ def _remarks(runs: Sequence[Run], ranking: Ranking, given: Sequence[str]) -> lis
         remarks.append("The paper's graphs and data are not published, so these are stand-ins.")
     lines = notes_of(runs).values()
     notes = [line for line in lines if not line.endswith((STAND_IN_GRAPH, STAND_IN_DATA))]
-    return list(map(with_relative_paths, [*remarks, *notes, *given]))
+    return with_relative_paths([*remarks, *notes, *given])
 
 
 def _commands(entry: Entry) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.communicator import SINGLE_PROCESS, Communicator
-from addopt.errors import InputError, require_choice, require_whole, some_of
+from addopt.errors import InputError, require_whole, some_of
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.keys.catalogue import require_key
@@ -20,9 +20,9 @@ from addopt.methods import Method
 from addopt.methods.parameters import as_method, auto_parameters, with_parameters
 from addopt.methods.suitability import suited
 from addopt.methods.traits import traits_of
-from addopt.networks.links import GAMMA, Links, draws_at_random
+from addopt.networks.links import GAMMA, Links, as_links, draws_at_random
 from addopt.networks.opening import copies_per_edge
-from addopt.problems.estimators import ESTIMATORS, FULL, Estimator, samples_per_call
+from addopt.problems.estimators import FULL, Estimator, as_estimator, samples_per_call
 from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.objective import Objective, UserObjectives
@@ -210,17 +210,10 @@ def assemble(
     clock: Mapping[str, Any] | None = None,
 ) -> Setting:
     """Check that the parts fit together, and keep the data of this process's agents."""
-    graph, links = as_graph(graph), network or Links()
+    graph, links, estimator = as_graph(graph), as_links(network), as_estimator(estimator)
     problem = as_problem(problem, graph, seed)
     require_whole("seed", seed, 0)
     method = as_method(method)
-    if not isinstance(estimator, Estimator):
-        require_choice("estimator", estimator, ESTIMATORS)
-        estimator = ESTIMATORS[estimator]()
-    if not isinstance(links, Links):
-        raise InputError(
-            f"network must be Links, Lossy, Delayed, Switching or None; got {network!r}."
-        )
     if not isinstance(schedule, Schedule):
         schedule = schedule_of(schedule, method.schedule)
     if problem.n != graph.n:

@@ -72,11 +72,10 @@ def continued(stored: Run, spec: RunSpec) -> tuple[RunSpec, RunSpec]:
         keys = {name: v for name, v in whole.algo.keys.items() if f"algo.{name}" in asked}
         whole = replace(whole, algo=replace(whole.algo, keys=keys))
     before, now = stored.spec.identity, whole.identity
+    is_the_commands = spec.objects and not stored.spec.objects
+    hint = ", or use addopt-run resume=DIR" if is_the_commands else ""
     for key in before | now:
         if before.get(key) != now.get(key):
-            hint = (
-                "" if stored.spec.objects or not spec.objects else ", or use addopt-run resume=DIR"
-            )
             raise InputError(
                 f"{stored.folder} already holds a run, which cannot change {key} as it goes on: it "
                 f"has {key}={before.get(key)}, not {now.get(key)}. Choose another folder{hint}."

@@ -16,7 +16,7 @@ import numpy as np
 from addopt.errors import InputError
 from addopt.keys.conversion import plain
 from addopt.runs.format_migrations import upgrade
-from addopt.runs.paths import with_relative_paths, with_restored_paths
+from addopt.runs.paths import with_restored_paths, with_stored_paths
 
 FORMAT_VERSION = 5  # rises when a stored file changes its meaning; see format_migrations.py
 
@@ -85,7 +85,7 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 
 def as_stored(content: dict[str, Any], path: Path) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, **with_relative_paths(content, path)}
+    return {"format_version": FORMAT_VERSION, **with_stored_paths(content, path)}
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:

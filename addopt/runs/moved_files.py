@@ -24,13 +24,13 @@ def with_found_files(specs: Sequence[RunSpec], home: Path) -> list[RunSpec]:
         for title, stored in run.inputs.items():
             if stored.path in gone:
                 gone.remove(stored.path)
-                same = (
-                    path for path in _namesakes(stored.path, home) if _is_input(run, title, path)
-                )
-                found[stored.path] = next(same, stored.path)
-    return [
-        spec.with_paths(lambda path: found.get(path, path)) if found else spec for spec in specs
-    ]
+                for path in _namesakes(stored.path, home):
+                    if _is_input(run, title, path):
+                        found[stored.path] = path
+                        break
+    if not found:
+        return list(specs)
+    return [spec.with_paths(lambda path: found.get(path, path)) for spec in specs]
 
 
 def _stored_origins(home: Path) -> Iterator[Run]:

@@ -10,7 +10,7 @@ from addopt.keys.paths import with_paths
 from addopt.readers.paths import relative
 
 
-def with_relative_paths(content: dict[str, Any], file: Path) -> dict[str, Any]:
+def with_stored_paths(content: dict[str, Any], file: Path) -> dict[str, Any]:
     return _changed(content, partial(_relative, folder=normpath(file.absolute().parent)))
 
 

@@ -105,7 +105,7 @@ class Placing:
         taken = {place.path for place in staying}
         for place in others:
             if not place.is_named or place.path in taken:
-                place.path = _free_folder(place.path, taken)
+                place.path = _free_folder(place, taken)
             taken.add(place.path)
         for place in others:  # every copy is made before its source may be moved
             if place.source and (place.extends or place.source in used):
@@ -268,10 +268,12 @@ def _length_of(spec: RunSpec) -> str:
     return "-".join(parts).replace(".", "_") or "default"
 
 
-def _free_folder(wanted: Path, taken: set[Path]) -> Path:
-    """Return this folder, or the first one after it that holds no run."""
+def _free_folder(place: Place, taken: set[Path]) -> Path:
+    """Return its folder, or the first one after it that holds no run. A copy needs a new one."""
+    wanted = place.path
     if re.fullmatch(r"\d+", wanted.name):
         others = (wanted.with_name(str(number)) for number in count(int(wanted.name)))
     else:
         others = (wanted.with_name(f"{wanted.name}-{k}") if k > 1 else wanted for k in count(1))
-    return next(path for path in others if path not in taken and RunFolder(path).is_free())
+    free = (path for path in others if path not in taken and RunFolder(path).is_free())
+    return next(path for path in free if not (place.source and path.exists()))

@@ -46,9 +46,8 @@ class Recorder:
                 (outcome,) = self._runner.run(lambda rows: self._watch(rows, signals, observer))
             if outcome.can_go_on:
                 self._save()
-            if (
-                self._log and outcome.closing
-            ):  # after the checkpoint, so that a resumed run drops it
+            # It comes after the checkpoint, so that a resumed run drops it.
+            if self._log and outcome.closing:
                 self._log.append(outcome.closing)
         communicator.barrier()
         return outcome

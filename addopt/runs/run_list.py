@@ -27,7 +27,7 @@ class RunList:
     def write(self, home: Path) -> None:
         runs = []
         for spec in self.specs:
-            swept = {key: swept_value(value) for key, value in spec.swept.items()}
+            swept = with_relative_paths(dict(spec.swept))
             runs.append(
                 {"folder": inside(spec.folder, home)} | spec_content(spec) | {"swept": swept}
             )
@@ -51,10 +51,3 @@ class RunList:
 
 def inside(folder: Path | None, home: Path) -> str:
     return Path(relpath(folder or home, home)).as_posix()
-
-
-def swept_value(value: Any) -> Any:
-    """Spell a path that was typed in full from the working folder."""
-    if isinstance(value, list):
-        return list(map(swept_value, value))
-    return with_relative_paths(value) if isinstance(value, str) else value

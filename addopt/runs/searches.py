@@ -19,6 +19,7 @@ from addopt.runs.changes import changes_since, inputs_now
 from addopt.runs.files import Damaged, atomic, json_digest, read_json, understanding, write_json
 from addopt.runs.lengths import starts_alike
 from addopt.runs.locks import exclusive
+from addopt.runs.migrations.corrections import correction_of
 from addopt.runs.run import Run, with_warnings
 from addopt.runs.summaries import origin_content, run_in
 from addopt.spec.build import SharedOptimum, build, graph_seed
@@ -96,7 +97,7 @@ class Search:
             entries = _entries(path)
             for earlier, choice in entries:
                 is_as_long = earlier.spec.length == spec.length or starts_alike(earlier, spec)
-                if is_as_long and not changes_since(earlier, asked):
+                if is_as_long and not (correction_of(earlier) or changes_since(earlier, asked)):
                     self._depend_on(earlier, asked)
                     return choice
             choice = search()

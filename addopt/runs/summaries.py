@@ -41,7 +41,7 @@ def require_free_names(spec: RunSpec) -> None:
 
 
 def spec_content(spec: RunSpec) -> dict[str, Any]:
-    overrides = list(map(with_relative_paths, spec.overrides))
+    overrides = with_relative_paths(spec.overrides)
     return {"config": spec.config, "overrides": overrides, "objects": list(spec.objects)}
 
 
@@ -51,11 +51,13 @@ def spec_in(content: dict[str, Any], **more: Any) -> RunSpec:
 
 
 def origin_content(run: Run) -> dict[str, Any]:
-    content = {"algo": run.spec.algo.name} | spec_content(run.spec)
+    content: dict[str, Any] = {"algo": run.spec.algo.name} | spec_content(run.spec)
     content["written_by"] = "python" if run.spec.objects else "command"
     content["read"] = run.read and asdict(run.read)
+    for name in ("graph_notes", "dataset_notes", "start_notes") if run.read else ():
+        content["read"][name] = with_relative_paths(content["read"][name])
     content["inputs"] = {title: asdict(each) for title, each in run.inputs.items()}
-    return content | {name: getattr(run, name) for name in _ORIGIN}
+    return content | {name: with_relative_paths(getattr(run, name)) for name in _ORIGIN}
 
 
 def run_in(content: dict[str, Any], folder: Path | None = None) -> Run:

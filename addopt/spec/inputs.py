@@ -84,7 +84,11 @@ def has_users_code(spec: RunSpec) -> bool:
 
 def code_inputs(spec: RunSpec) -> Inputs:
     """Load the code that a spec names, and list its files and those that it has read."""
-    inputs = {}
+    inputs: Inputs = {}
+    # `solve` loads a function that is named as FILE.py:name, and hands it on as an object.
+    for function in (spec.objects.get("schedule"), *spec.objects.get("metrics", {}).values()):
+        reads = reads_of(getattr(function, "__module__", ""))
+        inputs |= read_inputs(reads, "opened", None, Path.cwd())
     for title, owner, target in named_code(spec):
         module = load_module(owner, target)
         file = getattr(module, "__file__", None) or ""

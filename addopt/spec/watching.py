@@ -93,6 +93,8 @@ def _stacks(top: FrameType) -> list[FrameType]:
 
 def _reader(top: FrameType, is_listing: bool) -> Reads | None:
     """Find whose code is reading. What a library reads for its own sake counts for nobody."""
+    # importlib lists folders to find a module, but what it then opens is an input.
+    housekeepers = (*_HOUSEKEEPERS, "importlib") if is_listing else _HOUSEKEEPERS
     has_users_code = False
     for frame, _ in traceback.walk_stack(top):
         module = str(frame.f_globals.get("__name__"))
@@ -100,11 +102,7 @@ def _reader(top: FrameType, is_listing: bool) -> Reads | None:
             return BY_MODULE[module]
         if not is_library(module):
             has_users_code = True
-        elif (
-            module.startswith(_HOUSEKEEPERS)
-            or frame.f_code.co_name == "<module>"
-            or (is_listing and module.startswith("importlib"))
-        ):
+        elif module.startswith(housekeepers) or frame.f_code.co_name == "<module>":
             return None
         if frame in _watches:
             return _watches[frame].reads if has_users_code else None

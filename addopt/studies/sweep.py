@@ -10,6 +10,7 @@ from typing import Any, Self
 from addopt.configs.composing import Composer
 from addopt.configs.plugins import launcher_of, searches
 from addopt.errors import InputError
+from addopt.readers.paths import with_relative_paths
 from addopt.reports.curves import curves_of, main_axis, quantities
 from addopt.reports.exhibits import Exhibits, Written
 from addopt.reports.tables import as_csv, measures
@@ -20,7 +21,7 @@ from addopt.runs.moved_files import with_found_files
 from addopt.runs.observer import Observer
 from addopt.runs.outputs import publishing, remember_outputs
 from addopt.runs.run import Run
-from addopt.runs.run_list import RUN_LIST, RunList, inside, swept_value
+from addopt.runs.run_list import RUN_LIST, RunList, inside
 from addopt.runs.store import Store
 from addopt.spec.run_spec import RunSpec
 from addopt.studies.checks import require_sound, require_valid_keys
@@ -103,7 +104,10 @@ class Sweep:
         started, table = [run for run in runs if run.status], []
         for run, measured in zip(started, measures(started), strict=True):
             keys = {key: _text(run.spec.swept.get(key, "")) for key in swept}
-            last = {"folder": inside(run.folder, self.home), "message": swept_value(run.message)}
+            last = {
+                "folder": inside(run.folder, self.home),
+                "message": with_relative_paths(run.message),
+            }
             table.append(keys | measured | last)
         return as_csv(table)
 
@@ -155,4 +159,4 @@ def _in_one_home(specs: Sequence[RunSpec]) -> tuple[Path, list[RunSpec]]:
 
 
 def _text(value: Any) -> str:
-    return "null" if value is None else str(swept_value(value))
+    return "null" if value is None else str(with_relative_paths(value))

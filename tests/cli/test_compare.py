@@ -9,9 +9,6 @@ import pytest
 from conftest import BIN, ROOT, residuals_of, summary_of
 
 import addopt
-from addopt.reports.curves import groups_of
-from addopt.reports.ranking import ranking_of
-from addopt.runs.finding import find_runs
 
 OWN = f"{ROOT}/examples/my_method.py:MultiMix"
 pytestmark = pytest.mark.processes
@@ -119,16 +116,14 @@ def test_bad_input_is_refused_before_any_run(cli, here, keys, words):
 
 def test_a_ranking_is_exact_on_long_runs_and_falls_back_to_what_was_reached(paper, here):
     def ranked(folder):
-        return ranking_of(groups_of(find_runs([here / folder])[0]))
+        addopt.report(folder, f"{folder}-report")
+        return pd.read_csv(f"{folder}-report/ranking.csv")
 
     long = addopt.solve(*paper, alpha=0.01, iterations=20_000, tolerance=0, folder="a", plot=False)
-    first = long.residuals.query("residual <= 1e-10").iloc[0]
-    assert ranked("a").entries[0].costs["floats_sent"].median == first.floats_sent
+    assert ranked("a").floats[0] == long.residuals.query("residual <= 1e-10").floats_sent.iloc[0]
     short = addopt.solve(*paper, alpha=0.3, iterations=100, folder="b/0", plot=False)
     addopt.solve(*paper, "gradient_push", 1.0, iterations=100, folder="b/1", plot=False)
     ranking = ranked("b")
-    assert ranking.accuracy / 10 < short.residual <= ranking.accuracy
-    assert [(e.curve.label[:7], e.reached) for e in ranking.entries] == [
-        ("ADD-OPT", 1),
-        ("Gradien", 0),
-    ]
+    assert ranking.accuracy[0] / 10 < short.residual <= ranking.accuracy[0]
+    assert ranking.method.str[:7].tolist() == ["ADD-OPT", "Gradien"]
+    assert ranking.reached.tolist() == [1, 0]

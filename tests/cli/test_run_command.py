@@ -8,8 +8,6 @@ import yaml
 from conftest import ROOT, residuals_of, summary_of
 
 import addopt
-from addopt.methods import METHODS
-from addopt.spec.user_code import parameters_of
 
 QUICK = ("alpha=0.01", "iterations=5", "plot=false")
 
@@ -65,12 +63,6 @@ def test_every_choice_runs(cli, group):
             done = cli(f"{group}={file.stem}", *needs, *QUICK, f"hydra.run.dir={file.stem}")
             assert done.code == 0, done.err
             assert summary_of(file.stem)["iterations"] == 5
-
-
-@pytest.mark.parametrize("name", METHODS)
-def test_a_methods_config_has_its_defaults(name):
-    stated = yaml.safe_load((ROOT / f"conf/algo/{name}.yaml").read_text())
-    assert stated == {"name": name} | ({} if name == "extra" else parameters_of(METHODS[name]))
 
 
 def test_auto_is_the_default_and_its_number_is_recorded(cli):

@@ -1,12 +1,12 @@
 import networkx as nx
 import numpy as np
 import pytest
+from conftest import weight_matrix
 from scipy import sparse
 
 import addopt
 from addopt import datasets, graphs
 from addopt.datasets.partitions import assign_owners
-from addopt.graphs.weights import weight_matrix
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 10, 33])

@@ -4,11 +4,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import graph_for
+from conftest import graph_for, weight_matrix
 
 import addopt
 from addopt import datasets, graphs, methods
-from addopt.graphs.weights import weight_matrix
 from addopt.methods.parameters import as_method
 from addopt.resources import serial_blas
 from addopt.running.setting import assemble

@@ -8,7 +8,7 @@ import pytest
 
 import addopt
 from addopt import Delayed, InputError, Links, Lossy, datasets, graphs, methods
-from addopt.methods.base import BUILT_IN
+from addopt.methods import METHODS
 from examples.my_method import MultiMix
 from examples.pdmm import Pdmm
 
@@ -75,9 +75,9 @@ def rounds(method, graph=GRAPH, problem=PROBLEM):
     return run.metrics["rounds"]
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", METHODS)
 def test_the_exchanges_that_are_worked_out_are_those_that_each_method_states(name):
-    kind = BUILT_IN[name]
+    kind = METHODS[name]
     for keys in [{}, {"atc": True}] if "atc" in kind.__dataclass_fields__ else [{}]:
         assert rounds(retyped(kind)(**keys), UNDIRECTED) == rounds(kind(**keys), UNDIRECTED)
 
@@ -275,7 +275,7 @@ def test_a_forgotten_exact_false_does_not_change_the_tuning(without):
 def test_an_exact_method_that_is_far_from_its_goal_is_tuned_as_ours_is(name):
     graph = graphs.exponential(10)
     problem = datasets.bundled("breast_cancer").standardized().problem(graph, beta=0.1)
-    own, ours = (addopt.solve(graph, problem, m) for m in (retyped(BUILT_IN[name])(), name))
+    own, ours = (addopt.solve(graph, problem, m) for m in (retyped(METHODS[name])(), name))
     assert (own.alpha, own.residual > 1e-6) == (ours.alpha, True)
 
 

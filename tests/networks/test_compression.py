@@ -6,11 +6,10 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import pytest
-from conftest import ROOT, command_in_report, graph_for, residuals_of, summary_of
+from conftest import ROOT, command_in_report, graph_for, residuals_of, summary_of, weight_matrix
 
 import addopt
 from addopt import Links, datasets, graphs, methods
-from addopt.graphs.weights import weight_matrix
 from addopt.networks.compressors import COMPRESSORS, Quantize, Random, Top
 from addopt.networks.opening import open_network
 

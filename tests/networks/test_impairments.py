@@ -7,12 +7,11 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from conftest import BIN, residuals_of, summary_of
+from conftest import BIN, residuals_of, summary_of, weight_matrix
 
 import addopt
 from addopt import Delayed, InputError, Links, Lossy, datasets, graphs, methods
 from addopt.communicator import Communicator
-from addopt.graphs.weights import weight_matrix
 from addopt.networks.opening import open_network
 from addopt.networks.unreliable import UnreliableNetwork
 from addopt.running.setting import assemble

@@ -1,12 +1,11 @@
 import networkx as nx
 import numpy as np
 import pytest
-from conftest import graph_for
+from conftest import graph_for, weight_matrix
 
 import addopt
 from addopt import Delayed, Lossy, Switching, datasets, graphs
 from addopt.communicator import Communicator
-from addopt.graphs.weights import weight_matrix
 from addopt.methods import METHODS
 from addopt.networks.opening import open_network
 from addopt.networks.unreliable import UnreliableNetwork

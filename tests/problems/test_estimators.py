@@ -3,12 +3,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, graph_for, residuals_of
+from conftest import ROOT, graph_for, residuals_of, weight_matrix
 from scipy.special import expit
 
 import addopt
 from addopt import Minibatch, Saga, Svrg, datasets, graphs, methods
-from addopt.graphs.weights import weight_matrix
 from addopt.randomness import Stream, generator
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation

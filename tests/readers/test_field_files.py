@@ -13,13 +13,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import summary_of
+from conftest import summary_of, weight_matrix
 from scipy.io import loadmat, savemat
 from test_file_cases import CASES, pairs, said, written
 
 import addopt
 from addopt import datasets, graphs
-from addopt.graphs.weights import weight_matrix
 
 QUICK = ("alpha=0.01", "iterations=2", "plot=false", "hydra.run.dir=r")
 TRIANGLE = {(0, 1), (1, 2), (2, 0)}

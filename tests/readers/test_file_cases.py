@@ -13,13 +13,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import summary_of
+from conftest import summary_of, weight_matrix
 from scipy import sparse
 from scipy.io import loadmat, savemat
 
 import addopt
 from addopt import datasets, graphs
-from addopt.graphs.weights import weight_matrix
 
 CASES = Path(__file__).parent / "cases"
 RING = {(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 0), (0, 3), (2, 5), (4, 1)}

@@ -3,11 +3,11 @@ import gzip
 import networkx as nx
 import numpy as np
 import pytest
+from conftest import weight_matrix
 from scipy.io import mmwrite, savemat
 
 import addopt
 from addopt import graphs
-from addopt.graphs.weights import weight_matrix
 
 CLEAN = "0 1\n1 2\n2 0\n0 2\n"
 EDGES = {(0, 1), (1, 2), (2, 0), (0, 2)}

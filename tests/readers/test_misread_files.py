@@ -8,13 +8,12 @@ import h5py
 import numpy as np
 import pytest
 import sklearn.datasets
-from conftest import summary_of
+from conftest import summary_of, weight_matrix
 from scipy import sparse
 from scipy.io import savemat
 
 import addopt
 from addopt import InputError, datasets, graphs
-from addopt.graphs.weights import weight_matrix
 
 CASES = Path(__file__).parent / "cases"
 RING = graphs.ring(4)

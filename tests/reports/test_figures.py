@@ -10,7 +10,6 @@ from matplotlib.colors import to_hex
 
 import addopt
 from addopt import graphs
-from addopt.plot_styles import COLOURS
 
 
 def ring_runs(folder):
@@ -100,8 +99,8 @@ def test_curves_differ_in_colour_while_it_lasts_and_always_without_it(paper, lab
         addopt.solve(*paper, name, 0.01, iterations=3, label=name if labelled else None)
         for name in names
     ]
-    few = addopt.plot(runs[: len(COLOURS)]).axes[0].lines
-    assert len({to_hex(line.get_color()) for line in few}) == len(COLOURS)
+    few = addopt.plot(runs[:7]).axes[0].lines
+    assert len({to_hex(line.get_color()) for line in few}) == 7
     many = addopt.plot(runs).axes[0].lines
     assert len({(line.get_marker(), line.get_linestyle()) for line in many}) == len(names)
 

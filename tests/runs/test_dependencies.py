@@ -292,3 +292,14 @@ def test_a_search_is_made_again_once_its_metric_or_its_file_has_changed():
         write("own.py", f"def gap(z): return abs(z[0] - {wanted})")
         found.append(addopt.run_study(keys, "s")[0].alpha)
     assert found[0] > found[1] > found[2]
+
+
+def test_a_call_with_a_folder_sees_the_file_that_a_named_schedule_opens(paper):
+    write("own.py", "import numpy\ndef factor(k): return +numpy.loadtxt('c.txt')")
+    options = {"alpha": 0.1, "iterations": 5, "schedule": "own.py:factor", "plot": False}
+    set_number("c.txt", 1)
+    addopt.solve(*paper, folder="r", **options)
+    assert addopt.solve(*paper, folder="r", **options).iterations == 5
+    set_number("c.txt", 2)
+    with pytest.raises(addopt.InputError, match=r"c\.txt has changed"):
+        addopt.solve(*paper, folder="r", **options)

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 from conftest import ROOT
 
-pytestmark = pytest.mark.pictures
 QUICK = ("alpha=0.1", "iterations=3", "plot=false")
 
 

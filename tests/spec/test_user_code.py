@@ -9,7 +9,6 @@ from conftest import ROOT, summary_of
 
 import addopt
 from addopt.methods import AB, AddOpt
-from addopt.problems.losses import LeastSquares
 
 METHOD, LOSS = f"{ROOT}/examples/my_method.py:MultiMix", f"{ROOT}/examples/my_loss.py:PseudoHuber"
 
@@ -153,7 +152,12 @@ def test_the_conformance_check_catches_faults(method, message):
 
 
 def test_the_loss_check_catches_a_wrong_slope():
-    class Doubled(LeastSquares):
+    class Doubled(addopt.Loss):
+        max_curvature = 2.0
+
+        def value(self, scores, targets):
+            return (scores - targets) ** 2 / 2
+
         def slope(self, scores, targets):
             return 2 * (scores - targets)
 

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, summary_of
+from conftest import ROOT, summary_of, weight_matrix
 from scipy.linalg import null_space
 
 import addopt
 from addopt import InputError, graphs, methods
-from addopt.graphs.weights import weight_matrix
 from addopt.methods.parameters import as_method
 from addopt.theory import certify
 from addopt.theory.certificate import arrays_of, lyapunov_matrix, step_and_supply

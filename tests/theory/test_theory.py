@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from conftest import weight_matrix
 from scipy import sparse
 
 import addopt
 from addopt import datasets, graphs, theory
-from addopt.graphs.weights import weight_matrix
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 from addopt.theory import measure

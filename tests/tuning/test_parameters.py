@@ -10,7 +10,6 @@ from conftest import summary_of
 
 import addopt
 from addopt import InputError, datasets, graphs, methods
-from addopt.graphs.values import per_agent
 
 OWN = """
 from dataclasses import dataclass
@@ -231,7 +230,11 @@ def test_a_bad_file_of_steps_is_refused(here, text, words):
 )
 def test_other_ways_to_write_a_number_per_agent(here, text):
     (here / "steps.txt").write_text(text)
-    assert per_agent("alpha", "steps.txt", graphs.ring(3), "[0, 1]").tolist() == [0.1, 0.2, 0.3]
+    setting = graphs.ring(3), addopt.datasets.paper(3).problem(graphs.ring(3))
+    read, given = (
+        addopt.solve(*setting, "ab", a, iterations=3) for a in ("steps.txt", [0.1, 0.2, 0.3])
+    )
+    assert read.residuals.equals(given.residuals)
 
 
 def test_a_search_ends_once_its_winner_has_gone_the_whole_way():
