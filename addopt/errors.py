@@ -62,10 +62,10 @@ def require_number(key: str, value: object, interval: str) -> None:
         raise InputError(f"{key} must be a number in {interval}; got {value!r}.")
 
 
-def require_choice(key: str, value: object, choices: Iterable[str]) -> None:
+def require_choice(key: str, value: object, choices: Iterable[object]) -> None:
     choices = list(choices)
     if value not in choices:
-        raise InputError(f"{key} must be one of {', '.join(choices)}; got {value!r}.")
+        raise InputError(f"{key} must be one of {', '.join(map(str, choices))}; got {value!r}.")
 
 
 def some_of(items: Sequence[object], limit: int = 8) -> str:

@@ -61,7 +61,7 @@ def test_a_released_folder_loads():
 def test_a_released_run_and_the_same_one_today_differ_in_no_key(cli):
     cli("algo=push_saga", "network=lossy", "alpha=0.1", "iterations=20", "hydra.run.dir=r")
     assert cli(STORED / "format_1", "r", "--out", "report", command="report").code == 0
-    assert pd.read_csv("report/ranking.csv").seeds.tolist() == [2]
+    assert pd.read_csv("report/ranking.csv").seeds.tolist() == [1]
 
 
 def test_a_stored_objective_gap_becomes_a_metric(cli):

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from addopt.api.arguments import FilePath, folder_at
 from addopt.runs.finding import find_runs, load_run
 from addopt.runs.observer import Observer
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-Runs: TypeAlias = Result | FilePath | Iterable[Result | FilePath]
+Runs: TypeAlias = "Result | FilePath | Iterable[Result | FilePath] | pd.DataFrame"
 
 
 def load(folder: FilePath) -> Result:
@@ -55,8 +57,9 @@ def report(
 
     Parameters
     ----------
-    runs : Result, path, or iterable of them
-        A folder stands for every run in or below it, as in addopt-report.
+    runs : Result, path, iterable of them, or DataFrame
+        A folder stands for every run in or below it. A frame is one of `table`, which may have
+        gained columns or lost rows.
     out : path
         The folder for the report.
     figures, tables : mapping, optional
@@ -105,29 +108,40 @@ def table(runs: Runs) -> pd.DataFrame:
     >>> addopt.table(runs).groupby("alpha").iteration.max().idxmin().item()
     0.3
     """
-    from addopt.reports.data_frame import data_frame
+    from addopt.reports.row_frame import row_frame
 
-    return data_frame(_runs(runs))
+    return row_frame(_runs(runs))
 
 
-def plot(runs: Runs, x: str = "iteration", y: str | list[str] = "residual", **keys: Any) -> Figure:
+def plot(
+    runs: Runs,
+    x: str = "iteration",
+    y: str | list[str] = "residual",
+    *,
+    ax: Any = None,
+    **keys: Any,
+) -> Figure:
     """Draw runs as a study's figure would.
 
     Parameters
     ----------
-    runs : Result, path, or iterable of them
-        A folder stands for every run in or below it.
+    runs : Result, path, iterable of them, or DataFrame
+        A folder stands for every run in or below it. A frame is one of `table`, which may have
+        gained columns or lost rows.
     x : str, default "iteration"
         A recorded column, or a key in which the runs differ.
     y : str or list of str, default "residual"
         A recorded column, or several for a panel each. Against a key, it is the last value.
+    ax : matplotlib axes, or a list of them, optional
+        Where to draw, with one for each panel. By default a new figure is made.
     **keys
-        `until` takes y where the error first is that small. `panels` is a key with a panel for
+        `until` takes y where the error first is that small, or where a column first meets a
+        level, as in "test_accuracy >= 0.95". `panels` is a key with a panel for
         each value, or two for rows and columns. `color` is a column to draw as a heat map over the
         keys x and y. `legend` is "below", "right", "none" or a location.
         `average` is "median" or "mean". `curves` lists the labels to draw, or maps
         them to line properties. `xlabel`, `ylabel`, `xscale`, `yscale`, `xlim`, `ylim`, `title`,
-        `size` and `style` are as in matplotlib.
+        `size`, `style`, `sharey` and `colorscale` are as in matplotlib.
 
     Returns
     -------
@@ -141,15 +155,21 @@ def plot(runs: Runs, x: str = "iteration", y: str | list[str] = "residual", **ke
     >>> addopt.plot(runs, x="alpha", y="iteration", until=1e-6).axes[0].get_xlabel()
     'Step size'
     """
-    from addopt.reports.exhibits import recorded_by
     from addopt.reports.figure_spec import FigureSpec, spec_of
     from addopt.reports.figures import figure_of
 
     spec = spec_of(FigureSpec, {"x": x, "y": y, **keys})
-    return figure_of(recorded_by(_runs(runs)), spec)[0]
+    axes = [] if ax is None else list(np.ravel(ax))
+    return figure_of(_runs(runs), spec, axes)[0]
 
 
 def _runs(runs: Runs) -> list[Result]:
+    import pandas as pd
+
+    if isinstance(runs, pd.DataFrame):
+        from addopt.reports.row_frame import runs_in
+
+        return runs_in(runs)
     given = [runs] if isinstance(runs, Result | str | PathLike) else list(runs)
     found = [run for run in given if isinstance(run, Result)]
     stored, unfinished = find_runs([folder_at(r) for r in given if not isinstance(r, Result)])

@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from addopt.methods import METHODS
 from addopt.readers.paths import short, with_relative_paths
 from addopt.reports.curves import groups_of
 from addopt.reports.ranking import ranking_of
+from addopt.running.plan import DEFAULT_ITERATIONS
 from addopt.running.verdict import Status
 from addopt.runs.batch import Launch
 from addopt.runs.folder import RunFolder, discard_if_unused
@@ -31,14 +32,14 @@ from addopt.runs.store import Store
 from addopt.runs.stored_code import require_trusted
 from addopt.runs.tuning_seeds import PER_SEED, is_tuned_per_seed
 from addopt.spec.commands import for_shell
-from addopt.spec.run_spec import RunSpec
+from addopt.spec.run_spec import LENGTH_KEYS, RunSpec
 from addopt.studies.comparison import (
     PLAN_FILE,
     Comparison,
     entrants_of,
-    require_unchanged,
     screened,
 )
+from addopt.studies.comparison_runs import run_comparisons
 from addopt.studies.study_file import refuse_study
 
 USAGE = """
@@ -86,7 +87,10 @@ def _run(arguments: list[str]) -> int:
     home, asked = composer.single().folder or Path(), {}
     for spec in composer.specs():
         setting = home / _folder_name(spec.swept) if spec.swept else home
-        asked[setting] = _comparison(spec, methods, given, seeds)
+        goes_on = spec.iterations == DEFAULT_ITERATIONS and not overrides.assignments.keys() & set(
+            LENGTH_KEYS
+        )
+        asked[setting] = replace(_comparison(spec, methods, given, seeds), goes_on=goes_on)
     try:
         return _compare(asked, home, launcher_of(composer))
     finally:
@@ -154,27 +158,20 @@ def _comparison(
 def _compare(asked: dict[Path, Comparison], home: Path, launch: Launch | None) -> int:
     """Make the runs of all settings as one list, and rank each setting."""
     store = Store(home, SweepPrinter(lists_runs=False), launch=launch)
-    plans: dict[Path, Comparison] = {}
-    shown = {}
-
-    def write_plans(*runs: list[Run]) -> None:
-        for place, plan in plans.items():
-            plan.write(place)
-
+    plans, shown = {}, {}
     with store.held():
         for place, each in asked.items():
             plans[place], shown[place] = _prepared(each, place, home)
-        specs = {place: plan.specs(place, home) for place, plan in plans.items()}
-        runs = store.ensure(list(chain(*specs.values())), require_unchanged, write_plans)
-    if store.signals.received or any(run.status in (None, Status.INTERRUPTED) for run in runs):
+        runs = run_comparisons(plans, store)
+    every = list(chain(*runs.values()))
+    if store.signals.received or any(run.status in (None, Status.INTERRUPTED) for run in every):
         say(f"Stopped. Continue it with: addopt-compare resume={for_shell(short(home))}")
         return store.signals.exit_code if store.signals.received else 1
-    in_order = iter(runs)
     for place, plan in plans.items():
         if place != home:
             say(f"\nSetting  {place.name}")
-        _rank(list(islice(in_order, len(specs[place]))), plan, place, shown[place])
-    return int(not any(run.has_ended for run in runs))
+        _rank(runs[place], plan, place, shown[place])
+    return int(not any(run.has_ended for run in every))
 
 
 def _rank(runs: list[Run], plan: Comparison, place: Path, shown: list[str]) -> None:

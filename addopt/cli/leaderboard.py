@@ -3,7 +3,13 @@
 import textwrap
 
 from addopt.reports.ranking import Entry, Ranking
-from addopt.reports.ranking_tables import caption, cost_text, error_text, parameters_text, verdicts
+from addopt.reports.ranking_tables import (
+    caption,
+    error_text,
+    parameters_text,
+    result_text,
+    verdicts,
+)
 
 _WIDTH = 100  # characters, about those of the table
 
@@ -38,11 +44,10 @@ def leaderboard(ranking: Ranking) -> list[str]:
 
 def _cells(ranking: Ranking, entry: Entry) -> list[str]:
     def cost(name: str) -> str:
-        place = ranking.place(entry, name)
-        text = cost_text(entry.costs[name].median, name) if entry.is_ranked else "-"
+        place, text = entry.places.get(name), result_text(entry, name)
         return f"{text} {f'({place})' if place else '':>4}"
 
-    seeds, error = f"{entry.reached} of {entry.seeds}", error_text(entry.error.median)
+    seeds, error = f"{entry.reached} of {entry.seeds}", error_text(entry.error)
     return [entry.curve.label, *map(cost, ranking.costs), seeds, error, parameters_text(entry)]
 
 

@@ -24,6 +24,7 @@ from addopt.spec.inputs import named_code
 from addopt.spec.run_spec import LENGTH_KEYS, RunSpec
 from addopt.spec.user_code import load_module
 from addopt.studies.agreement import Agreement
+from addopt.studies.comparison import PLAN_FILE
 from addopt.studies.sweep import Sweep
 from addopt.studies.verification import verify
 
@@ -36,6 +37,10 @@ def run_stored(verb: str, path: str, arguments: list[str]) -> int:
         if changes:
             raise InputError("verify=DIR takes no other keys. To change a run, use replay=DIR.")
         return _verify(home, trust)
+    if (home / PLAN_FILE).exists():
+        raise InputError(
+            f"{short(home)} holds a comparison, which addopt-compare resume=DIR continues."
+        )
     listed = RunList.read(home)
     if listed is None:
         refuse_unlisted_sweep(home)

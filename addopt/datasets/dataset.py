@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from addopt.arrays import Indices, Mask, Matrix
 from addopt.datasets.partitions import assign_owners
 from addopt.datasets.scaling import intercept_added, standardizer, unit_rows
 from addopt.datasets.selection import held_out_rows, matching_labels
-from addopt.errors import InputError, require_number
+from addopt.errors import InputError, counted, require_number
 from addopt.graphs.layered import as_graph
 from addopt.problems.distributed_rows import DistributedRows, as_distributed, changed_rows
 from addopt.problems.losses import Loss
 from addopt.problems.problem import Problem
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """A data set holds samples before they are split among the agents of a graph.
 
@@ -44,12 +44,17 @@ class Dataset:
     64
     """
 
-    features: Matrix = field(repr=False)  # a row per sample
-    labels: np.ndarray = field(repr=False)
-    owners: Indices | None = field(default=None, repr=False)  # each sample's agent, by number
-    agent_names: np.ndarray | None = field(default=None, repr=False)  # or by its node's name
+    features: Matrix  # a row per sample
+    labels: np.ndarray
+    owners: Indices | None = None  # each sample's agent, by number
+    agent_names: np.ndarray | None = None  # or by its node's name
     notes: tuple[str, ...] = ()  # what was dropped or assumed on the way in
-    test: Dataset | None = field(default=None, repr=False)  # held-out rows
+    test: Dataset | None = None  # held-out rows
+
+    def __repr__(self) -> str:
+        rows, features = self.features.shape
+        held_out = f", and {len(self.test.labels):,} held out" if self.test else ""
+        return f"<Dataset: {counted(rows, 'row')} of {counted(features, 'feature')}{held_out}>"
 
     def with_classes(self, classes: Iterable[Any]) -> Dataset:
         """Keep only the rows of some classes, among the held-out rows too.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -30,7 +30,7 @@ class GraphPair(NamedTuple):
     pull: Graph
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Graph:
     """A graph is a strongly connected digraph on the agents 0 to n - 1.
 
@@ -57,15 +57,19 @@ class Graph:
     """
 
     n: int
-    senders: Indices = field(repr=False)
-    receivers: Indices = field(repr=False)
-    names: Sequence[Hashable] = field(repr=False)
+    senders: Indices
+    receivers: Indices
+    names: Sequence[Hashable]
     notes: tuple[str, ...] = ()  # what was dropped or assumed on the way in
-    given_weights: sparse.csr_array | None = field(default=None, repr=False)  # [receiver, sender]
-    rounding: float = field(default=0.0, repr=False)  # the most by which a given weight may be off
-    phases: tuple[Graph, ...] = field(default=(), repr=False)  # if graphs take turns
-    pair: GraphPair | None = field(default=None, repr=False)
-    checked_weights: Weights | None = field(default=None, repr=False)  # of one of a pair
+    given_weights: sparse.csr_array | None = None  # [receiver, sender]
+    rounding: float = 0.0  # the most by which a given weight may be off
+    phases: tuple[Graph, ...] = ()  # if graphs take turns
+    pair: GraphPair | None = None
+    checked_weights: Weights | None = None  # of one of a pair
+
+    def __repr__(self) -> str:
+        turns = f", in {len(self.phases)} graphs that take turns" if self.phases else ""
+        return f"<Graph: {counted(self.n, 'node')}, {counted(self.edges, 'edge')}{turns}>"
 
     @staticmethod
     def from_networkx(

@@ -74,5 +74,9 @@ def as_method(method: str | Method) -> Method:
     """Return the method itself, or the built-in one of that name with its defaults."""
     if isinstance(method, Method):
         return method
+    if isinstance(method, type) and issubclass(method, Method):
+        raise InputError(
+            f"{method.__name__} is a class. Give an instance, as in {method.__name__}()."
+        )
     require_choice("algo", method, sorted(BUILT_IN))
     return BUILT_IN[method]()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from addopt.arrays import Array, Indices
-from addopt.errors import InputError, require_choice, require_number, require_whole
+from addopt.errors import InputError, counted, require_choice, require_number, require_whole
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.problems.checks import (
@@ -199,6 +199,15 @@ class Problem:
         """
         kind: Any = _OfObjective if cls is Problem else type(cls.__name__, (_OfObjective, cls), {})
         return kind(objective, as_graph(graph), seed, beta, reduction, nonconvex, l1, lower, upper)
+
+    def __repr__(self) -> str:
+        objectives = self._objectives
+        sizes = [counted(self.n, "agent"), counted(self.dimension, "unknown")]
+        if objectives.traits.features:
+            features = counted(objectives.traits.features, "feature")
+            sizes.insert(1, f"{counted(objectives.rows, 'row')} of {features}")
+        kind = type(objectives.definition).__name__
+        return f"<Problem: {kind}, {', '.join(sizes)}, beta {self.beta:g}>"
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _FIXED and "_objectives" in vars(self):

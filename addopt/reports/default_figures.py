@@ -8,12 +8,14 @@ from addopt.errors import counted
 from addopt.graphs.generators import STAND_INS
 from addopt.keys.catalogue import FROM_PYTHON, NO_DATA
 from addopt.keys.schema import Part
-from addopt.reports.curves import Band, Curve, main_axis, quantities, thinned
-from addopt.reports.figure_data import FigureData, Panel, figure_data
+from addopt.reports.bands import Band
+from addopt.reports.curves import Curve, main_axis, quantities
 from addopt.reports.figure_drawing import draw_figure
 from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.names import method_title, title_of_key
+from addopt.reports.panels import FigureData, Panel
 from addopt.reports.plotting import SCREEN, save
+from addopt.reports.rows import thinned
 from addopt.runs.run import Run
 from addopt.spec.run_spec import RunSpec
 
@@ -26,9 +28,9 @@ def plot_convergence(run: Run) -> None:
     metrics = [name for name in quantities([run]) if name != "residual"]
     against, judged, table = main_axis([run]), run.judge.error_name, thinned(run)
     lines = run.judge.errors(table), table["consensus_error"] / (run.consensus_unit or 1)
-    errors = {k: Band(table[against], y, y, y) for k, y in enumerate(lines)}
+    errors = {k: Band.of(y, table[against]) for k, y in enumerate(lines)}
     panels = [Panel("residual", {}, errors)]
-    panels += [Panel(name, {}, {0: Band(table[against], *[table[name]] * 3)}) for name in metrics]
+    panels += [Panel(name, {}, {0: Band.of(table[name], table[against])}) for name in metrics]
     title = f"{title_of(run.spec)}, alpha = {run.alpha:.4g}: {run.status}"
     scale = "Relative to the first residual" if run.judge.knows_optimum else "Relative error"
     spec = FigureSpec(
@@ -47,8 +49,10 @@ def plot_comparison(
     curves: Sequence[Curve], against: str, names: Sequence[str], *paths: Path
 ) -> None:
     """Draw a panel for each quantity. A label that is no mathtext is shown as it is."""
+    from addopt.reports.figure_data import against_column  # a single run needs no pandas
+
     spec = FigureSpec(x=against, y=list(names))
-    data = figure_data(curves, spec, whole=False)
+    data = against_column(curves, spec, whole=False)
     bands = data.panels[0].bands
     rivals = [band for k, band in bands.items() if not curves[k].is_reference]
     # One that blew up is soon over, and does not count.

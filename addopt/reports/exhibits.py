@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from addopt.errors import InputError
-from addopt.reports.curves import Curve, columns_of
+from addopt.reports.curves import Curve
 from addopt.reports.figure_spec import FigureSpec, Spec, TableSpec, spec_of
-from addopt.reports.results import Recorded
-from addopt.reports.study_tables import table_curves, write_table
 from addopt.runs.paths import with_styles
 from addopt.runs.run import Run
 from addopt.runs.run_list import RunList
@@ -46,7 +44,7 @@ class Exhibits:
         listed = RunList.read(folders[0]) if len(folders) == 1 else None
         return cls(listed.figures or {}, listed.tables) if listed else cls()
 
-    def require_possible(self, planned: Recorded) -> None:
+    def require_possible(self, planned: Sequence[Run]) -> None:
         """Check them against runs that are yet to be made."""
         for name, figure in _specs(FigureSpec, self.figures).items():
             from addopt.reports.figures import require_drawable
@@ -54,6 +52,8 @@ class Exhibits:
             with _about(FigureSpec, name):
                 require_drawable(planned, figure)
         for name, table in _specs(TableSpec, self.tables).items():
+            from addopt.reports.study_tables import table_curves
+
             with _about(TableSpec, name):
                 table_curves(planned, table)
 
@@ -65,18 +65,14 @@ class Exhibits:
 
             with _about(FigureSpec, name):
                 pdf = Path("figures", f"{name}.pdf")
-                written.figures[pdf] = write_figure(recorded_by(runs), figure, out / pdf)
+                written.figures[pdf] = write_figure(runs, figure, out / pdf)
         for name, table in _specs(TableSpec, self.tables).items():
+            from addopt.reports.study_tables import write_table
+
             with _about(TableSpec, name):
                 written.tables.append(Path("tables", f"{name}.tex"))
-                write_table(recorded_by(runs), table, out / written.tables[-1])
+                write_table(runs, table, out / written.tables[-1])
         return written
-
-
-def recorded_by(runs: Sequence[Run]) -> Recorded:
-    if all(not run.has_result for run in runs):
-        raise InputError("no run has a result, so there is nothing to show.")
-    return [(run, [] if not run.has_result else columns_of(run)) for run in runs]
 
 
 def _specs(kind: type[Spec], stated: Any) -> dict[str, Spec]:

@@ -3,18 +3,19 @@
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from addopt.errors import InputError
+from addopt.errors import InputError, counted
+from addopt.reports.bands import seeds_text
 from addopt.reports.curves import Curve
-from addopt.reports.figure_data import FigureData, Panel
 from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.names import setting_title, title_of_key
-from addopt.reports.numbers import number_text
 from addopt.reports.panel_drawing import CROSS_ROW, cross_rows, draw_panel, set_y_range
+from addopt.reports.panels import FigureData, Panel
 from addopt.reports.plotting import COLUMN, Axes, Figure, Line2D, drawing, legend, mathtext_fault
-from addopt.reports.results import missing_text, seeds_text
+from addopt.reports.targets import Target, missing_text
 
 _CHARACTERS_PER_INCH = 18  # in a legend
 _TITLE_CHARACTERS_PER_INCH = 11  # of a row of panels, whose ticks and legend take a third of it
@@ -23,6 +24,7 @@ _HANDLE = 9  # characters that a legend's handle is wide
 _LINE = 0.16  # inches, for each line of a legend
 _ROW, _ONLY_ROW = 1.9, 2.4  # inches, for a row of panels
 _BESIDE = 24  # characters, from which a label on the right is wrapped
+BOUNDS = "Upper bounds, since not every row was recorded"
 
 
 class Entry(NamedTuple):
@@ -34,7 +36,10 @@ class Entry(NamedTuple):
 
 
 def draw_figure(
-    data: FigureData, spec: FigureSpec, panel_size: tuple[float, float] | None = None
+    data: FigureData,
+    spec: FigureSpec,
+    panel_size: tuple[float, float] | None = None,
+    axes: Sequence[Axes] = (),
 ) -> Figure:
     """Draw a figure for one column of a journal or for two, or else with panels of this size."""
     places = [panel.place for panel in data.panels]
@@ -45,19 +50,45 @@ def draw_figure(
     width = spec.size[0] if spec.size else width
     note = _note(data, spec)
     labels, legend_columns, lines = _legend_layout(data.curves, width, spec)
-    height = spec.size[1] if spec.size else height + _LINE * (lines + bool(note))
-    with drawing(size=(width, height), style=spec.style) as figure:
-        handles = _draw_panels(figure, data, spec, rows, columns)
+    height += _LINE * (lines + len(note.splitlines()))
+    with canvas(spec, len(places), (rows, columns), (width, height), axes) as (figure, every):
+        handles = _draw_panels(every, data, spec, rows, columns)
         entries = [
             Entry(handles[k], labels[k], data.curves[k].has_mathtext) for k in sorted(handles)
         ]
         if any(cross_rows(panel, data) for panel in data.panels):
             cross = Line2D([], [], color="black", marker="x", linestyle="")
-            entries.append(Entry(cross, missing_text(spec.until).capitalize(), False))
-        _add_legend(figure, entries, spec, legend_columns, note)
+            entries.append(Entry(cross, missing_text(spec.target).capitalize(), False))
+        if not axes:
+            _add_legend(figure, entries, spec, legend_columns, note)
+        elif entries and spec.legend != "none":  # the rest of the figure is the user's
+            place = "best" if spec.legend in ("below", "right") else spec.legend
+            keys: Any = {"loc": place, "title": note or None, "title_fontsize": "x-small"}
+            legend(axes[0], *zip(*entries, strict=True), **keys)
+    return figure
+
+
+@contextmanager
+def canvas(
+    spec: FigureSpec,
+    panels: int,
+    shape: tuple[int, int],
+    size: tuple[float, float],
+    own: Sequence[Axes],
+) -> Iterator[tuple[Any, Sequence[Axes]]]:
+    """Yield a figure with a grid of axes, or else the user's `own`, and then give it its title."""
+    if own:
+        if len(own) != panels:
+            raise InputError(f"This figure has {counted(panels, 'panel')}, and ax has {len(own)}.")
+        yield own[0].figure, own
+        if spec.title:
+            own[0].set_title(spec.title)
+        return
+    width, height = spec.size or size
+    with drawing(size=(width, height), style=spec.style) as figure:
+        yield figure, [figure.add_subplot(*shape, number + 1) for number in range(panels)]
         if spec.title:
             figure.suptitle(spec.title, fontsize="medium")
-    return figure
 
 
 def grid_of(places: Sequence[dict[str, Any]], spec: FigureSpec, layers: int) -> tuple[int, int]:
@@ -75,26 +106,33 @@ def size_of(rows: int, columns: int) -> tuple[float, float]:
 
 
 def _draw_panels(
-    figure: Figure, data: FigureData, spec: FigureSpec, rows: int, columns: int
+    every: Sequence[Axes], data: FigureData, spec: FigureSpec, rows: int, columns: int
 ) -> dict[int, Line2D]:
     handles: dict[int, Line2D] = {}
-    first: dict[str, Axes] = {}  # of each quantity, whose panels have one y axis
-    crosses = max(cross_rows(panel, data) for panel in data.panels)
+    groups: dict[tuple[str, int], list[int]] = {}  # of the panels that have one y axis
     for number, panel in enumerate(data.panels):
-        axes = figure.add_subplot(rows, columns, number + 1, sharey=first.get(panel.quantity))
-        is_new = first.setdefault(panel.quantity, axes) is axes
-        handles = draw_panel(axes, panel, data, spec) | handles
-        if number + columns >= len(data.panels):
-            axes.set_xlabel(title_of_key(spec.x) if spec.xlabel is None else spec.xlabel)
-        if is_new or number % columns == 0:
-            axes.set_ylabel(_fitted(_y_title(panel, spec), figure.get_figheight() / rows))
-        else:
-            axes.tick_params(labelleft=False, which="both")
-        if panel.place:
-            axes.set_title(place_title(panel.place), parse_math=False, pad=4 + CROSS_ROW * crosses)
-    for quantity, axes in first.items():
-        set_y_range(axes, quantity, data, spec)
-    figure.align_ylabels()
+        ways = {"row": number // columns, "col": number % columns, "none": number, False: number}
+        groups.setdefault((panel.quantity, ways.get(spec.sharey, 0)), []).append(number)
+    crosses = max(cross_rows(panel, data) for panel in data.panels)
+    figure: Any = every[0].figure
+    for first, *others in groups.values():
+        shared = data._replace(panels=[data.panels[number] for number in (first, *others)])
+        for number, panel in zip((first, *others), shared.panels, strict=True):
+            axes = every[number]
+            if number != first and not axes.get_shared_y_axes().get_siblings(axes)[1:]:
+                axes.sharey(every[first])
+            handles = draw_panel(axes, panel, shared, spec) | handles
+            if number + columns >= len(data.panels):
+                axes.set_xlabel(title_of_key(spec.x) if spec.xlabel is None else spec.xlabel)
+            if number % columns == 0 or panel.quantity != data.panels[number - 1].quantity:
+                axes.set_ylabel(_fitted(_y_title(panel, spec), figure.get_figheight() / rows))
+            elif number - 1 in (first, *others):
+                axes.tick_params(labelleft=False, which="both")
+            if panel.place:
+                pad = 4 + CROSS_ROW * crosses
+                axes.set_title(place_title(panel.place), parse_math=False, pad=pad)
+        set_y_range(every[first], shared, spec)
+    figure.align_ylabels(every)
     return handles
 
 
@@ -137,7 +175,8 @@ def _note(data: FigureData, spec: FigureSpec) -> str:
     """Say what the lines and their bands are, if there are several seeds."""
     seeds = seeds_text(data.seeds, spec.average)
     spread = "one standard deviation" if spec.average == "mean" else "least to greatest"
-    return seeds and f"{seeds}; {'band' if data.ticks is None else 'bars'}: {spread}"
+    seeds = seeds and f"{seeds}; {'band' if data.ticks is None else 'bars'}: {spread}"
+    return "\n".join(filter(None, [seeds, BOUNDS * data.has_bounds]))
 
 
 def require_mathtext(curves: Sequence[Curve], spec: FigureSpec) -> None:
@@ -156,7 +195,7 @@ def require_mathtext(curves: Sequence[Curve], spec: FigureSpec) -> None:
 def _y_title(panel: Panel, spec: FigureSpec) -> str:
     if isinstance(spec.ylabel, list):
         return str(spec.ylabel[spec.quantities.index(panel.quantity)])
-    return quantity_title(panel.quantity, spec.until) if spec.ylabel is None else spec.ylabel
+    return quantity_title(panel.quantity, spec.target) if spec.ylabel is None else spec.ylabel
 
 
 def _fitted(title: str, inches: float) -> str:
@@ -167,9 +206,9 @@ def _fitted(title: str, inches: float) -> str:
     return textwrap.fill(title, len(title) // lines + _WORD, break_long_words=False)
 
 
-def quantity_title(quantity: str, until: float | None) -> str:
+def quantity_title(quantity: str, target: Target | None) -> str:
     title = title_of_key(quantity)
-    return f"{title.partition(' (')[0]} to an error of {number_text(until)}" if until else title
+    return f"{title.partition(' (')[0]} to {target.text}" if target else title
 
 
 def place_title(place: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from addopt.errors import InputError, require_choice, require_number
 from addopt.keys.conversion import typed
+from addopt.reports.targets import Target, target_of
 
 Spec = TypeVar("Spec")
 # Those of matplotlib's, inside the first panel. Its "right" is also called "center right".
@@ -15,6 +16,7 @@ _LOCATIONS = (
     "best", "upper left", "upper center", "upper right", "center left", "center", "center right",
     "lower left", "lower center", "lower right",
 )  # fmt: skip
+_SIGNS = {"min": 1, "max": -1}
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class FigureSpec:
 
     x: str = "iteration"
     y: str | list[str] = "residual"
-    until: float | None = None
+    until: float | str | None = None
     panels: str | list[str] | None = None
     average: str = "median"
     curves: list[Any] | dict[Any, Any] | None = None
@@ -38,10 +40,17 @@ class FigureSpec:
     style: str | list[str] | None = None
     color: str | None = None
     legend: str = "below"
+    colorscale: str | None = None
+    sharey: bool | str = True
 
     def __post_init__(self) -> None:
         require_shared_keys(self.average, self.until, self.curves)
         require_choice("legend", self.legend, ["below", "right", "none", *_LOCATIONS])
+        require_choice("sharey", self.sharey, [True, False, "all", "row", "col", "none"])
+        if self.colorscale is not None:
+            require_choice("colorscale", self.colorscale, ["linear", "log", "symlog"])
+            if not self.color:
+                raise InputError("colorscale is that of a heat map, so it needs color.")
         keys = self.panel_keys
         are_names = all(isinstance(key, str) for key in keys)
         if not are_names or len(keys) > 2 or len(set(keys)) < len(keys):
@@ -68,6 +77,10 @@ class FigureSpec:
                 raise InputError(f"curves: {label} needs line properties, such as {{color: red}}.")
 
     @property
+    def target(self) -> Target | None:
+        return target_of(self.until)
+
+    @property
     def quantities(self) -> list[str]:
         return [self.y] if isinstance(self.y, str) else self.y
 
@@ -89,10 +102,11 @@ class TableSpec:
 
     columns: str | list[str]
     across: str | None = None
-    until: float | None = None
+    until: float | str | None = None
     average: str = "median"
     curves: list[Any] | dict[Any, Any] | None = None
     headers: dict[Any, Any] | None = None
+    best: dict[Any, Any] | None = None
 
     def __post_init__(self) -> None:
         require_shared_keys(self.average, self.until, self.curves)
@@ -104,16 +118,28 @@ class TableSpec:
             require_choice(
                 "Each name in headers", name, [*self.names, self.across or "curve", "curve"]
             )
+        if not isinstance(self.best, dict | None):
+            raise InputError("best must give columns their directions, as in {regret: min}.")
+        for name, way in (self.best or {}).items():
+            require_choice("Each name in best", name, self.names)
+            require_choice(f"best.{name}", way, _SIGNS)
+
+    @property
+    def target(self) -> Target | None:
+        return target_of(self.until)
+
+    def sign_of(self, name: str) -> int:
+        """Return 1 if `best` says that less is better, -1 if more is, and else 0."""
+        return _SIGNS.get((self.best or {}).get(name, ""), 0)
 
     @property
     def names(self) -> list[str]:
         return [self.columns] if isinstance(self.columns, str) else self.columns
 
 
-def require_shared_keys(average: str, until: float | None, curves: Any) -> None:
+def require_shared_keys(average: str, until: float | str | None, curves: Any) -> None:
     require_choice("average", average, ["median", "mean"])
-    if until is not None:
-        require_number("until", until, "(0, inf)")
+    target_of(until)
     if not isinstance(curves, list | dict | None) or curves in ([], {}):
         raise InputError(f"curves must be a list of labels, or a mapping; got {curves!r}.")
 

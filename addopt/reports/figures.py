@@ -1,59 +1,70 @@
 """A figure, from some runs to its files."""
 
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from addopt.reports.curves import Band, Curve
-from addopt.reports.figure_data import FigureData, Panel, figure_curves, figure_data
+from addopt.reports.bands import Band
+from addopt.reports.curves import Curve
+from addopt.reports.figure_data import against_column, against_key, figure_curves
 from addopt.reports.figure_drawing import draw_figure, require_mathtext
 from addopt.reports.figure_spec import FigureSpec, TableSpec
-from addopt.reports.heat_maps import HeatMaps, draw_heat_maps, heat_maps
-from addopt.reports.plotting import Figure, save
-from addopt.reports.results import Recorded, is_key
-from addopt.reports.study_tables import sheet_of, table_data
+from addopt.reports.frame import Frame
+from addopt.reports.heat_maps import draw_heat_maps
+from addopt.reports.numbers import finite
+from addopt.reports.panels import FigureData, Panel
+from addopt.reports.plotting import Axes, Figure, save
+from addopt.reports.selection import is_key
+from addopt.reports.study_tables import StudyTable
 from addopt.reports.tables import as_csv
 from addopt.reports.typesetting import as_latex
 from addopt.runs.files import write_text
+from addopt.runs.run import Run
 
 _COLUMNS = ("curve", "panel", "x", "y", "low", "high")
 
 
-def figure_of(recorded: Recorded, spec: FigureSpec) -> tuple[Figure, FigureData | HeatMaps]:
-    curves = figure_curves(recorded, spec)
+def figure_of(
+    runs: Sequence[Run], spec: FigureSpec, axes: Sequence[Axes] = ()
+) -> tuple[Figure, list[Curve], list[dict[str, Any]]]:
+    """Draw a figure, perhaps on the user's `axes`. Return it with its curves and its numbers."""
+    curves = figure_curves(runs, spec)
     require_mathtext(curves, spec)
     if spec.color:
-        maps = heat_maps(curves, spec)
-        return draw_heat_maps(maps, spec), maps
-    data = figure_data(curves, spec, is_key(spec.x, recorded))
-    return draw_figure(data, spec), data
+        frame = Frame(curves, panel=spec.panel_keys, x=[spec.x], y=[str(spec.y)])
+        results = frame.results(spec.color, spec.target, spec.average)
+        return draw_heat_maps(frame, results, spec, axes), curves, list(_cells(frame, results))
+    if is_key(spec.x, runs):
+        data = against_key(Frame(curves, panel=spec.panel_keys, x=[spec.x]), spec)
+    else:
+        data = against_column(curves, spec)
+    return draw_figure(data, spec, axes=axes), curves, list(_points(data, spec))
 
 
-def write_figure(recorded: Recorded, spec: FigureSpec, pdf: Path) -> Sequence[Curve]:
+def write_figure(runs: Sequence[Run], spec: FigureSpec, pdf: Path) -> Sequence[Curve]:
     """Write a figure and its numbers. Return the curves that it has as lines, in their colours."""
-    figure, data = figure_of(recorded, spec)
+    figure, curves, points = figure_of(runs, spec)
     save(figure, pdf, pdf.with_suffix(".png"))
-    points = list(_cells(data) if isinstance(data, HeatMaps) else _points(data, spec))
     write_text(pdf.with_suffix(".csv"), as_csv(points or [dict.fromkeys(_COLUMNS)]))
-    if isinstance(data, HeatMaps):
+    if spec.color:
         return []
-    if data.ticks is not None:
-        table = TableSpec(spec.quantities, spec.x, spec.until, spec.average)
-        sheet = sheet_of(table_data(data.curves, table, [], spec.panel_keys), table)
-        write_text(pdf.with_suffix(".tex"), as_latex(sheet))
-    for curve in data.curves:
+    if is_key(spec.x, runs):
+        keys = TableSpec(spec.quantities, spec.x, spec.until, spec.average)
+        table = StudyTable(curves, keys, spec.panel_keys)
+        write_text(pdf.with_suffix(".tex"), as_latex(table.sheet()))
+    for curve in curves:
         curve.colour = _own_colour(curve, spec)
-    return data.curves
+    return curves
 
 
-def require_drawable(planned: Recorded, spec: FigureSpec) -> None:
+def require_drawable(planned: Sequence[Run], spec: FigureSpec) -> None:
     """Check a figure against runs that are yet to be made, by drawing a stand-in for it."""
     curves = figure_curves(planned, spec)
     require_mathtext(curves, spec)
-    panel = Panel(spec.quantities[0], {}, dict.fromkeys(range(len(curves)), Band(*np.ones((4, 1)))))
+    band = Band.of(np.full(1, 0.5), np.full(1, 0.5))
+    panel = Panel(spec.quantities[0], {}, dict.fromkeys(range(len(curves)), band))
     draw_figure(FigureData(curves, [panel]), spec)
 
 
@@ -76,22 +87,14 @@ def _points(data: FigureData, spec: FigureSpec) -> Iterator[dict[str, Any]]:
                     x = data.ticks[int(x)]
                 elif x.is_integer():
                     x = int(x)
-                cells = (
-                    data.curves[number].label,
-                    ", ".join(parts),
-                    x,
-                    *map(_finite, (y, low, high)),
-                )
-                yield dict(zip(_COLUMNS, cells, strict=True))
+                about = data.curves[number].label, ", ".join(parts), x
+                yield dict(zip(_COLUMNS, (*about, *map(finite, (y, low, high))), strict=True))
 
 
-def _cells(data: HeatMaps) -> Iterator[dict[str, Any]]:
-    for curve, place, cells in data.maps:
-        for (i, j), (low, middle, high) in cells.items():
-            about = curve.label, ", ".join(map(str, place.values())), data.xs[i], data.ys[j]
-            values = *about, *map(_finite, (low, high, middle))
-            yield dict(zip((*_COLUMNS, "color"), values, strict=True))
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def _cells(frame: Frame, results: Any) -> Iterator[dict[str, Any]]:
+    xs, ys = frame.values("x"), frame.values("y")
+    for cell in results.itertuples():
+        panel = ", ".join(map(str, frame.places["panel"][cell.panel].values()))
+        about = frame.curves[cell.curve].label, panel, xs[cell.x], ys[cell.y]
+        numbers = map(finite, (cell.low, cell.high, cell.middle))
+        yield dict(zip((*_COLUMNS, "color"), (*about, *numbers), strict=True))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import deque
 from functools import cache
 
 _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
@@ -38,12 +39,17 @@ _TEXT_ONLY = ("Pi", "Pf", "Pd", "Mn", "Zs")  # Unicode's quotes, dashes, accents
 _RESERVED = ("Join", "leadsto", "lhd", "mho", "rhd", "sqsubset", "sqsupset", "unlhd", "unrhd")
 
 # The commands of mathtext, besides its symbols, that LaTeX has too.
-_NAMES = (
-    "frac sqrt left right mathrm mathbf mathit mathsf mathtt mathcal rm bf it sf tt cal hat tilde "
-    "bar vec dot ddot breve check acute grave widehat widetilde overline quad qquad log ln lg exp "
-    "sin cos tan tanh min max sup inf lim arg det dim times div pm cdot neg vert"
+_OF_ONE = (
+    "sqrt mathrm mathbf mathit mathsf mathtt mathcal hat tilde bar vec dot ddot breve check acute "
+    "grave widehat widetilde overline mathbb mathfrak mathscr boldsymbol operatorname"
 )
-_COMMANDS = {*_NAMES.split(), *"{}|,;:! %$#_"}
+_ARGUMENTS = dict.fromkeys(_OF_ONE.split(), 1) | {"frac": 2, "dfrac": 2}
+_OPERATORS = "log ln lg exp sin cos tan tanh min max sup inf lim arg det dim".split()  # noqa: SIM905
+_OTHERS = "rm bf it sf tt cal quad qquad times div pm cdot neg vert"
+_COMMANDS = {*_ARGUMENTS, *_OPERATORS, *_OTHERS.split(), *"{}|,;:! %$#_"}
+_DELIMITERS = (
+    r"( ) [ ] < > | . / \{ \} \| \vert \Vert \langle \rangle \lfloor \rfloor \lceil \rceil"
+)
 # Those that need a package, each with what stands in for it where that is not loaded.
 _STAND_INS = {
     "mathbb": r"\mathbf",
@@ -65,36 +71,99 @@ def latex_text(text: str, has_mathtext: bool = False) -> str:
 
 
 def split_mathtext(text: str) -> list[str]:
-    """Split a label so that its formulas, if they are sound, stand at the odd places."""
-    parts = re.split(r"(?<!\\)\$", text)
-    if len(parts) > 1:
-        from addopt.reports.plotting import mathtext_fault
+    """Split a label so that its formulas, if LaTeX can set them all, stand at the odd places."""
+    if "$" not in text:
+        return [text]
+    from addopt.reports.plotting import formula_parts
 
-        is_sound = len(parts) % 2 and mathtext_fault(text) is None
-        if not (is_sound and all(latex_formula(formula) for formula in parts[1::2])):
-            return [text]
-    parts[::2] = [part.replace(r"\$", "$") for part in parts[::2]]
-    return parts
+    parts = formula_parts(text)
+    return parts if all(map(latex_formula, parts[1::2])) else [text]
 
 
-def latex_formula(formula: str) -> str | None:
-    """Translate mathtext, token by token. Return None if it has a command that is not allowed."""
-    if "^^" in formula:  # by which TeX would spell any character, a backslash too
+def plain_formulas(text: str) -> str:
+    """Spell a label's formulas with bare letters and signs, where nothing can be set."""
+
+    def sign(command: re.Match[str]) -> str:
+        name = command[1]
+        return chr(_symbols()[name]) if name in _symbols() else name * (name in _OPERATORS)
+
+    parts = split_mathtext(text)
+    parts[1::2] = [re.sub(r"[{}\\]", "", re.sub(r"\\([A-Za-z]+)", sign, p)) for p in parts[1::2]]
+    return "".join(parts)
+
+
+def latex_formula(formula: str, box: str = "mbox") -> str | None:
+    """Translate mathtext, or return None if it has a command that is not allowed.
+
+    Mathtext takes a whole command as a subscript or an argument, where LaTeX needs braces.
+    """
+    tokens = deque(_MATH_TOKEN.findall(formula))
+    try:
+        return None if "^^" in formula else _sequence(tokens, box)  # ^^ spells any character
+    except (IndexError, ValueError):
         return None
-    tokens = []
-    for token in _MATH_TOKEN.findall(formula):
-        name = token.removeprefix("\\")
-        if token.startswith(r"\text{"):
-            tokens.append(rf"\mbox{{{_plain(token[6:-1])}}}")
-        elif name != token and name not in (*_COMMANDS, *_STAND_INS, *_symbols()):
-            return None
-        elif token in "%#&" or not (token.isascii() and token.isprintable()):
-            tokens.append(
-                rf"\{_symbol_of(token)} " if _symbol_of(token) else rf"\mbox{{{_plain(token)}}}"
-            )
+
+
+def _sequence(tokens: deque[str], box: str, end: str | None = None) -> str:
+    """Translate up to the token `end`, which is dropped."""
+    latex, scripts = "", ""
+    while tokens[0] != end if end else tokens:
+        mark = {"'": "^"}.get(tokens[0], tokens[0])
+        if mark in ("^", "_"):
+            is_prime = tokens.popleft() == "'"
+            if mark in scripts and not latex.endswith("'"):  # LaTeX allows each once on one base
+                latex, scripts = latex + "{}", ""
+            latex += "'" if is_prime else mark + _argument(tokens, box)
+            scripts += mark
         else:
-            tokens.append(token)
-    return "".join(tokens)
+            scripts = scripts if tokens[0] == " " else ""
+            latex += _atom(tokens, box)
+    if end:
+        tokens.popleft()
+    return latex
+
+
+def _argument(tokens: deque[str], box: str) -> str:
+    while tokens[0] == " ":
+        tokens.popleft()
+    is_group, atom = tokens[0] == "{", _atom(tokens, box)
+    return atom if is_group or (atom.isalnum() and len(atom) == 1) else f"{{{atom}}}"
+
+
+def _atom(tokens: deque[str], box: str) -> str:
+    """Translate one symbol, one group, or one command with its arguments."""
+    token = tokens.popleft()
+    name = token.removeprefix("\\")
+    if token == "{":
+        return f"{{{_sequence(tokens, box, '}')}}}"
+    if token.startswith(r"\text{"):
+        return rf"\{box}{{{_plain(token[6:-1])}}}"
+    if name == token:
+        if token in "}^_":
+            raise ValueError(token)
+        if token in "%#&" or not (token.isascii() and token.isprintable()):
+            return rf"\{_symbol_of(token)} " if _symbol_of(token) else rf"\{box}{{{_plain(token)}}}"
+        return token
+    if name == "left":
+        opening, inside = _delimiter(tokens), _sequence(tokens, box, r"\right")
+        return rf"{{\left{opening}{inside}\right{_delimiter(tokens)}}}"
+    if name not in (*_COMMANDS, *_STAND_INS, *_symbols()):
+        raise ValueError(token)
+    if name == "sqrt" and tokens[0] == "[":
+        tokens.popleft()
+        token += f"[{{{_sequence(tokens, box, ']')}}}]"
+    arguments = [_argument(tokens, box) for _ in range(_ARGUMENTS.get(name, 0))]
+    token += "".join(each if each[0] == "{" else f"{{{each}}}" for each in arguments)
+    follows_letter = token[-1].isalpha() and tokens and tokens[0].isalpha()
+    return f"{token} " if follows_letter else token
+
+
+def _delimiter(tokens: deque[str]) -> str:
+    while tokens[0] == " ":
+        tokens.popleft()
+    if tokens[0] not in _DELIMITERS.split():
+        raise ValueError(tokens[0])
+    return f"{tokens.popleft()} "
 
 
 def stand_ins_for(latex: str) -> list[str]:

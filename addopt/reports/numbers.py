@@ -1,10 +1,13 @@
 """The numbers of one column, spelled with one precision."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
+from numbers import Real
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from addopt.reports.bands import Band
 from addopt.reports.latex_text import SUPERSCRIPTS
 
 _DIGITS = 3  # significant ones, of a measured value
@@ -16,21 +19,17 @@ _TO_SUPERSCRIPTS = str.maketrans("0123456789-", SUPERSCRIPTS)
 _MINUS, _TIMES = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
 
 
-class Spread(NamedTuple):
-    """A value over the seeds. One that was not reached is infinite."""
-
-    low: float
-    middle: float
-    high: float
-
-
 class Spelled(NamedTuple):
     value: str  # with its deviation, if it is a mean
     extent: str = ""  # from the least to the greatest, if it is not
 
+    @property
+    def middle(self) -> str:
+        return re.sub(r"\(|\)| ± [^)]*", "", self.value)
+
 
 def spelled(
-    column: Sequence[Spread], missing: str, average: str = "median", is_exact: bool = False
+    column: Sequence[Band], missing: str, average: str = "median", is_exact: bool = False
 ) -> list[Spelled]:
     """Spell a column. The values of a key are exact, and get no more digits than they need."""
     values = [each.middle for each in column if math.isfinite(each.middle)]
@@ -52,14 +51,57 @@ def spelled(
     return [_spelled(each, places, exponent, missing, has_deviation) for each in column]
 
 
+def spelled_results(
+    results: Sequence[Any], missing: str, average: str = "median", bounded: Sequence[Any] = ()
+) -> list[Spelled]:
+    """Spell rows of `Frame.results` so that none says more than is known.
+
+    Those that are `bounded` show what they had spent when they were cut off.
+    """
+    at_floor = [math.isfinite(each.middle) and each.middle <= each.floor for each in results]
+    bands = [
+        Band.of(each.floor) if is_noise else Band(None, each.low, each.middle, each.high)
+        for each, is_noise in zip(results, at_floor, strict=True)
+    ]
+    bounds = spelled([Band.of(each.at_least) for each in results], missing)
+    plain = spelled([Band.of(band.middle) for band in bands], missing)
+    texts = spelled(bands, missing, average)
+    for k, each in enumerate(results):
+        if at_floor[k] and each.floor > 0:
+            texts[k] = Spelled(f"\N{LESS-THAN OR EQUAL TO} {plain[k].value}")
+        elif each in bounded:
+            texts[k] = Spelled(f"> {bounds[k].value}")
+        elif each.at_least < each.middle < math.inf:
+            texts[k] = Spelled(f"{bounds[k].value} to {plain[k].value}")
+    return texts
+
+
+def cost_text(value: float, cost: str) -> str:
+    """Spell a cost briefly, as a terminal or a page does."""
+    if not math.isfinite(value):
+        return "not reached"
+    if cost == "simulated_seconds" and value < 100:
+        return f"{value:.3g}"
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M")):
+        if value >= size:
+            return f"{value / size:.3g} {suffix}"
+    return f"{value:,.0f}"
+
+
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def are_numbers(values: Sequence[Any]) -> bool:
+    return all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
+
+
 def number_text(value: float) -> str:
     """Spell one number in full, such as a tolerance or the value of a key."""
-    return spelled([Spread(value, value, value)], "", is_exact=True)[0].value.removeprefix(
-        f"1{_TIMES}"
-    )
+    return spelled([Band.of(value)], "", is_exact=True)[0].value.removeprefix(f"1{_TIMES}")
 
 
-def _places(column: Sequence[Spread], sizes: list[float], is_whole: bool) -> int:
+def _places(column: Sequence[Band], sizes: list[float], is_whole: bool) -> int:
     if is_whole:
         return 0
     places = _DIGITS - 1 - _exponent(min(sizes), _DIGITS)
@@ -78,7 +120,7 @@ def _exact_places(size: float) -> int:
 
 
 def _spelled(
-    each: Spread, places: int, exponent: Callable[[float], int], missing: str, has_deviation: bool
+    each: Band, places: int, exponent: Callable[[float], int], missing: str, has_deviation: bool
 ) -> Spelled:
     def digits(value: float, power: int) -> str:
         text = f"{value / 10.0**power:,.{places}f}"

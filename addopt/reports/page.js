@@ -14,20 +14,18 @@
   }
   for (const quantity of data.y) byId("y").add(new Option(quantity.title, quantity.name));
 
-  const boxes = data.curves.map((curve) => {
+  const boxes = data.curves.map((curve, i) => {
     const box = Object.assign(document.createElement("input"), {
       type: "checkbox",
       checked: curve.shown,
     });
-    const label = document.createElement("label");
-    label.append(box, swatch(curve), curve.label);
-    byId("legend").append(label);
+    byId("legend").children[i].prepend(box, swatch(curve));
     return box;
   });
 
   function swatch(curve) {
     const holder = document.createElement("span");
-    holder.innerHTML = '<svg width="34" height="8"><line x2="34" y1="4" y2="4"/></svg>';
+    holder.innerHTML = '<svg class="swatch" width="34" height="8"><line x2="34" y1="4" y2="4"/></svg>';
     const look = { stroke: curve.colour, strokeWidth: 2, strokeDasharray: curve.dashes };
     Object.assign(holder.querySelector("line").style, look);
     return holder;

@@ -9,10 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from addopt.arrays import Array
 from addopt.errors import InputError
-from addopt.reports.curves import Band, Curve, is_logarithmic
-from addopt.reports.figure_data import FigureData, Panel
+from addopt.reports.bands import Band
+from addopt.reports.curves import Curve, is_logarithmic
 from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.names import value_text
+from addopt.reports.panels import FigureData, Panel
 from addopt.reports.plotting import Axes, Line2D, curve, drawable
 from addopt.running.judge import BLOW_UP
 from addopt.running.metrics import metric_named
@@ -29,10 +30,15 @@ _MARGIN = 0.05  # of an axis, as matplotlib has it
 
 
 def draw_panel(axes: Axes, panel: Panel, data: FigureData, spec: FigureSpec) -> dict[int, Line2D]:
-    """Draw a panel's curves, and return their lines by their numbers."""
-    bands = bands_of(data, panel.quantity)
+    """Draw one of the panels that share a y axis, and return its lines by their curves."""
+    bands = _bands_of(data)
     middles = [np.empty(0), *(band.middle for _, band in bands)]
     is_positive = any(np.any(drawable(values) > 0) for values in middles)
+    if spec.yscale == "log" and not is_positive and np.isfinite(np.concatenate(middles)).any():
+        raise InputError(
+            f"yscale=log would show nothing, since no value of {panel.quantity} is positive. "
+            "Use linear or symlog."
+        )
     tame = [band.middle for own, band in bands if not _runs_away(own, band, panel.quantity)]
     is_wide = is_positive and is_logarithmic(panel.quantity, tame or middles)
     axes.set(
@@ -46,7 +52,9 @@ def draw_panel(axes: Axes, panel: Panel, data: FigureData, spec: FigureSpec) -> 
         properties = spec.line_properties.get(own.label) or spec.line_properties.get(own.title, {})
         if own.colour:
             properties = {"color": own.colour} | properties
-        if data.is_categorical:  # nothing lies between two names
+        if number in data.flat:  # it has no points of its own
+            properties = {"marker": ""} | properties
+        elif data.is_categorical:  # nothing lies between two names
             shift = _SIDE_BY_SIDE * (number - (len(data.curves) - 1) / 2) / len(data.curves)
             band, properties = band._replace(x=band.x + shift), {"linestyle": ""} | properties
         line = lines[number] = curve(
@@ -58,10 +66,11 @@ def draw_panel(axes: Axes, panel: Panel, data: FigureData, spec: FigureSpec) -> 
             raise InputError(
                 f"curves: the line properties of {own.title} are wrong: {error}"
             ) from None
-        if data.ticks is None:
+        if data.ticks is None or number in data.flat:
             _shade(axes, band, line.get_color(), spec.average)
         else:
             _error_bars(axes, band, line.get_color())
+        if data.ticks is not None:
             _crosses(axes, band.x[~np.isfinite(band.middle)], line.get_color(), crosses)
     _x_ticks(axes, data, spec)
     return lines
@@ -75,9 +84,9 @@ def cross_rows(panel: Panel, data: FigureData) -> int:
     return min(len(gaps), 1) if data.is_categorical else max(gaps.values(), default=0)
 
 
-def set_y_range(axes: Axes, quantity: str, data: FigureData, spec: FigureSpec) -> None:
+def set_y_range(axes: Axes, data: FigureData, spec: FigureSpec) -> None:
     """Let a run that blows up leave by the top, so that it does not flatten the others."""
-    bands = bands_of(data, quantity)
+    bands, quantity = _bands_of(data), data.panels[0].quantity
     runaways = [data.ticks is None and _runs_away(own, band, quantity) for own, band in bands]
     if any(runaways):
         shown = []
@@ -102,9 +111,8 @@ def set_y_range(axes: Axes, quantity: str, data: FigureData, spec: FigureSpec) -
         axes.set_ylim(*spec.ylim)
 
 
-def bands_of(data: FigureData, quantity: str) -> list[tuple[Curve, Band]]:
-    panels = [panel for panel in data.panels if panel.quantity == quantity]
-    return [(data.curves[k], band) for panel in panels for k, band in panel.bands.items()]
+def _bands_of(data: FigureData) -> list[tuple[Curve, Band]]:
+    return [(data.curves[k], band) for panel in data.panels for k, band in panel.bands.items()]
 
 
 def _runs_away(own: Curve, band: Band, quantity: str) -> bool:

@@ -8,14 +8,15 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.plot_styles import COLOURS, SVG_DASHES
+from addopt.reports.bands import Band
 from addopt.reports.curves import (
-    Band,
     Curve,
     is_logarithmic,
     main_axis,
     quantities,
     recorded_metrics,
 )
+from addopt.reports.latex_text import plain_formulas
 from addopt.running.metrics import COSTS, metric_named
 
 _MOST_BYTES = 4_000_000  # the plotting library takes another 5 MB
@@ -61,7 +62,7 @@ def _bands(curve: Curve, axes: list[str], names: list[str]) -> dict[tuple[str, s
 
 def _look(curve: Curve, shown: Sequence[Curve]) -> dict[str, Any]:
     return {
-        "label": curve.label,
+        "label": plain_formulas(curve.label) if curve.has_mathtext else curve.label,
         "colour": curve.colour or COLOURS[curve.style % len(COLOURS)],
         "dashes": SVG_DASHES[curve.style % len(SVG_DASHES)],
         "shown": any(curve is other for other in shown),

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -144,6 +145,15 @@ def mathtext_fault(text: str) -> str | None:
     except ValueError as error:
         return str(error).strip().splitlines()[-1].partition("Exception: ")[2].partition("  (at")[0]
     return None
+
+
+def formula_parts(text: str) -> list[str]:
+    """Split a label so that its formulas, if they are sound, stand at the odd places."""
+    parts = re.split(r"(?<!\\)\$", text)
+    if len(parts) % 2 == 0 or mathtext_fault(text) is not None or "\n" in "".join(parts[1::2]):
+        return [text]
+    parts[::2] = [part.replace(r"\$", "$") for part in parts[::2]]
+    return parts
 
 
 def drawable(values: Any, logarithmic: bool = True) -> np.ndarray:

@@ -1,15 +1,18 @@
 """Which runs reached an accuracy at the least cost."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from addopt.reports.curves import Curve, over_seeds, recorded_metrics, styled_apart
-from addopt.reports.results import median_run
+from addopt.reports.bands import distinct_seeds, over_seeds
+from addopt.reports.contest import Result, places, undecided_by
+from addopt.reports.curves import Curve, recorded_metrics, styled_apart
+from addopt.reports.frame import Frame
+from addopt.reports.numbers import cost_text
+from addopt.reports.targets import Target
 from addopt.running.plan import FINEST_ACCURACY
 from addopt.running.verdict import Status
 from addopt.runs.run import Run
@@ -18,32 +21,21 @@ COSTS = {"iteration": "Iterations", "gradient_evaluations": "Gradients", "floats
 TIME = "simulated_seconds"
 
 
-class SeedRange(NamedTuple):
-    """The range of a value over the seeds. A cost that was not met counts as infinite."""
-
-    low: float
-    median: float
-    high: float
-
-    @classmethod
-    def of(cls, values: Iterable[float]) -> "SeedRange":
-        return cls(*map(float, over_seeds(np.fromiter(values, float), "median")))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     curve: Curve
     seeds: int
     reached: int  # of the seeds
-    costs: dict[str, SeedRange]
-    error: SeedRange  # at the end
+    costs: dict[str, Result]
+    error: float  # the median at the end
     parameters: dict[str, float]  # the step size, and what was tuned with it, of the median seed
     is_tuned_apart: bool  # whether other seeds had other values
     remark: str  # on runs that failed or diverged
+    places: dict[str, int | None] = field(default_factory=dict)  # its ranks in its setting
 
     @property
     def is_ranked(self) -> bool:
-        return math.isfinite(self.costs["iteration"].median)
+        return math.isfinite(self.costs["iteration"].middle)
 
 
 @dataclass(frozen=True)
@@ -68,44 +60,60 @@ class Ranking:
             found.setdefault(entry.curve.setting, []).append(entry)
         return found
 
-    def place(self, entry: Entry, cost: str) -> int | None:
-        """Return an entry's rank in its setting.
-
-        The centralized reference has none, since it is no decentralized method. Nor has an entry
-        that is alone in one of several settings.
-        """
-        rivals = [e for e in self.settings[entry.curve.setting] if not e.curve.is_reference]
-        is_alone = len(rivals) == 1 and len(self.settings) > 1
-        if not entry.is_ranked or entry.curve.is_reference or is_alone:
-            return None
-        return 1 + sum(other.costs[cost].median < entry.costs[cost].median for other in rivals)
+    def rivals(self, setting: str) -> list[Entry]:
+        """List those that compete. The centralized reference is no decentralized method."""
+        rivals = [entry for entry in self.settings[setting] if not entry.curve.is_reference]
+        return [] if len(rivals) == 1 and len(self.settings) > 1 else rivals
 
     def winners(self, cost: str, setting: str) -> list[Entry]:
-        return [entry for entry in self.settings[setting] if self.place(entry, cost) == 1]
+        return [entry for entry in self.settings[setting] if entry.places.get(cost) == 1]
+
+    def cut_off(self, cost: str, setting: str) -> list[Entry]:
+        """List the entries that were stopped while they could still have won by this cost."""
+        rivals = self.rivals(setting)
+        undecided = undecided_by([entry.costs[cost] for entry in rivals])
+        return [entry for entry in rivals if entry.costs[cost] in undecided]
 
 
-def ranking_of(groups: Sequence[Curve]) -> Ranking:
-    """Rank at the runs' tolerance, or else at the least power of ten that some group reaches."""
-    runs = [run for group in groups for run in (*group.runs, *group.others)]
+def ranking_of(curves: Sequence[Curve]) -> Ranking:
+    """Rank at the runs' tolerance, or else at the least power of ten that some curve reaches."""
+    runs = [run for curve in curves for run in curve.every_run]
     tolerances = [run.spec.tolerance for run in runs]
     asked = max([FINEST_ACCURACY, *(t for t in tolerances if isinstance(t, int | float) and t < 1)])
-    costs = _costs([run for group in groups for run in group.runs])
-    coarser = [power for power in 10.0 ** np.arange(-9, 0) if power > asked]
-    for accuracy in [asked, *coarser]:
-        entries = [_entry(group, accuracy, list(costs)) for group in groups]
-        rivals = [entry for entry in entries if not entry.curve.is_reference] or entries
-        if any(entry.is_ranked for entry in rivals):
-            break
-    entries.sort(key=lambda entry: (entry.costs[next(iter(costs))].median, entry.error.median))
-    settings = list(dict.fromkeys(group.setting for group in groups))
+    least = min(map(_least_error, [c for c in curves if not c.is_reference] or curves), default=0)
+    levels = [asked, *(power for power in 10.0 ** np.arange(-9, 0) if power > asked)]
+    accuracy = float(next((level for level in levels if least <= level), levels[-1]))
+    costs = _costs([run for run in runs if run.has_result])
+    entries = _entries(Frame(curves), Target(accuracy), list(costs))
+    entries.sort(key=lambda entry: (entry.costs[next(iter(costs))].middle, entry.error))
+    settings = list(dict.fromkeys(curve.setting for curve in curves))
     entries.sort(key=lambda entry: settings.index(entry.curve.setting))
     styled_apart([entry.curve for entry in entries])  # so the leaders have colours of their own
+    ranking = Ranking(accuracy, asked, _error_name(runs), entries, costs)
+    for rivals in map(ranking.rivals, settings):
+        for cost in costs:
+            results = [entry.costs[cost] for entry in rivals]
+            ranks = places(results, [cost_text(each.middle, cost) for each in results])
+            for entry, rank in zip(rivals, ranks, strict=True):
+                entry.places[cost] = rank
+    return ranking
+
+
+def _least_error(curve: Curve) -> float:
+    """Return the error that most of a curve's seeds have reached."""
+    errors = [math.inf] * len(distinct_seeds(curve.every_run))
+    for k, run in enumerate(distinct_seeds(curve.every_run)):
+        if run.has_result:
+            errors[k] = np.nanmin(run.judge.errors(curve.table_of(run)), initial=math.inf)
+    return sorted(errors)[len(errors) // 2]
+
+
+def _error_name(runs: Sequence[Run]) -> str:
     judges = [run.judge for run in runs if run.iterations]
     names = sorted({judge.monitor_name for judge in judges if not judge.knows_optimum})
     name = f"relative {' or '.join(names)}" if names else "residual"
-    if any(math.isfinite(judge.consensus_unit) for judge in judges):
-        name += " and consensus error"
-    return Ranking(float(accuracy), asked, name, entries, costs)
+    counts_agreement = any(math.isfinite(judge.consensus_unit) for judge in judges)
+    return f"{name} and consensus error" if counts_agreement else name
 
 
 def _costs(runs: Sequence[Run]) -> dict[str, str]:
@@ -117,26 +125,27 @@ def _costs(runs: Sequence[Run]) -> dict[str, str]:
     return {TIME: "Simulated seconds"} | costs if timed else costs
 
 
-def _entry(group: Curve, accuracy: float, counted: list[str]) -> Entry:
-    runs = [*group.runs, *group.others]
-    costs = [dict.fromkeys(counted, math.inf) for _ in runs]
-    for run, table, cost in zip(group.runs, group.tables, costs, strict=False):
-        met = run.judge.errors(table) <= accuracy
-        if met.any():
-            cost |= {name: float(table[name][np.argmax(met)]) for name in counted}
-    tuned = [run for run in runs if run.choices]
-    is_tuned_apart = any(run.choices != tuned[0].choices for run in tuned)
-    shown = [median_run(tuned, accuracy)] if is_tuned_apart else tuned[:1]
-    return Entry(
-        curve=group,
-        seeds=len(runs),
-        reached=sum(math.isfinite(cost["iteration"]) for cost in costs),
-        costs={name: SeedRange.of(cost[name] for cost in costs) for name in counted},
-        error=SeedRange.of(math.inf if r.error is None else r.error for r in runs),
-        parameters={k.removeprefix("algo."): v for run in shown for k, v in run.choices.items()},
-        is_tuned_apart=is_tuned_apart,
-        remark=_remark(runs),
-    )
+def _entries(frame: Frame, target: Target, costs: list[str]) -> list[Entry]:
+    results = {cost: list(frame.results(cost, target).itertuples()) for cost in costs}
+    entries = []
+    for number, curve in enumerate(frame.curves):
+        runs = distinct_seeds(curve.every_run)
+        tuned = [run for run in runs if run.choices]
+        is_tuned_apart = any(run.choices != tuned[0].choices for run in tuned)
+        shown = [frame.median_run(tuned, target)] if is_tuned_apart else tuned[:1]
+        errors = [math.inf if run.error is None else run.error for run in runs]
+        entry = Entry(
+            curve=curve,
+            seeds=len(runs),
+            reached=sum(bool(frame.ending(run, target).values) for run in runs),
+            costs={cost: results[cost][number] for cost in costs},
+            error=float(over_seeds(errors).middle),
+            parameters={k.removeprefix("algo."): v for r in shown for k, v in r.choices.items()},
+            is_tuned_apart=is_tuned_apart,
+            remark=_remark(runs),
+        )
+        entries.append(entry)
+    return entries
 
 
 def _remark(runs: Sequence[Run]) -> str:

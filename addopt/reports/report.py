@@ -8,7 +8,6 @@ from typing import Any
 from addopt.errors import InputError
 from addopt.plot_styles import COLOURS
 from addopt.readers.paths import relative
-from addopt.reports import typesetting
 from addopt.reports.curves import Curve, groups_of, main_axis, quantities, recorded_metrics
 from addopt.reports.default_figures import plot_comparison
 from addopt.reports.differences import described, differing_keys
@@ -20,7 +19,8 @@ from addopt.reports.plotting import drawing
 from addopt.reports.ranking import Ranking, ranking_of
 from addopt.reports.ranking_tables import for_print, records
 from addopt.reports.setting_text import sizes_of_runs
-from addopt.reports.tables import MEASURES_NOTES, Table, as_csv, as_latex, measures
+from addopt.reports.tables import MEASURES_NOTES, Table, as_csv, measures, sheet_of
+from addopt.reports.typesetting import as_latex
 from addopt.running.metrics import ALWAYS, COSTS
 from addopt.runs.files import write_text
 from addopt.runs.outputs import publishing
@@ -54,11 +54,11 @@ def write_tables(
         {"folder": run.folder and relative(run.folder.absolute(), out.absolute())} for run in runs
     ]
     write_text(draft / "table.csv", as_csv([a | b for a, b in zip(table, folders, strict=True)]))
-    write_text(draft / "table.tex", as_latex(table, MEASURES_NOTES))
+    write_text(draft / "table.tex", as_latex(sheet_of(table, MEASURES_NOTES)))
     ranking = ranking or ranking_of(groups_of(runs))
     if ranking.entries:
         write_text(draft / "ranking.csv", as_csv(records(ranking)))
-        write_text(draft / "ranking.tex", typesetting.as_latex(for_print(ranking)))
+        write_text(draft / "ranking.tex", as_latex(for_print(ranking)))
     return ranking
 
 
@@ -70,6 +70,9 @@ def _table(runs: Sequence[Run]) -> tuple[Table, Table]:
     keys = differing_keys(configs) or ["algo"]
     rows = [{key: config.get(key) for key in keys} for config in configs]
     table = [row | own for row, own in zip(rows, measures(runs), strict=True)]
+    for row in table:
+        if (row.get("objective_gap") or 0) < 0:  # that is rounding noise
+            row["objective_gap"] = 0.0
     return table, _shared(configs, keys) or [{"key": None, "value": None}]
 
 
@@ -87,9 +90,9 @@ def _write_page(
             picture = out / f"{name}_vs_{against}.png"
             plot_comparison(curves, against, [name], picture, picture.with_suffix(".pdf"))
 
-    pictures = {pdf.stem: out / pdf.with_suffix(".png") for pdf in figures}
-    pictures |= _local_data(runs, out)
-    text = page(runs, ranking, *_table(runs), remarks, _graph(runs, out), pictures)
+    own = {pdf.stem: out / pdf.with_suffix(".png") for pdf in figures}
+    pictures = _graph(runs, out) | _local_data(runs, out)
+    text = page(runs, ranking, *_table(runs), remarks, own, pictures)
     write_text(out / "report.html", text)
 
 
@@ -107,15 +110,16 @@ def _style_as_in(figures: Iterable[Sequence[Curve]], curves: Sequence[Curve]) ->
             uses[id(model)] += 1
 
 
-def _graph(runs: Sequence[Run], out: Path) -> Path | None:
-    """Draw the graph of the first run, if it is small."""
+def _graph(runs: Sequence[Run], out: Path) -> dict[str, Path]:
+    """Draw the first run's graph if it is small, and return the picture by its caption."""
     read = next(iter(sizes_of_runs(runs)), None)
     if not (read and read.edge_list):
-        return None
+        return {}
     size = min(3.6, 1.7 + 0.06 * read.nodes)
     with drawing(out / "graph.png", out / "graph.pdf", size=(size, size)) as figure:
         draw_graph(figure.subplots(), read.edge_list, spring=read.edges < 2.5 * read.nodes)
-    return out / "graph.png"
+    is_only = all(other.edge_list == read.edge_list for other in sizes_of_runs(runs))
+    return {"The graph" if is_only else "The graph of the first run": out / "graph.png"}
 
 
 def _local_data(runs: Sequence[Run], out: Path) -> dict[str, Path]:

@@ -1,7 +1,6 @@
-"""Tables of plain records, as CSV, LaTeX and HTML. Users' text stays text in each."""
+"""Tables of plain records, as CSV and for a reader. Users' text stays text."""
 
 import csv
-import html
 import io
 import math
 import re
@@ -9,11 +8,10 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from addopt.keys.catalogue import all_keys
-from addopt.reports import typesetting
+from addopt.reports.bands import Band
 from addopt.reports.curves import recorded_metrics, tuned_keys
 from addopt.reports.names import title_of_key
-from addopt.reports.numbers import Spread, spelled
-from addopt.reports.results import are_numbers
+from addopt.reports.numbers import are_numbers, spelled
 from addopt.reports.typesetting import Cell, Column, Sheet
 from addopt.running.metrics import METRICS
 from addopt.running.trends import format_rate
@@ -53,7 +51,11 @@ def as_csv(table: Table) -> str:
     """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(value: Any) -> Any:
-        risky = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+        if not isinstance(value, str):
+            return value
+        # A bare carriage return is not quoted, and would begin a row with what follows it.
+        value = re.sub(r"\r\n?", "\n", value)
+        risky = re.match(r"\s*[=+\-@]|[\t\n]", value)
         return f"'{value}" if risky and not _NUMERAL.fullmatch(value) else value
 
     out = io.StringIO()
@@ -62,10 +64,10 @@ def as_csv(table: Table) -> str:
     return out.getvalue()
 
 
-def as_latex(table: Table, notes: Sequence[str] = ()) -> str:
-    """Set a table, with `notes` below it that say what it measures."""
+def sheet_of(table: Table, notes: Sequence[str] = ()) -> Sheet:
+    """Lay a table out, with `notes` below it that say what it measures."""
     columns = [_column(name, [row[name] for row in table]) for name in table[0]]
-    return typesetting.as_latex(Sheet(columns[:1], columns[1:], notes))
+    return Sheet(columns[:1], columns[1:], notes)
 
 
 def _column(name: str, values: list[Any]) -> Column:
@@ -83,21 +85,9 @@ def _column(name: str, values: list[Any]) -> Column:
 
 def number_cells(values: Sequence[float | None], is_exact: bool) -> list[Cell]:
     """Spell the numbers of a column alike, and leave its gaps empty."""
-    given = [Spread(value, value, value) for value in values if value is not None]
+    given = [Band.of(value) for value in values if value is not None]
     texts = iter(spelled(given, "", is_exact=is_exact))
     return [Cell("" if value is None else next(texts).value) for value in values]
-
-
-def as_html(table: Table) -> str:
-    style = {name: ' class="number"' if _is_numeric(table, name) else "" for name in table[0]}
-
-    def line(tag: str, cells: dict[str, str]) -> str:
-        parts = (f"<{tag}{style[k]}>{html.escape(text)}</{tag}>" for k, text in cells.items())
-        return f"<tr>{''.join(parts)}</tr>"
-
-    head = line("th", {name: name if "." in name else name.replace("_", " ") for name in table[0]})
-    body = "\n".join(line("td", {k: shown(k, v) for k, v in row.items()}) for row in table)
-    return f"<table><thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
 
 
 def shown(name: str, value: Any) -> str:
@@ -112,7 +102,3 @@ def shown(name: str, value: Any) -> str:
 def _heading(name: str) -> str:
     title = title_of_key(name.removesuffix("_used")).partition(" (")[0]
     return f"{title} used" if name.endswith("_used") else title
-
-
-def _is_numeric(table: Table, name: str) -> bool:
-    return all(isinstance(row[name], int | float | None) for row in table)

@@ -3,13 +3,14 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from addopt.reports.latex_text import latex_formula, latex_text, split_mathtext, stand_ins_for
 
 # Widths are in characters, of about 4 pt each.
-_WIDEST_BLOCK = 105  # a page's width; further columns go to a block below
+_WIDEST_BLOCK = 105  # which fills a page's width; more goes to a block below
+_FEW = 6  # groups of columns
 _WIDEST_TEXT = 34  # from which a cell's text is wrapped
 _LONGEST_WORD = 18  # from which a word may be broken anywhere
 _NARROWEST_HEAD = 11  # that of "Evaluations", so that no usual heading is wrapped into stubs
@@ -50,11 +51,12 @@ class Sheet(NamedTuple):
 
 def as_latex(sheet: Sheet) -> str:
     """Write a table that needs booktabs. With graphicx, it shrinks to a line that is too short."""
-    blocks = ["\n".join(_tabular([*sheet.names, *block])) for block in _blocks(sheet)]
-    body = blocks[0]
-    if len(blocks) > 1:
-        stacked = "\n\\\\ \\addlinespace\n".join(blocks)
-        body = f"\\begin{{tabular}}{{@{{}}l@{{}}}}\n{stacked}\n\\end{{tabular}}"
+    blocks = [[*sheet.names, *block] for block in _blocks(sheet)]
+    aligned = "".join("l" if column.is_text else "r" for column in blocks[0])
+    rows = [rf"\begin{{tabular}}{{@{{}}{aligned}@{{}}}}", r"\toprule", *_rows(blocks[0])]
+    for block in blocks[1:]:  # they share their columns, so that none is narrower
+        rows += [r"\midrule[\heavyrulewidth]", *_rows(block)]
+    body = "\n".join([*rows, r"\bottomrule", r"\end{tabular}"])
     note = latex_text(" ".join(sheet.notes))
     lines = [
         r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}",
@@ -70,16 +72,20 @@ def as_latex(sheet: Sheet) -> str:
 
 
 def _blocks(sheet: Sheet) -> list[list[Column]]:
-    """Cut the columns into blocks that fit a page, between their groups if they have any."""
-    if len(sheet.names[0].cells) > _MOST_STACKED:
+    """Cut the columns into equal blocks that fit a page, between their groups if they have any."""
+    by_group = groupby(enumerate(sheet.columns), key=lambda each: each[1].group or each[0])
+    groups = [[column for _, column in members] for _, members in by_group]
+    if len(groups) == 1:  # one heading spans them all
+        groups = [[column] for column in sheet.columns]
+    if not groups or len(sheet.names[0].cells) > _MOST_STACKED:
         return [list(sheet.columns)]
-    runs = groupby(enumerate(sheet.columns), key=lambda each: each[1].group or each[0])
-    blocks: list[list[Column]] = [[]]
-    for _, members in runs:
-        group = [column for _, column in members]
-        if blocks[-1] and _width([*sheet.names, *blocks[-1], *group]) > _WIDEST_BLOCK:
-            blocks.append([])
-        blocks[-1] += group
+    # A few groups are shared out evenly, and of many the last block may have fewer.
+    sizes = [k for k in range(len(groups), 0, -1) if len(groups) % k == 0 or len(groups) > _FEW]
+    for size in sizes:
+        size = -(-len(groups) // -(-len(groups) // size))
+        blocks = [list(chain(*groups[k : k + size])) for k in range(0, len(groups), size)]
+        if all(_width([*sheet.names, *block]) <= _WIDEST_BLOCK for block in blocks):
+            break
     return blocks
 
 
@@ -88,9 +94,8 @@ def _width(columns: Sequence[Column]) -> int:
     return sum(max(head, c.body_width) + _GAP for head, c in zip(heads, columns, strict=True))
 
 
-def _tabular(columns: Sequence[Column]) -> list[str]:
-    aligned = "".join("l" if column.is_text else "r" for column in columns)
-    lines = [rf"\begin{{tabular}}{{@{{}}{aligned}@{{}}}}", r"\toprule"]
+def _rows(columns: Sequence[Column]) -> list[str]:
+    lines = []
     if any(column.group for column in columns):
         heads, rules, first = [], "", 1
         for group, members in groupby(column.group for column in columns):
@@ -104,7 +109,7 @@ def _tabular(columns: Sequence[Column]) -> list[str]:
     lines += [_row([_head(column) for column in columns]), r"\midrule"]
     for cells in zip(*(column.cells for column in columns), strict=True):
         lines.append(_row([_cell(cell) for cell in cells]))
-    return [*lines, r"\bottomrule", r"\end{tabular}"]
+    return lines
 
 
 def _row(cells: list[str]) -> str:
@@ -165,7 +170,9 @@ def _marked(cell: Cell) -> str:
     parts[::2] = [re.sub(r"([\\`*_|<>\[\]$&~#])", r"\\\1", part) for part in parts[::2]]
     for place in range(1, len(parts), 2):  # these three would end the cell, or begin HTML
         formula = (
-            (latex_formula(parts[place]) or "").replace(r"\|", r"\Vert ").replace("|", r"\vert ")
+            (latex_formula(parts[place], "text") or "")
+            .replace(r"\|", r"\Vert ")
+            .replace("|", r"\vert ")
         )
         parts[place] = "$" + formula.replace("<", r"\lt ").replace(">", r"\gt ") + "$"
     text = " ".join("".join(parts).split())

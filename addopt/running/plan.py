@@ -70,13 +70,6 @@ class Plan:
         """The value of `record_every`, with its default filled in."""
         return self.record_every or (1 if self.epochs is None else "epoch")
 
-    def column_names(self, setting: Setting) -> list[str]:
-        """Name what a figure could draw of such a run."""
-        names = [metric.name for metric in self.columns(setting)]
-        if not setting.judge.knows_optimum:
-            names.remove("residual")
-        return list(dict.fromkeys([*names, "epoch", "bits_sent"]))
-
     def columns(self, setting: Setting) -> list[Metric]:
         asked = [("metrics", metric) for metric in self.metrics]
         if self.tuned_for:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
+
 from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.masks import RunsDecideApart
 from addopt.running.method_rules import require_rules_of_run
@@ -92,7 +94,9 @@ def settled_spec(run: Run, setting: Setting) -> RunSpec:
 
 
 def with_outcome(run: Run, outcome: Outcome, setting: Setting) -> Run:
-    judge, last = setting.judge, outcome.last
+    judge, last, optimal_value = setting.judge, outcome.last, None
+    if "objective_gap" in last and judge.knows_optimum:
+        optimal_value = float(setting.communicator.total(np.array([setting.value_at_optimum]))[0])
     return replace(
         run,
         status=outcome.status,
@@ -110,6 +114,7 @@ def with_outcome(run: Run, outcome: Outcome, setting: Setting) -> Run:
         metrics=metrics_in(last),
         solution=outcome.solution,
         optimum=judge.optimum,
+        optimal_value=optimal_value,
         versions=versions(),
         method=setting.method,
     )

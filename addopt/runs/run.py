@@ -35,10 +35,9 @@ WARNING = "warning: "  # starts a note that the result may not be what the user 
 QUOTED = (
     "status", "alpha", "tuned", "trial_iterations", "iterations", "residual", "error", "rate",
     "relative_monitor", "consensus_error", "consensus_unit", "gradient_evaluations", "floats_sent",
-    "solution", "optimum",
+    "solution", "optimum", "optimal_value",
 )  # fmt: skip
 
-_IN_REPR = ("alpha", "status", "message", "iterations", "residual", "rate", "metrics", "method")
 _NOT_SHOWN = keys_with(Effect.NOTHING, Effect.COLUMNS)
 
 
@@ -127,6 +126,7 @@ class Run:
     metrics: dict[str, float] = field(default_factory=dict)
     solution: Array = field(default_factory=lambda: np.empty(0))
     optimum: Array | None = None
+    optimal_value: float | None = None  # f(z*), if the run records its gap
     time: Timing | None = None
     versions: dict[str, str] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)  # of its files, by their names
@@ -139,8 +139,10 @@ class Run:
     settled_spec: RunSpec | None = None
 
     def __repr__(self) -> str:
-        shown = (f"{name}={getattr(self, name)!r}" for name in _IN_REPR)
-        return f"Result({', '.join(shown)})"
+        outcome = f"{self.status} after {self.iterations:,} iterations"
+        error = "" if self.error is None else f", {self.judge.error_name} {self.error:.3g}"
+        shape = "" if self.estimates is None else f", estimates {self.estimates.shape}"
+        return f"<Result: {self.spec.algo.name}, alpha {self.alpha:.4g}, {outcome}{error}{shape}>"
 
     @property
     def notes(self) -> list[str]:

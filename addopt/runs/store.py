@@ -80,6 +80,10 @@ class Store:
                 placed(runs, placing.others())
             return self._completed(runs)
 
+    def extend(self, specs: Sequence[RunSpec]) -> list[Run]:
+        """Let runs of a sweep go on to a new length, where they are and with their own values."""
+        return self._completed([Run(spec, spec.folder) for spec in specs])
+
     def add(self, spec: RunSpec, number: int) -> Run:
         """Make one run in its own folder, while other processes add theirs."""
         job = self._job(Run(spec, spec.folder))

@@ -26,7 +26,7 @@ _ORIGIN = (
 _ENDING = (
     "status", "message", "iterations", "residual", "error", "error_column", "relative_monitor",
     "consensus_error", "consensus_unit", "rate", "gradient_evaluations", "floats_sent", "solution",
-    "optimum", "time", "versions", "checksums",
+    "optimum", "optimal_value", "time", "versions", "checksums",
 )  # fmt: skip
 _OF_SPEC = ("algo", "config", "overrides", "objects", "written_by")
 _SUMMARY_KEYS = {"format_version", "read", "inputs", *_OF_SPEC, *_ORIGIN, *_ENDING}
@@ -87,13 +87,17 @@ def write_origin(run: Run, folder: RunFolder) -> None:
 
 
 def write_summary(run: Run, folder: RunFolder) -> None:
-    """Write the origin and the metrics beside the rest, with the main facts first."""
+    write_json(folder.summary, summary_content(run))
+
+
+def summary_content(run: Run) -> dict[str, Any]:
+    """Put the origin and the metrics beside the rest, with the main facts first."""
     ending = {name: getattr(run, name) for name in _ENDING}
     ending |= {"message": with_relative_paths(run.message), "time": run.time and asdict(run.time)}
     if not run.has_result:
         ending |= dict.fromkeys(("iterations", "gradient_evaluations", "floats_sent", "solution"))
     first = ["status", "message", "algo", "alpha", "iterations", "residual", *run.metrics]
-    write_json(folder.summary, dict.fromkeys(first) | ending | run.metrics | origin_content(run))
+    return dict.fromkeys(first) | ending | run.metrics | origin_content(run)
 
 
 def read_origin(folder: RunFolder) -> Run | None:

@@ -17,7 +17,14 @@ from addopt.studies.rounding import are_near, are_near_rates, are_same, first_di
 
 _OF_LAST_ROW = ("residual", "consensus_error", "gradient_evaluations", "floats_sent")
 # The summary's other results, each with the least size that its rounding error goes by.
-_RESULTS = {"solution": 0, "optimum": 0, "consensus_unit": 0, "error": 1, "relative_monitor": 1}
+_RESULTS = {
+    "solution": 0,
+    "optimum": 0,
+    "optimal_value": 1,
+    "consensus_unit": 0,
+    "error": 1,
+    "relative_monitor": 1,
+}
 _SIZES = (
     "nodes", "edges", "edge_list", "rows", "held_out_rows", "features", "classes", "rows_by_class",
     "smallest_share", "largest_share", "empty_shares", "unknowns", "loss", "beta",

@@ -15,13 +15,10 @@ from addopt.networks.links import draws_at_random
 from addopt.problems.estimators import FULL
 from addopt.running.setting import Setting
 from addopt.running.step_size import step_size_of
-from addopt.runs.changes import changes_since
 from addopt.runs.computing import prepared
 from addopt.runs.files import read_json, understanding, write_json
-from addopt.runs.migrations.corrections import correction_of
 from addopt.runs.moved_files import with_found_files
 from addopt.runs.run import Run
-from addopt.runs.summaries import read_origin
 from addopt.spec.digests import array_digest, graph_digest
 from addopt.spec.run_spec import RunSpec
 from addopt.spec.user_code import links_of, method_of
@@ -40,6 +37,7 @@ class Comparison:
     left_out: dict[str, str] = field(default_factory=dict)  # the reason, by method
     identical: dict[str, str] = field(default_factory=dict)  # to another entrant, which is run
     seedless: list[str] = field(default_factory=list)  # entrants that no seed affects
+    goes_on: bool = False  # whether no length was set, so that a run goes on while it can still win
 
     def specs(self, place: Path, home: Path) -> list[RunSpec]:
         """List the runs, in their folders below `place`. `home` may hold other settings too."""
@@ -92,17 +90,6 @@ class Comparison:
             specs = with_found_files(specs, home)
             entrants = {name: spec.algo for name, spec in zip(algos, specs, strict=True)}
             return cls(specs[0], entrants, **content)
-
-
-def require_unchanged(runs: Sequence[Run]) -> None:
-    """Refuse to rank runs beside stored ones that had other inputs."""
-    for run in runs:
-        stored = None if run.has_ended else read_origin(run.files)
-        changes = changes_since(stored, run) if stored and not correction_of(stored) else []
-        if changes and not run.files.is_free():
-            raise InputError(
-                f"{changes[0]} in {run.spec.home}. Restore it, or choose another hydra.run.dir."
-            )
 
 
 def entrants_of(methods: Sequence[Part], given: dict[str, Any], tuning: bool) -> dict[str, Part]:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from addopt.plot_styles import COLOURS
-from addopt.reports.curves import Band, Curve, styled_apart
-from addopt.reports.figure_data import FigureData, Panel
+from addopt.reports.bands import Band
+from addopt.reports.curves import Curve, styled_apart
 from addopt.reports.figure_drawing import draw_figure
 from addopt.reports.figure_spec import FigureSpec
 from addopt.reports.graph_drawing import draw_graph
 from addopt.reports.names import style_of
+from addopt.reports.panels import FigureData, Panel
 from addopt.reports.plotting import COLUMN, Figure, curve, drawing, save
 
 PAPER_LIMITS = {"addopt_largest": 1.12, "dextra_smallest": 0.2}
@@ -46,7 +47,7 @@ def _residuals(table: pd.DataFrame) -> Figure:
     for number, (label, run) in enumerate(table.groupby("label", sort=False)):
         style = style_of(run.algo.iloc[0]) if by_method else number
         curves.append(Curve(str(label), style, [], has_mathtext=True))
-        bands[number] = Band(run.iteration.to_numpy(float), *[run.residual.to_numpy()] * 3)
+        bands[number] = Band.of(run.residual.to_numpy(), run.iteration.to_numpy(float))
     data = FigureData(styled_apart(curves), [Panel("residual", {}, bands)])
     return draw_figure(data, FigureSpec(xlabel="Iteration $k$"))
 

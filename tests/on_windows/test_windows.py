@@ -81,6 +81,7 @@ def test_a_study_runs_and_says_which_table_excel_has_open(cmd, here):
     may_read, share_reading, existing = 0x80000000, 1, 3
     kernel = ctypes.windll.kernel32
     path = str(here / "outputs/study/sweep.csv")
+    (here / "study.yaml").write_text(STUDY.replace("[0, 1]", "[0, 1, 2]"))  # so the table changes
     handle = kernel.CreateFileW(
         path, ctypes.c_uint(may_read), share_reading, None, existing, 0, None
     )
@@ -88,7 +89,7 @@ def test_a_study_runs_and_says_which_table_excel_has_open(cmd, here):
     kernel.CloseHandle(handle)
     assert "sweep.csv" in refused.stderr
     assert "open in another program" in refused.stderr
-    assert "4 had ended before" in cmd("addopt-run --config-name study.yaml").stdout
+    assert "6 had ended before" in cmd("addopt-run --config-name study.yaml").stdout
 
 
 def test_workers_save_their_runs_when_the_sweep_is_stopped(cmd, here, monkeypatch):

@@ -137,7 +137,7 @@ def test_a_heat_map_has_each_runs_result_in_its_cell(grid):
     assert axes.collections[0].get_array()[:, 1].tolist() == first[0.3].tolist()
     assert (len(axes.lines[0].get_xdata()), axes.get_ylabel()) == (4, "Momentum")
     assert bar.get_ylabel().startswith("Iterations to")
-    with pytest.raises(addopt.InputError, match=r"y=residual, but the curve .* has no such key"):
+    with pytest.raises(addopt.InputError, match="y=residual, but no curve has such a key"):
         addopt.plot(folder, x="alpha", color="iteration")
 
 

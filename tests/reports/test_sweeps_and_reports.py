@@ -1,3 +1,4 @@
+import csv
 import re
 import shlex
 from pathlib import Path
@@ -10,10 +11,7 @@ from conftest import ROOT, command_in_report, residuals_of, summary_of
 import addopt
 from addopt.methods import METHODS
 from addopt.plot_styles import COLOURS, DASHES
-from addopt.reports.curves import curves_of
 from addopt.reports.names import method_title, style_of
-from addopt.reports.tables import as_csv, as_html, as_latex
-from addopt.runs.finding import find_runs
 
 
 @pytest.mark.pictures
@@ -115,20 +113,22 @@ def test_a_report_has_medians_over_seeds_and_labels_by_what_differs(cli):
     assert list(pd.read_csv("r/table.csv"))[:3] == ["algo", "seed", "status"]
     assert Path("r/table.tex").read_text().partition("bottomrule")[0].count(r"\\") == 7
     page = Path("r/report.html").read_text().partition("<script")[0]
-    assert re.findall(r'(?:src|href)="(.{7})', page) == ["data:im", "#curves", "data:im"]
+    assert re.findall(r'(?:src|href)="(.{7})', page) == ["data:im", "data:im"]
 
-    curves = curves_of(find_runs([Path("s")])[0])
-    assert [curve.label for curve in curves] == ["SGP", "DEXTRA"]
-    band, runs = curves[0].band("floats_sent"), [residuals_of(f"s/{i}") for i in range(3)]
+    addopt.report("s", "f", figures={"f": {"x": "floats_sent"}})
+    drawn, runs = pd.read_csv("f/figures/f.csv"), [residuals_of(f"s/{i}") for i in range(3)]
+    assert drawn.curve.unique().tolist() == ["SGP", "DEXTRA"]
+    band = drawn[drawn.curve == "SGP"]
     np.testing.assert_array_equal(band.x, runs[0].floats_sent)
-    np.testing.assert_allclose(band[1:], np.sort([run.residual for run in runs], axis=0))
+    expected = np.sort([run.residual for run in runs], axis=0)
+    np.testing.assert_allclose(band[["low", "y", "high"]].T, expected)
 
 
 def test_a_median_stops_where_the_middle_run_converges(cli):
     cli("-m", "algo=ab", "graph=random", "seed=0,1,2", "plot=false", "hydra.sweep.dir=s")
     _, middle, longest = sorted(pd.read_csv("s/sweep.csv").iterations)
-    band = curves_of(find_runs([Path("s")])[0])[0].band("iteration")
-    assert band.x[np.isfinite(band.middle)][-1] == middle < longest == band.x[-1]
+    x, y = addopt.plot("s").axes[0].lines[0].get_data()
+    assert x[np.isfinite(y)][-1] == middle < longest == x[-1]
 
 
 @pytest.mark.pictures
@@ -149,11 +149,21 @@ def test_users_text_stays_text(cli, here):
     assert r"\$\textbackslash{}oops\{\_\%\&" in Path("r/table.tex").read_text()
 
 
-def test_table_cells():
-    table = [{"<k>": "-1", "rate": 0.99999912}, {"<k>": "@cmd", "rate": None}]
-    assert as_csv(table) == "<k>,rate\n-1,0.99999912\n'@cmd,\n"
-    assert "&lt;k&gt;" in as_html(table)
-    assert "0.999999120" in as_latex(table)
+def test_no_label_becomes_a_formula_in_a_spreadsheet(here, paper):
+    labels = ["-1", "@cmd", "a\r=1+1", "\r=1+1", "<k>"]
+    addopt.report([addopt.solve(*paper, alpha=0.1, iterations=2, label=k) for k in labels], "r")
+    assert b"\r" not in Path("r/table.csv").read_bytes()
+    with Path("r/table.csv").open(newline="") as file:
+        cells = [row[0] for row in csv.reader(file)][1:]
+    assert cells == ["-1", "'@cmd", "a\n=1+1", "'\n=1+1", "<k>"]
+    assert "&lt;k&gt;" in Path("r/report.html").read_text(encoding="utf-8")
+
+
+def test_a_rate_near_1_keeps_its_digits(here, paper):
+    result = addopt.solve(*paper, alpha=1e-7, iterations=200)
+    addopt.report(result, "r")
+    (shown,) = re.findall(r"0\.9999\d+", Path("r/table.tex").read_text())
+    assert 1 - float(shown) == pytest.approx(1 - result.rate, rel=0.01)
 
 
 def test_a_report_on_nothing_says_so(cli, here):

@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 import addopt
+from addopt.reports.bands import Band
 from addopt.reports.latex_text import _symbols, latex_text
-from addopt.reports.numbers import Spread, spelled
+from addopt.reports.numbers import spelled
 from addopt.reports.typesetting import Cell, Column, Sheet, as_latex, as_markdown
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -159,7 +160,7 @@ def test_a_wrong_table_is_refused_before_anything_runs(here, keys, words):
     ],
 )
 def test_a_column_has_one_precision(column, average, texts):
-    found = spelled([Spread(*each) for each in column], "none", average)
+    found = spelled([Band(None, *each) for each in column], "none", average)
     assert [each.value.replace("\N{MULTIPLICATION SIGN}", "x") for each in found] == texts
 
 

@@ -100,7 +100,7 @@ def test_runs_are_ranked_only_against_those_on_the_same_graph(cli):
         own = ranking.loc[f"graph={graph}"]
         assert own.rank_by_floats.tolist() == own.floats.rank(method="min").tolist()
     assert np.isnan(ranking.rank_by_floats["graph=star"])
-    assert "With graph=ring: " in Path("r/report.html").read_text(encoding="utf-8")
+    assert " of 2 settings" in Path("r/report.html").read_text(encoding="utf-8")
 
 
 def test_seeds_are_grouped_by_the_content_of_a_file_and_not_by_its_path(cli):

@@ -13,6 +13,7 @@ def unclaimed(run: Run) -> set[str]:
         names.add("estimates.npy")
     if run.first_format < 5:
         names.update(_NEWER_SIZES, ["message", "config.yaml", "buffers.npy", "exact rate"])
+        names.add("optimal_value")
     if run.first_format < 5 and run.consensus_error is None:
         names.add("consensus_error")
     is_at_floor = run.status is Status.CONVERGED and (run.error or 0) > run.spec.tolerance
