@@ -92,7 +92,7 @@ def plain_formulas(text: str) -> str:
     return "".join(parts)
 
 
-def latex_formula(formula: str, box: str = "mbox") -> str | None:
+def latex_formula(formula: str, box: str = "textnormal") -> str | None:
     """Translate mathtext, or return None if it has a command that is not allowed.
 
     Mathtext takes a whole command as a subscript or an argument, where LaTeX needs braces.

@@ -104,6 +104,8 @@ def number_text(value: float) -> str:
 def _places(column: Sequence[Band], sizes: list[float], is_whole: bool) -> int:
     if is_whole:
         return 0
+    if min(sizes) > 1 and all(2 * size % 1 == 0 for size in sizes):  # medians of two counts
+        return 1
     places = _DIGITS - 1 - _exponent(min(sizes), _DIGITS)
     most = _MOST_DIGITS - 1 - _exponent(max(sizes), _MOST_DIGITS)
     widths = [each.high - each.middle for each in column if 0 < each.high - each.middle < math.inf]

@@ -78,14 +78,14 @@ def point_at_a_line(page):
     return page.locator("#plot .hovertext").text_content()
 
 
-def test_the_first_screen_says_what_was_run_and_who_won(opened, report, results):
+def test_the_first_screen_says_who_won_and_shows_the_curves(opened, report, results):
     page = opened(report)
     assert page.locator("#verdict").inner_text().startswith("DEXTRA")
     assert all(
         word in page.locator("#setting").inner_text() for word in ("18 edges", "logistic", "ideal")
     )
-    table = page.locator("#ranking").bounding_box()
-    assert table["y"] + table["height"] < 800
+    plot = page.locator("#plot").bounding_box()
+    assert plot["y"] + plot["height"] < 800
     needed = sorted(r.residuals.query("residual <= 1e-10").iteration.iloc[0] for r in results[3:6])
     cell = page.locator("#ranking tbody tr").first.locator("td").nth(1).inner_text()
     assert cell.split() == [str(needed[1]), str(needed[0]), "to", str(needed[2])]

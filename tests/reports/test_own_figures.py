@@ -144,8 +144,8 @@ def test_whatever_mathtext_draws_compiles(frame, here, seed):
     errors = [line for line in compiled(["r/tables/t.tex"]) if line.startswith("!")]
     assert errors == []
     latex, markdown = (Path(f"r/tables/t.{end}").read_text("utf-8") for end in ("tex", "md"))
-    assert r"$\alpha_{\mbox{max}}$ &" in latex
-    assert (r"$\alpha_{\text{max}}$" in markdown, r"\mbox" in markdown) == (True, False)
+    assert r"$\alpha_{\textnormal{max}}$ &" in latex
+    assert (r"$\alpha_{\text{max}}$" in markdown, r"\textnormal" in markdown) == (True, False)
     assert r"\textbackslash" not in latex  # each is set as a formula
     assert not re.search(r"<th scope=\"row\">\$", page)
 
