@@ -177,7 +177,7 @@ def test_a_bare_module_means_torch_of_it(cli):
 def test_a_stored_run_of_a_bare_module_keeps_its_mode(cli):
     stored = ROOT / "tests/stored/folders_4/bare_module"
     shutil.copytree(stored, "r")
-    assert cli("verify=r").code == 0
+    assert cli("verify=r", "trust=true").code == 0
     cli("replay=r", "iterations=45", "hydra.run.dir=replayed")
     cli("--config-name", "r/config.yaml", "iterations=45", "hydra.run.dir=as_file")
     cli("resume=r", "iterations=30")
