@@ -9,7 +9,7 @@ from inspect import Parameter
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
 
-from addopt.errors import InputError, require_choice, require_number, require_whole
+from addopt.errors import MOST_WHOLE, InputError, require_choice, require_number, require_whole
 
 ARRAY = "array"  # the value of a key for which Python has given the numbers
 
@@ -76,7 +76,9 @@ class Key:
         if self.within and float in kinds_of(self.hint):
             require_number(name, value, self.within)
         elif self.within:
-            require_whole(name, value, int(self.within[1:].partition(",")[0]), self.among)
+            low, high = map(float, self.within[1:-1].split(","))
+            most = high if self.is_seed else min(high, MOST_WHOLE)
+            require_whole(name, value, int(low), self.among, most)
         elif self.among and not (self.file or self.code):
             require_choice(name, value, self.among)
 

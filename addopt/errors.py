@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 USER_PACKAGE = "_addopt_user_"  # starts the name of each module that a user's file becomes
+MOST_WHOLE = 10**15  # beyond it, a float cannot count, and a product of counts overflows
 
 
 class InputError(ValueError):
@@ -44,11 +45,15 @@ def describe(error: BaseException) -> str:
     )
 
 
-def require_whole(key: str, value: object, minimum: int, words: Sequence[str] = ()) -> None:
+def require_whole(
+    key: str, value: object, minimum: int, words: Sequence[str] = (), most: float = MOST_WHOLE
+) -> None:
     whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
     if not whole or value < minimum:  # type: ignore[operator]
         others = "".join(f", or {word}" for word in words)
         raise InputError(f"{key} must be a whole number, {minimum} or more{others}; got {value!r}.")
+    if value > most:  # type: ignore[operator]
+        raise InputError(f"{key} must be at most {most:,.0f}; got {value!r}.")
 
 
 def require_number(key: str, value: object, interval: str) -> None:

@@ -31,7 +31,7 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
-    require_whole("seed", seed, 0)
+    require_whole("seed", seed, 0, most=float("inf"))
     return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(int(stream),)))
 
 

@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from addopt.errors import InputError
-
 _MOST_ON_WINDOWS = 61  # workers that a process pool takes there
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -61,28 +59,6 @@ def _group_limits(controller: str, limit_of: Callable[[Path, int], float]) -> li
             with suppress(OSError, ValueError):  # no such file, or "max"
                 limits.append(limit_of(_GROUPS / folder / group, 1 if folder else 2))
     return [limit for limit in limits if limit > 0]  # -1 is no limit
-
-
-def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse, before anything is allocated, a job that needs `size` bytes and cannot have them."""
-    if size > memory_limit():
-        raise InputError(
-            f"{what} would need about {_amount(size)} of memory; "
-            f"this machine allows {_amount(memory_limit())}. {remedy}"
-        )
-
-
-def _amount(size: float) -> str:
-    return f"{size / 1e9:,.0f} GB" if size >= 1e10 else f"{size / 1e6:,.0f} MB"
-
-
-def require_state_memory(n: int, dimension: int, where: str = "") -> None:
-    # A tracking method holds four arrays, and as many again, plus temporaries, while it steps.
-    require_memory(
-        8.0 * 12 * n * dimension,
-        f"{where}{dimension:,} unknowns at each of {n:,} agents",
-        "Use fewer agents or fewer features.",
-    )
 
 
 @cache

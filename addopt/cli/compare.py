@@ -123,7 +123,7 @@ def _methods_and_seeds(
             given[key.removeprefix("algo.")] = each.values[0]
     seeds = list(dict.fromkeys(seed.listed())) if seed else list(SEEDS)
     for value in seeds or [None]:
-        require_whole("seed", value, 0)
+        require_whole("seed", value, 0, most=float("inf"))
     return [Part.of(overrides.defaults("algo", name)) for name in names], given, seeds
 
 

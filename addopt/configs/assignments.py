@@ -11,14 +11,16 @@ from types import NoneType
 from typing import Any, Self
 
 from addopt.configs import hydra_bridge
+from addopt.declarations import kinds_of
 from addopt.errors import InputError
-from addopt.keys.catalogue import key_named
+from addopt.keys.catalogue import all_keys, key_named
+from addopt.keys.conversion import YES_OR_NO
+from addopt.limits import RUNS
 from addopt.readers.paths import is_file
 from addopt.spec.commands import spelled
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
 CLASS_GROUPS = ("algo", "problem")  # those that take a user's class as their choice
-MOST_RUNS = 100_000  # of one command; each takes a folder, and some kilobytes of memory
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Assignment:
     """An assignment gives a key one value, or several if it is swept."""
 
     key: str
-    values: tuple[Any, ...]  # none for an interval, or for a range beyond `MOST_RUNS`
+    values: tuple[Any, ...]  # none for an interval, or for a range beyond the limit
     swept: bool = False
     prefix: str = ""  # Hydra's +, ++ or ~
     typed: str | None = None  # in Hydra's grammar, since a sweeper tells a range from a list
@@ -42,7 +44,7 @@ class Assignment:
         """Return the values of a sweep that has no sweeper to choose among them."""
         if self.swept and not self.values:
             raise InputError(
-                f"{self} must list from 1 to {MOST_RUNS:,} values, the most runs of one command. "
+                f"{self} must list from 1 to {RUNS.most:,} values, the most runs of one command. "
                 "An interval needs hydra/sweeper=optuna."
             )
         return self.values
@@ -56,6 +58,24 @@ def assignment_of(key: str, values: list[Any]) -> Assignment:
     elif _is_text(key) or declared.text:
         values = [value if _fits_name(key, value) else spelled(value) for value in values]
     return Assignment(key, ()).to(values)
+
+
+def meaning_in_file(place: str, text: str, value: Any) -> Any:
+    """Read a YAML value as its key takes it. A column may be named 1.10, and a switch be off."""
+    key = next((key for key in _endings(place) if key in all_keys()), "")
+    declared = key_named(key)
+    if bool in kinds_of(declared.hint):
+        return YES_OR_NO.get(text.lower(), value)
+    lists_names = declared.is_list and declared.hint != list[float]
+    takes_names = _is_text(key) or declared.text or lists_names
+    is_position = type(value) is int and str(value) == text
+    return text if takes_names and not is_position else value
+
+
+def _endings(place: str) -> list[str]:
+    """List the keys that a place could stand for, since a curve's label may come first."""
+    parts = place.split(".")
+    return [".".join(parts[-2:]), *(parts[-1:] if len(parts) == 1 or parts[0] == "curves" else [])]
 
 
 def _stated_list(key: str, value: Any) -> list[Any] | None:
@@ -80,7 +100,12 @@ def read_assignment(word: str, sweeping: bool, choices: tuple[str, ...] = ()) ->
         one_per_agent = declared.file and declared.takes_list
         if one_per_agent and "," in text and not (sweeping or text.startswith("[")):
             text = f"[{text}]"
-    parsed = hydra_bridge.parsed(left + equals + text, choices, MOST_RUNS)
+    if re.match(r"(\w+\(\s*)*sort\(.*range\(", text):  # Hydra reverses 4, 7, 10 to 8, 5, 2
+        raise InputError(
+            f"Hydra may sort a range wrongly, so {word} is refused. Count down with a negative "
+            "step, as in range(10,3,-3)."
+        )
+    parsed = hydra_bridge.parsed(left + equals + text, choices, RUNS.most)
     if equals and _takes_name(key, text, parsed is not None):
         # Hydra would read the file 007 as the number 7.
         if parsed is None or not all(_fits_name(key, value) for value in parsed[0]):
@@ -135,7 +160,7 @@ def _lists(key: str, text: str) -> list[list[Any]]:
 def _item(key: str, text: str) -> Any:
     """Read a number where the key takes one, and else a name. The key's own check judges it."""
     if key_named(key).hint != list[float]:
-        return int(text) if re.fullmatch(r"-?\d+", text) else text
+        return int(text) if re.fullmatch(r"0|-?[1-9]\d*", text) else text
     try:
         return float(text)
     except ValueError:

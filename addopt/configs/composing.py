@@ -14,7 +14,7 @@ from os.path import normpath
 from pathlib import Path
 from typing import Any
 
-from addopt.configs.assignments import FOLDER_KEYS, MOST_RUNS, Assignment, read_assignment
+from addopt.configs.assignments import FOLDER_KEYS, Assignment, read_assignment
 from addopt.configs.hydra_bridge import HydraJob
 from addopt.configs.overrides import Overrides
 from addopt.configs.trees import holds, require_type, set_in
@@ -22,6 +22,7 @@ from addopt.errors import InputError, require_choice
 from addopt.graphs.graph import Graph
 from addopt.keys.catalogue import GROUPS, all_keys
 from addopt.keys.paths import with_absolute_paths
+from addopt.limits import INTERPOLATIONS, RUNS, require_within
 from addopt.networks.links import idle_keys
 from addopt.problems.problem import Problem
 from addopt.running.plan import DEFAULT_ITERATIONS
@@ -229,15 +230,23 @@ class Composer:
             tree["label"] = _without_mathtext(tree["label"], [*tree, "hydra"])
         own["job"] |= {"num": number, "id": number, "override_dirname": _dirname(own, words)}
         own = {key: own[key] for key in ("run", "sweep", "runtime", "job")}
+        most = _most_interpolations([tree, own["run"], own["sweep"]])
+        require_within(INTERPOLATIONS, most, "Filling in each ${...}", "Nest fewer of them.")
         values = app.resolved(tree | {"hydra": own}, [*tree, *folder_keys])
         return values, [str(values.pop(key)) for key in folder_keys]
 
 
 def require_few(runs: int) -> None:
-    if runs > MOST_RUNS:
-        raise InputError(
-            f"These keys ask for {runs:,} runs, and one command makes at most {MOST_RUNS:,}."
-        )
+    require_within(RUNS, runs, "This command", "Split it into several.")
+
+
+def _most_interpolations(value: Any) -> int:
+    """Bound how many interpolations a tree takes, if each of them names all the others."""
+    if not isinstance(value, dict | list):
+        return str(value).count("${")
+    parts = value.values() if isinstance(value, dict) else value
+    counts = [count for count in map(_most_interpolations, parts) if count]
+    return len(counts) * math.prod(counts)
 
 
 def _without_mathtext(label: str, keys: list[str]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from addopt.configs.assignments import Assignment, assignment_of
+from addopt.configs.assignments import Assignment, assignment_of, meaning_in_file
 from addopt.configs.hydra_bridge import HydraApp
 from addopt.errors import InputError
 from addopt.keys.catalogue import GROUPS, key_named
@@ -121,4 +121,4 @@ def _is_sweep(key: str, value: Any) -> bool:
 def _found(name: str, folders: list[Path]) -> ConfigFile | None:
     names = [name + suffix for suffix in (".yaml", ".yml", ".YAML", ".YML", "")]
     path = next((f / n for f in folders for n in names if (f / n).is_file()), None)
-    return ConfigFile(path, read_yaml(path)) if path else None
+    return ConfigFile(path, read_yaml(path, meaning_in_file)) if path else None

@@ -129,7 +129,7 @@ class HydraApp:
             raise InputError(" ".join(line.strip() for line in lines[:2])) from None
 
 
-def parsed(word: str, choices: Sequence[str], most: int) -> tuple[list[Any], bool] | None:
+def parsed(word: str, choices: Sequence[str], most: float) -> tuple[list[Any], bool] | None:
     """Return the values of key=value, unless there are too many, and whether it is a sweep."""
     from hydra.core.override_parser.types import Glob, RangeSweep
     from hydra.errors import HydraException

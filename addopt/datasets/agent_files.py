@@ -1,6 +1,7 @@
 """A data set with one file per agent. Under MPI, a process opens only its own agents' files."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -13,8 +14,9 @@ from addopt.arrays import Matrix, dense
 from addopt.datasets.agent_paths import AGENT, FilePath, Readers, files_of, is_per_agent
 from addopt.datasets.dataset import Dataset
 from addopt.errors import InputError, counted
+from addopt.limits import require_memory
 from addopt.problems.distributed_rows import DistributedRows
-from addopt.readers.data_files import load
+from addopt.readers.data_files import load, load_held_out, require_held_out
 from addopt.readers.records import DataKeys, Table
 from addopt.readers.source import Source
 from addopt.readers.tables.layouts import (
@@ -24,7 +26,6 @@ from addopt.readers.tables.layouts import (
     require_same_spelling,
     require_two_classes,
 )
-from addopt.resources import require_memory
 
 _NOTES = 8  # on single files
 
@@ -53,7 +54,9 @@ class AgentFiles:
             test_layouts = [layout_of(lay.file, t.test, []) for t, lay in pairs if t.test]
             test_tables = [table.test for table in tables if table.test]
         else:
-            test_tables, test_layouts = self._tables(keys, "dataset.test_path", test, test_labels)
+            test_tables, test_layouts = self._tables(
+                keys, "dataset.test_path", test, test_labels, tables
+            )
         every, every_test = self._of_all(layouts), self._of_all(test_layouts)
         columns = Columns(every)
         for layout in every_test:
@@ -67,7 +70,12 @@ class AgentFiles:
         return replace(data, test=held_out, notes=(*data.notes, note))
 
     def _tables(
-        self, keys: DataKeys, key: str, path: FilePath, labels: FilePath
+        self,
+        keys: DataKeys,
+        key: str,
+        path: FilePath,
+        labels: FilePath,
+        training: Sequence[Table] = (),
     ) -> tuple[list[Table], list[Layout]]:
         if labels is not None and is_per_agent(labels) != is_per_agent(path):
             raise InputError(
@@ -75,9 +83,14 @@ class AgentFiles:
             )
         files, tables, layouts = files_of(path, self.graph, self.communicator), [], []
         label_files = files_of(labels, self.graph, self.communicator)
-        for file, label_file in zip_longest(files, label_files):
+        for k, (file, label_file) in enumerate(zip_longest(files, label_files)):
             source = Source(file, key)
-            tables.append(load(source, label_file, keys))
+            if key == "dataset.path":
+                tables.append(load(source, label_file, keys))
+            else:
+                tables.append(load_held_out(source, label_file, keys, None))
+                for own in training[k : k + 1] if is_per_agent(path) else training:
+                    require_held_out(source, own, tables[-1], keys)
             layouts.append(layout_of(file, tables[-1], source.notes))
         return tables, layouts
 
@@ -111,7 +124,7 @@ class AgentFiles:
 def _matrix(tables: list[Table], layouts: list[Layout], columns: Columns) -> Matrix:
     rows, at, blocks = sum(table.features.shape[0] for table in tables), 0, []
     if not columns.is_sparse:
-        require_memory(8.0 * rows * columns.width, "The agents' files", "Use more MPI ranks.")
+        require_memory((rows, columns.width), "The agents' files", "Use more MPI ranks.")
     matrix = np.zeros((0 if columns.is_sparse else rows, columns.width))
     for layout in layouts:
         own, places = tables.pop(0).features, columns.places(layout)

@@ -11,9 +11,9 @@ from scipy import sparse
 
 from addopt.datasets.dataset import Dataset
 from addopt.errors import require_choice, require_number, require_whole
+from addopt.limits import require_memory, require_state_memory
 from addopt.problems.losses import LOSSES
 from addopt.randomness import Stream, generator
-from addopt.resources import require_memory
 
 BUNDLED = ("breast_cancer", "digits", "diabetes")
 STAND_IN_DATA = "a stand-in for the paper's data"
@@ -116,7 +116,8 @@ def synthetic(
         labels = scores.argmax(axis=1)
     else:
         labels = np.sign(scores[:, 0]) if loss == "logistic" else scores[:, 0]
-    return Dataset(C, labels, np.repeat(np.arange(n), samples))
+    task = "classification" if loss == "softmax" else None
+    return Dataset(C, labels, np.repeat(np.arange(n), samples), task=task)
 
 
 def bundled(name: str) -> Dataset:
@@ -139,7 +140,9 @@ def bundled(name: str) -> Dataset:
     """
     require_choice("dataset", name, BUNDLED)
     features, labels = _bundled_arrays(name)
-    return Dataset(features.copy(), labels.copy())
+    return Dataset(
+        features.copy(), labels.copy(), task="regression" if name == "diabetes" else None
+    )
 
 
 @cache  # a sweep asks for them in every run
@@ -155,9 +158,9 @@ def _require_size(
     require_whole("graph.n", n, 1)
     require_whole("dataset.samples", samples, 1)
     require_whole("dataset.features", features, 1)
-    floats_a_row = features * (1 if density == 1 else 6 * density) + 8 * outputs
+    require_state_memory(n, features * outputs)
     require_memory(
-        8.0 * (n * samples * floats_a_row + 12 * n * features * outputs),
-        f"A data set of {n * samples:,} samples and {features:,} features on {n:,} agents",
+        (n, samples, features * density + outputs),
+        f"A data set of {n * samples:,} samples and {features:,} features",
         "Lower graph.n, dataset.samples or dataset.features.",
     )

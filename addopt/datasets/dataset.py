@@ -13,11 +13,13 @@ from addopt.arrays import Indices, Mask, Matrix
 from addopt.datasets.partitions import assign_owners
 from addopt.datasets.scaling import intercept_added, standardizer, unit_rows
 from addopt.datasets.selection import held_out_rows, matching_labels
-from addopt.errors import InputError, counted, require_number
+from addopt.errors import InputError, counted, require_choice, require_number
 from addopt.graphs.layered import as_graph
 from addopt.problems.distributed_rows import DistributedRows, as_distributed, changed_rows
-from addopt.problems.losses import Loss
+from addopt.problems.losses import Loss, suitable_loss
 from addopt.problems.problem import Problem
+
+TASKS = ("classification", "regression")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +38,8 @@ class Dataset:
         What was dropped or assumed on the way in.
     test : Dataset, optional
         Held-out rows.
+    task : str, optional
+        "classification" or "regression", where the labels are whole numbers.
 
     Examples
     --------
@@ -50,6 +54,7 @@ class Dataset:
     agent_names: np.ndarray | None = None  # or by its node's name
     notes: tuple[str, ...] = ()  # what was dropped or assumed on the way in
     test: Dataset | None = None  # held-out rows
+    task: str | None = None
 
     def __repr__(self) -> str:
         rows, features = self.features.shape
@@ -75,7 +80,7 @@ class Dataset:
             raise InputError("dataset.keep_classes leaves none of the held-out rows.")
         kept = self._rows(np.isin(self.labels, wanted))
         note = f"kept {len(wanted)} classes: {len(kept.labels):,} of {len(self.labels):,} rows"
-        return replace(kept, test=test, notes=(*self.notes, note))
+        return replace(kept, test=test, notes=(*self.notes, note), task="classification")
 
     def with_test_fraction(self, fraction: float, seed: int = 0) -> Dataset:
         """Hold out a fraction of each class, or of each decile of a continuous label.
@@ -111,7 +116,7 @@ class Dataset:
         Dataset
             A new data set.
         """
-        require_number("dataset.scale", scale, "(0, inf)")
+        require_number("dataset.scale", scale, "[1e-100, 1e100]")
         return self._changed(lambda C: C / scale, f"features divided by {scale:g}")
 
     def standardized(self) -> Dataset:
@@ -198,6 +203,9 @@ class Dataset:
                 f"dataset.partition={partition} would move rows between agents, but under MPI "
                 "each rank reads only its own agents' files. Drop it, or use engine=local."
             )
+        if loss == "auto" and self.task:
+            require_choice("task", self.task, TASKS)
+            loss = suitable_loss(np.asarray(self.labels), self.task)
         owners = assign_owners(
             self.labels,
             self.owners,
@@ -232,4 +240,4 @@ class Dataset:
             for values in (self.labels, self.owners, self.agent_names)
         )
         assert labels is not None
-        return Dataset(self.features[chosen], labels, owners, names)
+        return Dataset(self.features[chosen], labels, owners, names, task=self.task)

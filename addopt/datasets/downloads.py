@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy import sparse
 from addopt.datasets.dataset import Dataset
 from addopt.datasets.files import with_cleaning
 from addopt.errors import InputError
-from addopt.readers.records import DataKeys
+from addopt.readers.records import ALLOWANCES, DataKeys
 
 
 def openml(
@@ -49,7 +50,7 @@ def openml(
     --------
     >>> addopt.datasets.openml("credit-g", categorical="one_hot")  # doctest: +SKIP
     """
-    keys = with_cleaning(DataKeys(ignore=ignore), categorical, missing)
+    keys = with_cleaning(DataKeys(ignore=ignore), categorical, missing, ALLOWANCES)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         found = _fetch(id, version)
@@ -64,12 +65,16 @@ def openml(
             notes.append(f"warning: {text}")
     if found.target is None or np.ndim(found.target) != 1:
         raise InputError(f"dataset.id={id} does not name one column as its label.")
+    # OpenML declares its label to be nominal or numeric.
+    task = None if found.target.dtype.kind in "iuf" else "classification"
+    if not task and len(np.unique(found.target)) > 2:
+        task = "regression"
     if sparse.issparse(found.data):
         if ignore:
             raise InputError(f"dataset.id={id} is sparse, and so takes no dataset.ignore.")
         features = sparse.csr_array(found.data, dtype=float)
-        return Dataset(features, _labels(found.target), notes=tuple(notes))
-    return _cleaned(found, keys, f"dataset.id={id}", notes)
+        return Dataset(features, _labels(found.target), notes=tuple(notes), task=task)
+    return replace(_cleaned(found, keys, f"dataset.id={id}", notes), task=task)
 
 
 def _fetch(id: str | int, version: int | None) -> Any:
@@ -106,9 +111,9 @@ def _cleaned(found: Any, keys: DataKeys, name: str, notes: list[str]) -> Dataset
     from addopt.readers.tables.dataset import table_dataset
     from addopt.readers.tables.sheets import Sheet, sheet_of_frame
 
-    source = Source.in_memory(name)
+    source = Source(name, "dataset.path", content=b"")
     if hasattr(found.data, "columns"):
-        titles, columns, _ = sheet_of_frame(source, found.data)
+        titles, columns = sheet_of_frame(source, found.data)
     else:
         titles = list(found.get("feature_names") or map(str, range(found.data.shape[1])))
         words = found.get("categories") or {}
@@ -134,7 +139,9 @@ def _column(title: str, values: Any, categories: list[str] | None = None) -> Any
         values = ["" if np.isnan(code) else categories[int(code)] for code in values]
     elif values.dtype == object:
         values = [word if isinstance(word, str) else "" for word in values]
-    return Column(f"column {title!r}", values, [0] * len(values), bool(categories), marks_gaps=True)
+    cells = np.array(values, dtype=object) if isinstance(values, list) else values
+    lines = np.zeros(len(cells), int)
+    return Column(f"column {title!r}", cells, lines, nominal=bool(categories)).parsed()
 
 
 def _labels(target: Any) -> np.ndarray:

@@ -13,7 +13,7 @@ from addopt.datasets.agent_paths import Readers, is_per_agent
 from addopt.datasets.dataset import Dataset
 from addopt.errors import InputError, require_choice
 from addopt.graphs.layered import as_graph
-from addopt.readers.records import DataKeys, Table
+from addopt.readers.records import ALLOWANCES, DataKeys, Table
 
 
 def read(
@@ -32,6 +32,7 @@ def read(
     transpose: bool | None = None,
     categorical: str | None = None,
     missing: str | None = None,
+    allow: Sequence[str] = (),
     graph: Any = None,
 ) -> Dataset:
     """Read a data file, whose format is told by its content.
@@ -42,7 +43,7 @@ def read(
         The file. With {agent} in it, there is one for each node of `graph`.
     label, agent_column : str or int, optional
         The columns of the labels and of the nodes' names, by name or position. The default label is
-        a column that is named like one, and else the last.
+        a column that is named like one, or the last if no column has a name.
     header : bool, optional
         Whether the first row is a header, where it could be either.
     decimal : str, optional
@@ -60,6 +61,8 @@ def read(
         none of its categories.
     ignore : list of str or int
         Columns to leave out.
+    allow : list of str
+        What is not to be refused: "ids", "label_copy", "same_rows" or "spellings".
     graph : Graph or NetworkX graph, optional
         The agents, if each has a file.
 
@@ -75,7 +78,7 @@ def read(
     array([0., 1., 1.])
     """
     keys = DataKeys(label, agent_column, ignore, header, decimal, sheet, variable, transpose)
-    keys = with_cleaning(keys, categorical, missing)
+    keys = with_cleaning(keys, categorical, missing, allow)
     if not is_per_agent(path):
         return _read_one(path, labels_path, test_path, test_labels_path, keys)
     if graph is None:
@@ -89,7 +92,7 @@ def read(
 def _read_one(
     path: Any, labels_path: Any, test_path: Any, test_labels_path: Any, keys: DataKeys
 ) -> Dataset:
-    from addopt.readers.data_files import load  # a run without files does without these
+    from addopt.readers.data_files import load, load_held_out, require_held_out
     from addopt.readers.source import Source
 
     source = Source(path, "dataset.path")
@@ -104,8 +107,8 @@ def _read_one(
     test = table.test
     if test_path is not None:
         source = Source(test_path, "dataset.test_path")
-        test = load(source, test_labels_path, keys, like=table)
-        test = test.test or test
+        test = load_held_out(source, test_labels_path, keys, like=table)
+        require_held_out(source, table, test, keys)
         notes = [f"held-out rows from {source.path.name}", *source.notes]
         data = replace(data, notes=tuple(dict.fromkeys([*data.notes, *notes])))
     elif test_labels_path is not None:
@@ -118,17 +121,26 @@ def _read_one(
     return replace(data, test=_dataset(test, []) if test else None)
 
 
-def with_cleaning(keys: DataKeys, categorical: str | None, missing: str | None) -> DataKeys:
+def with_cleaning(
+    keys: DataKeys, categorical: str | None, missing: str | None, allow: Sequence[str]
+) -> DataKeys:
+    for word in allow:
+        require_choice("dataset.allow", word, ALLOWANCES)
     if categorical is not None:
         require_choice("dataset.categorical", categorical, ["one_hot"])
     if missing is not None:
         require_choice("dataset.missing", missing, ["drop", "zero"])
     return keys._replace(
-        one_hot=bool(categorical), drop_missing=missing == "drop", zero_missing=missing == "zero"
+        one_hot=bool(categorical),
+        drop_missing=missing == "drop",
+        zero_missing=missing == "zero",
+        allow=allow,
     )
 
 
 def _dataset(table: Table, notes: list[str]) -> Dataset:
     assert table.labels is not None
     unique = tuple(dict.fromkeys(notes))
-    return Dataset(table.features, table.labels, table.owners, table.agent_names, notes=unique)
+    return Dataset(
+        table.features, table.labels, table.owners, table.agent_names, notes=unique, task=table.task
+    )

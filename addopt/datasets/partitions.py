@@ -42,7 +42,7 @@ def assign_owners(
     if partition == "column":
         return _stated_owners(owners, agent_names, graph)
     if partition == "dirichlet":
-        require_number("dataset.concentration", concentration, "(0, inf)")
+        require_number("dataset.concentration", concentration, "(0, 1e100]")
         return _dirichlet(labels, graph.n, concentration, rng)
     order = rng.permutation(len(labels)) if partition == "random" else labels.argsort(kind="stable")
     owners = np.empty(len(labels), dtype=int)

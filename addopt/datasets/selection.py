@@ -6,13 +6,16 @@ import numpy as np
 
 from addopt.arrays import Mask
 from addopt.errors import InputError, require_number, some_of
-from addopt.problems.losses import classes_of, suitable_loss
+from addopt.problems.losses import FEW_CLASSES, classes_of
 from addopt.randomness import Stream, generator
 
 
 def strata(labels: np.ndarray) -> np.ndarray:
-    """Return the classes, or the deciles of a continuous label."""
-    if suitable_loss(labels) != "least_squares":
+    """Return the labels if they are few, and else their deciles."""
+    distinct = np.unique(labels)
+    if labels.dtype.kind not in "iuf" or len(distinct) <= 2:
+        return labels
+    if len(distinct) <= min(FEW_CLASSES, len(labels) / 2) and not np.any(distinct % 1):
         return labels
     return np.searchsorted(np.quantile(labels, np.arange(1, 10) / 10), labels)
 

@@ -33,6 +33,9 @@ def read(
     variable: str | None = None,
     columns: Sequence[str | int] = (),
     header: bool | None = None,
+    keep_zeros: bool | None = None,
+    axis: str | None = None,
+    index: int | None = None,
     push_weights: FilePath | None = None,
     pull_weights: FilePath | None = None,
 ) -> Graph:
@@ -56,6 +59,12 @@ def read(
         Those of the sender, the receiver and perhaps the weight.
     header : bool, optional
         Whether the first line is no edge, where it could be either.
+    keep_zeros : bool, optional
+        Whether a link with a 0 beside it is an edge.
+    axis : str, optional
+        "first" or "last": the axis of a 3-D array that counts its graphs.
+    index : int, optional
+        The graph to take, from 0, of a 3-D array or a cell array.
     largest_component : bool, default False
         Whether to keep only the largest strongly connected component.
     push_weights, pull_weights : path, optional
@@ -72,7 +81,9 @@ def read(
     >>> addopt.graphs.read("edges.txt").n
     3
     """
-    keys = GraphKeys(format, variable, columns, header, use_weights, undirected)
+    keys = GraphKeys(
+        format, variable, columns, header, use_weights, undirected, keep_zeros, axis, index
+    )
     if push_weights is not None or pull_weights is not None:
         if undirected or largest_component or use_weights:
             raise InputError(
@@ -103,6 +114,8 @@ def read_sequence(
     variable: str | None = None,
     columns: Sequence[str | int] = (),
     header: bool | None = None,
+    keep_zeros: bool | None = None,
+    axis: str | None = None,
 ) -> Graph:
     """Read graphs that take turns.
 
@@ -124,6 +137,10 @@ def read_sequence(
         Those of the sender, the receiver and perhaps the weight.
     header : bool, optional
         Whether the first line is no edge, where it could be either.
+    keep_zeros : bool, optional
+        Whether a link with a 0 beside it is an edge.
+    axis : str, optional
+        "first" or "last": the axis of a 3-D array that counts its graphs.
 
     Returns
     -------
@@ -138,7 +155,7 @@ def read_sequence(
     """
     if isinstance(paths, str | PathLike) or not paths:
         raise InputError("graph=sequence needs a list of files, as in graph.paths=a.txt,b.txt.")
-    keys = GraphKeys(format, variable, columns, header, use_weights, undirected)
+    keys = GraphKeys(format, variable, columns, header, use_weights, undirected, keep_zeros, axis)
     files = [_graphs_in(path, "graph.paths", keys, transpose) for path in paths]
     parts, titles = [], []
     for graphs, source in files:
@@ -215,10 +232,12 @@ def _require_within(graph: Graph, plain: Edges, *given: bool) -> None:
 def _one_graph(path: FilePath, key: str, keys: GraphKeys, transpose: bool) -> tuple[Edges, Source]:
     graphs, source = _graphs_in(path, key, keys, transpose)
     if len(graphs) > 1:
-        raise source.error(
-            f"it holds {len(graphs)} graphs. If they take turns, set graph=sequence and "
-            f"graph.paths={source.path}."
-        )
+        remedy = "Set graph.index=0 for the first"
+        if len({len(edges.names) for edges in graphs}) == 1:
+            remedy += (
+                f". If they take turns, set graph=sequence and graph.paths={path} in place of {key}"
+            )
+        raise source.error(f"it holds {len(graphs)} graphs. {remedy}.")
     return graphs[0], source
 
 

@@ -13,12 +13,11 @@ from addopt.arrays import Indices
 from addopt.errors import InputError, counted, require_choice, require_number, require_whole
 from addopt.graphs.graph import Graph, simple_graph, strong_components
 from addopt.graphs.layered import from_weights, taking_turns
+from addopt.limits import AGENTS, EDGES, require_within
 from addopt.randomness import Stream, generator
-from addopt.resources import require_memory
 
 STAND_INS = ("fig1", "g_a", "g_b", "g_c")
 STAND_IN_GRAPH = "a stand-in for the paper's graph"
-_BYTES_AN_EDGE = 100  # the peak, while the edges are sorted and the weights are built
 
 
 def stand_in(name: str = "fig1") -> Graph:
@@ -308,8 +307,5 @@ def _circulant(n: int, hops: Indices) -> Graph:
 
 def _require_size(n: int, edges: int) -> None:
     require_whole("graph.n", n, 1)
-    require_memory(
-        _BYTES_AN_EDGE * (n + edges),
-        f"A graph with {n:,} agents and at least {edges:,} edges",
-        "Lower graph.n, or choose a sparser graph.",
-    )
+    require_within(AGENTS, n, "This graph", "Lower graph.n.")
+    require_within(EDGES, edges, "This graph", "Lower graph.n, or choose a sparser graph.")

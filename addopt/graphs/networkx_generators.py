@@ -2,15 +2,24 @@
 
 import inspect
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from typing import Any
 
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph
+from addopt.limits import GENERATED, require_within
 
-# NetworkX takes some 200 bytes for each node and each edge, so these make a gigabyte.
-_MOST_NODES, _MOST_EDGES = 500_000, 5_000_000
+_NO = ("no", "off")  # as text, they would count as true
+# The edges of the generators that grow fastest. Those of the others are counted as they are made.
+_EDGES: dict[str, Any] = {
+    "complete_graph": lambda n, **_: n * n / 2,
+    "hypercube_graph": lambda n, **_: n * 2.0 ** min(n - 1, 100),
+    "binomial_tree": lambda n, **_: 2.0 ** min(n, 100),
+    "balanced_tree": lambda r, h, **_: r ** min(h, 100),
+    "gnp_random_graph": lambda n, p, **_: p * n * n / 2,
+    "grid_2d_graph": lambda m, n, **_: 2 * m * n,
+}
 
 
 def generated(
@@ -32,8 +41,10 @@ def generated(
         else:
             given = signature.bind_partial(*args or ())
         usual = {k: v for k, v in (("n", n), ("seed", seed)) if k in signature.parameters}
-        with _limited(function.__name__, (usual | given.arguments).get("n")):
-            graph = function(**usual | given.arguments)
+        arguments = usual | given.arguments
+        arguments |= {key: False for key, value in arguments.items() if str(value).lower() in _NO}
+        with _limited(function.__name__, arguments):
+            graph = function(**arguments)
     except InputError:
         raise
     except (TypeError, ValueError, nx.NetworkXException) as error:
@@ -44,21 +55,19 @@ def generated(
 
 
 @contextmanager
-def _limited(generator: str, n: Any) -> Iterator[None]:
+def _limited(generator: str, arguments: dict[str, Any]) -> Iterator[None]:
     """Count nodes and edges as they are made, by the dictionary that NetworkX gives each."""
     import networkx as nx
 
-    refusal = InputError(
-        f"graph.generator={generator} may make at most {_MOST_NODES:,} nodes and {_MOST_EDGES:,} "
-        "edges. Lower graph.n, or use a built-in graph or graph=file."
-    )
-    if isinstance(n, int) and n > _MOST_NODES:
-        raise refusal
-    made = count()
+    what, made = f"graph.generator={generator}", count(1)
+    remedy = "Lower graph.n, or use a built-in graph or graph=file."
+    with suppress(TypeError):  # it may be given the nodes, and not their number
+        require_within(GENERATED, arguments.get("n", 0), what, remedy)
+        if generator in _EDGES:
+            require_within(GENERATED, _EDGES[generator](**arguments), what, remedy)
 
     def counted_dictionary(*graph: nx.Graph) -> dict[str, Any]:
-        if next(made) > _MOST_NODES + _MOST_EDGES:
-            raise refusal
+        require_within(GENERATED, next(made), what, remedy)
         return {}
 
     usual = nx.Graph.node_attr_dict_factory, nx.Graph.edge_attr_dict_factory

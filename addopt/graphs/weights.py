@@ -9,7 +9,7 @@ from addopt.arrays import Array, Indices
 from addopt.errors import InputError
 from addopt.graphs.connectivity import ZERO_WEIGHT, require_aperiodic
 from addopt.graphs.graph import Graph, Weights, edge_codes, pair_codes
-from addopt.resources import require_memory
+from addopt.limits import require_memory
 
 # The network's operations: products with A, R, M and E in turn.
 Mixing: TypeAlias = Literal["push", "pull", "average", "collect"]
@@ -54,7 +54,7 @@ def _require_contraction(graph: Graph) -> None:
     """
     if graph.phases:
         raise InputError("graph.use_weights: graphs that take turns cannot have negative weights.")
-    require_memory(24.0 * graph.n**2, "Checking weights that are negative", "Use positive ones.")
+    require_memory((graph.n, graph.n), "Checking weights that are negative", "Use positive ones.")
     M = weight_matrix(graph, "average").toarray()
     factor = abs(np.linalg.eigvalsh(M - 1 / graph.n)).max()
     if factor > 1 - ZERO_WEIGHT:

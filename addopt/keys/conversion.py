@@ -13,6 +13,7 @@ from addopt.declarations import kinds_of
 from addopt.errors import InputError
 
 Schema = TypeVar("Schema")
+YES_OR_NO = {"yes": True, "on": True, "no": False, "off": False}  # for a key that takes no text
 _WORDS = {
     int: "a whole number",
     float: "a number",
@@ -57,6 +58,8 @@ def convert(key: str, value: Any, hint: Any) -> Any:
     kinds = [get_origin(o) or o for o in options if get_origin(o) is not Literal]
     if value in words:
         return value
+    if bool in kinds and isinstance(value, str) and value.lower() in YES_OR_NO:
+        return YES_OR_NO[value.lower()]
     if type(value) is int and float in kinds:
         return float(value)
     if type(value) is float and int in kinds and value.is_integer():  # as in iterations=1e5

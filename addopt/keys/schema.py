@@ -51,6 +51,15 @@ class GraphConfig:
     header: bool | None = key(
         None, "true or false, where the first line could be an edge or not", only=_FILES
     )
+    keep_zeros: bool | None = key(
+        None, "whether a link with a 0 beside it is an edge, where that is unclear", only=_FILES
+    )
+    axis: str | None = key(
+        None, "first or last: the axis that counts the graphs in a 3-D array", only=_FILES
+    )
+    index: int | None = key(
+        None, "the graph to take, from 0, of a 3-D array or a cell array", only=_FILE
+    )
     transpose: bool = key(
         False, "'u v' and entry (u, v) mean that u sends to v; true reverses that", only=_FILES
     )
@@ -101,7 +110,7 @@ class DatasetConfig:
     )
     label: int | str | None = key(
         None,
-        "a column's name or position; null takes one named like label, else the last",
+        "a column's name or position; null takes one named like label",
         only=_FILE,
         text=True,
     )
@@ -128,12 +137,20 @@ class DatasetConfig:
     missing: str | None = key(
         None, "drop leaves out the rows that lack a value; zero fills features in", only=_TABLES
     )
+    allow: list[str] = key(
+        [], "what is not to be refused: ids, label_copy, same_rows or spellings", only=_FILE
+    )
     partition: str | None = key(
         None, "random, sorted, shards, dirichlet or column; null keeps the data's own split, if any"
     )
     concentration: float = key(0.5, "of the dirichlet partition; smaller is more skewed")
     shards: int = key(2, "per agent, in the shards partition")
     keep_classes: list[int | float | str] = key([], "keep only the rows with these labels")
+    task: str | None = key(
+        None,
+        "classification or regression, where the labels are whole numbers",
+        among=("classification", "regression"),
+    )
     test_fraction: float | None = key(
         None, "hold out this fraction of the rows, for test_accuracy and test_loss"
     )
@@ -169,9 +186,9 @@ class ProblemKeys:
 class Decay:
     """The parameters of the schedules step and power."""
 
-    factor: float = key(0.1, "schedule=step multiplies the step size by this", within="(0, inf)")
+    factor: float = key(0.1, "schedule=step multiplies the step size by this", within="(0, 1e6]")
     every: float | None = key(
-        None, "after each so many iterations, or epochs with epochs", within="(0, inf)"
+        None, "after each so many iterations, or epochs with epochs", within="[1e-12, inf)"
     )
     at: list[float] = key([], "or after each of these")
     power: float = key(
@@ -187,15 +204,15 @@ class Hardware:
     gradient: float | Sequence[float] | str = key(
         0.0,
         "seconds per sample gradient; or a list or file of one per agent",
-        within="[0, inf)",
+        within="[0, 1e12]",
         file="clock",
     )
-    latency: float = key(0.0, "seconds per exchange", within="[0, inf)")
+    latency: float = key(0.0, "seconds per exchange", within="[0, 1e12]")
     bandwidth: float | None = key(
-        None, "bits per second that an agent can send; null is no limit", within="(0, inf)"
+        None, "bits per second that an agent can send; null is no limit", within="[1e-12, inf)"
     )
     straggler: float = key(
-        1.0, "the last agent computes this many times as long", within="(0, inf)"
+        1.0, "the last agent computes this many times as long", within="(0, 1e12]"
     )
     jitter: float = key(
         0.0, "the deviation of the logarithm of a step's computing time", within="[0, 10]"

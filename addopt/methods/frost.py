@@ -7,10 +7,10 @@ import numpy as np
 
 from addopt.arrays import Array
 from addopt.graphs.graph import Graph
+from addopt.limits import require_memory
 from addopt.methods.base import Method, Step, atc_key, built_in
 from addopt.networks.network import Network
 from addopt.problems.gradient import Gradient
-from addopt.resources import require_memory
 
 
 class FrostState(NamedTuple):
@@ -53,7 +53,7 @@ class Frost(Method):
 
     def fitted_to(self, graph: Graph) -> Self:
         require_memory(
-            8.0 * 3 * graph.n**2,
+            (3, graph.n, graph.n),
             f"algo=frost, which holds an n-by-n matrix for n = {graph.n:,},",
             "Choose another method, such as algo=push_pull.",
         )

@@ -40,7 +40,7 @@ class KGT(Method):
     converged
     """
 
-    local_steps: int = key(4, "gradient steps per exchange", within="[1, inf)")
+    local_steps: int = key(4, "gradient steps per exchange", within="[1, 1e6]")
 
     title = "K-GT"
     mixing = ("pull", "push")

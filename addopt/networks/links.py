@@ -88,7 +88,7 @@ class Links:
         within="(0, 1]",
         file="awake",
     )
-    rounds: int = key(1, "of mixing per call", within="[1, inf)")
+    rounds: int = key(1, "of mixing per call", within="[1, 1e6]")
     compress: str | Compressor | None = key(
         None, "top, random, quantize, nearest or FILE.py:Class", code=True
     )
@@ -101,7 +101,7 @@ class Links:
     gamma: float | Literal["auto"] = key(
         1.0, "the consensus step size of compression, or auto", within="(0, 1]", among=("auto",)
     )
-    float_bits: int = key(64, "the bits that a float counts as", within="[1, inf)")
+    float_bits: int = key(64, "the bits that a float counts as", within="[1, 4096]")
 
     def __post_init__(self) -> None:
         if isinstance(self.loss, PathLike):

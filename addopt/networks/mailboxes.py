@@ -12,8 +12,8 @@ import numpy as np
 from addopt.arrays import Array, Indices, Mask
 from addopt.errors import InputError
 from addopt.kernels import mailboxes as loops
+from addopt.limits import require_memory
 from addopt.networks.timetable import Timetable
-from addopt.resources import require_memory
 
 
 class Routes(NamedTuple):
@@ -103,7 +103,7 @@ class Mailboxes:
 
 def _queues(edges: int, slots: int, width: int) -> tuple[Array, Array]:
     require_memory(
-        8.0 * edges * slots * (width + 1),
+        (edges, slots, width + 1),
         f"Up to {slots:,} packets in flight on each of {edges:,} edges",
         "Lower clock.latency, or make the fastest agent's steps longer.",
     )

@@ -169,7 +169,9 @@ class Noisy(Estimator):
     stalled
     """
 
-    sigma: float = key(1.0, "the standard deviation of the noise in each entry", within="[0, inf)")
+    sigma: float = key(
+        1.0, "the standard deviation of the noise in each entry", within="[0, 1e100]"
+    )
 
     exact = False
 

@@ -10,7 +10,9 @@ import numpy as np
 
 from addopt.arrays import EXP_LIMIT, Array
 from addopt.errors import InputError, some_of
-from addopt.resources import require_memory
+from addopt.limits import require_memory
+
+FEW_CLASSES = 30  # so few whole numbers could be classes, however few rows there are
 
 
 class Loss(ABC):
@@ -166,7 +168,7 @@ class Softmax(Loss):
                 "Set problem=least_squares."
             )
         require_memory(
-            8.0 * 6 * len(labels) * len(classes),
+            (len(labels), len(classes)),
             f"Softmax over {len(classes):,} classes",
             "Check dataset.label.",
         )
@@ -210,15 +212,25 @@ def curvature_rule(loss: Loss, scores: Array, targets: Array) -> tuple[str, Arra
     return "scale", np.ascontiguousarray(second[:, :, 0])
 
 
-def suitable_loss(labels: np.ndarray) -> str:
-    """Choose logistic for two values, and softmax for words or a few repeated whole numbers."""
-    distinct = len(np.unique(labels))
-    if distinct <= 2:
+def suitable_loss(labels: np.ndarray, task: str | None = None) -> str:
+    """Choose a loss for some labels, or refuse whole numbers that could be classes or counts."""
+    distinct = np.unique(labels)
+    are_words = labels.dtype.kind not in "biuf"
+    if task == "regression":
+        return "least_squares"
+    if len(distinct) <= 2:
         return "logistic"
-    if labels.dtype.kind not in "biuf":
+    if task == "classification" or are_words or np.array_equal(distinct, range(10)):
         return "softmax"
-    few = distinct <= min(30, len(labels) / 2)
-    return "softmax" if few and np.all(labels == np.round(labels)) else "least_squares"
+    # Classes are whole numbers, and most of them have more than one row.
+    if np.any(distinct % 1) or len(distinct) > max(FEW_CLASSES, len(labels) / 2):
+        return "least_squares"
+    raise InputError(
+        f"The labels are {len(distinct):,} whole numbers from {distinct[0]:g} to {distinct[-1]:g}, "
+        "which could be classes or counts. Set problem=softmax for classes, or "
+        "problem=least_squares for numbers; in Python, pass that as loss. With a neural network, "
+        "set dataset.task=classification or dataset.task=regression."
+    )
 
 
 def classes_of(labels: np.ndarray) -> list[float | str]:

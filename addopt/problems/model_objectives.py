@@ -11,11 +11,12 @@ import numpy as np
 
 from addopt.arrays import Array, Indices, Mask, Matrix, dense, offsets_of
 from addopt.kernels import dispatch
+from addopt.limits import require_memory
 from addopt.problems.batches import Batch, Counter, Sampler
 from addopt.problems.local_objectives import GradientFunction, ObjectiveTraits, SampledObjectives
 from addopt.problems.model_state import ModelState
 from addopt.problems.models import Mlp
-from addopt.resources import cores, require_memory
+from addopt.resources import cores
 
 _GROUP_WORK = 4 * 10**6  # multiply-adds for which a group of agents is worth a thread's while
 _PROBED_ROWS = 16  # of each agent, which give the loss before the first minibatch
@@ -186,7 +187,7 @@ class MlpObjectives(NetworkObjectives):
             shape = agents, longest, -1
             return Stack(self.features.reshape(shape), self.targets.reshape(shape), None)
         require_memory(
-            8.0 * agents * longest * self.features.shape[1],
+            (agents, longest, self.features.shape[1]),
             "The agents' local data, as the dense arrays of equal length that a network needs,",
             "Use fewer features, or give the agents more equal numbers of rows.",
         )

@@ -6,11 +6,12 @@ from scipy import sparse
 from addopt.arrays import Array, Indices, Matrix, dense
 from addopt.communicator import Communicator
 from addopt.errors import InputError
+from addopt.limits import require_memory
 from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.losses import Logistic, Loss, Softmax
 from addopt.problems.newton_cg import LargePooled
 from addopt.problems.pooled import DIRECT_DIMENSION, Pooled
-from addopt.resources import require_memory, serial_blas
+from addopt.resources import serial_blas
 
 _MAX_STEPS = 200  # far beyond the few dozen that Newton's method takes where it works
 _ARMIJO = 1e-4  # the usual part of the forecast gain that a step must deliver
@@ -89,7 +90,7 @@ def require_unique_optimum(
             f"are separable. {remedy}"
         )
     if rows >= width:
-        require_memory(24.0 * width**2, "Checking that problem.beta=0 has one optimum", remedy)
+        require_memory((width, width), "Checking that problem.beta=0 has one optimum", remedy)
         gram = communicator.total(dense(features.T @ features))
         norms = np.sqrt(gram.diagonal())
         if norms.all() and np.linalg.eigvalsh(gram / np.outer(norms, norms))[0] > 1e-13:

@@ -13,6 +13,7 @@ from addopt.arrays import Array, Indices
 from addopt.errors import InputError, counted, require_choice, require_number, require_whole
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
+from addopt.limits import require_state_memory
 from addopt.problems.checks import (
     LARGEST_VALUE,
     checked_labels,
@@ -29,9 +30,7 @@ from addopt.problems.models import Mlp, Torch
 from addopt.problems.objective import Objective, UserObjectives, dimension_of, fitted, sample_counts
 from addopt.problems.optimum import minimise, pool, require_unique_optimum
 from addopt.problems.pooled import Pooled
-from addopt.problems.quantities import are_quantities
 from addopt.problems.terms import Terms
-from addopt.resources import require_state_memory
 
 _FIXED = (
     "features", "labels", "owners", "n", "dimension", "loss", "beta", "reduction", "model",
@@ -123,7 +122,6 @@ class Problem:
             raise InputError("owners must give each sample's agent as a whole number from 0.")
         self.n = int(owners.max()) + 1 if n is None else n
         require_whole("n", self.n, int(owners.max()) + 1)
-        is_chosen = loss == "auto" and model is None
         if not isinstance(loss, Loss):
             require_choice("problem", loss, ["auto", *LOSSES])
             loss = LOSSES[suitable_loss(labels) if loss == "auto" else loss]()
@@ -132,11 +130,6 @@ class Problem:
         targets = targets_of(loss, labels)
         self._label_mapping = _label_mapping(loss, labels)
         kind, self.dimension, remarks = _kind_of(model, features.shape[1], targets.shape[1])
-        if is_chosen and isinstance(loss, Softmax) and are_quantities(rows, labels):
-            remarks.append(
-                f"warning: the labels are taken as {targets.shape[1]} classes, but they look like "
-                "grades or counts; problem=least_squares fits them as numbers"
-            )
         self.notes = (*notes, *remarks)
         common = self._regularised(beta, reduction, nonconvex, l1, lower, upper)
         counts, agents = np.bincount(owners, minlength=self.n), communicator.agents(self.n)

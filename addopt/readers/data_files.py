@@ -4,32 +4,61 @@ from os import PathLike
 
 import numpy as np
 
-from addopt.readers.arrays.dataset import variables_dataset
+from addopt.readers.arrays.dataset import other_pair, variables_dataset
 from addopt.readers.arrays.idx import labels_beside
 from addopt.readers.arrays.leaf import leaf_dataset
 from addopt.readers.arrays.values import label_vector
 from addopt.readers.arrays.variables import READERS, read_variables
 from addopt.readers.formats import Format, format_of, misplaced
+from addopt.readers.leaks import require_no_copy_of_label, require_other_rows
 from addopt.readers.number_files import only_array, read_numbers
 from addopt.readers.records import DataKeys, Table
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import split_rows
-from addopt.readers.tables.columns import Column, labels
+from addopt.readers.tables.columns import Column, decimal_mark, labels
 from addopt.readers.tables.dataset import table_dataset
-from addopt.readers.tables.header import without_comments
 from addopt.readers.tables.libsvm import libsvm_dataset
-from addopt.readers.tables.sheets import read_sheet
+from addopt.readers.tables.sheets import read_sheet, rows_of
 
 _TABLES = (Format.TEXT, Format.XLSX, Format.ARFF, Format.PARQUET)
 
+LabelsPath = str | PathLike[str] | None
 
-def load(
-    source: Source,
-    labels_path: str | PathLike[str] | None,
-    keys: DataKeys,
-    like: Table | None = None,
+
+def load(source: Source, labels_path: LabelsPath, keys: DataKeys) -> Table:
+    table = _labelled(source, labels_path, keys, None)
+    if "label_copy" not in keys.allow:
+        require_no_copy_of_label(source, table)
+    if table.test:
+        require_held_out(source, table, table.test, keys)
+    return table
+
+
+def load_held_out(
+    source: Source, labels_path: LabelsPath, keys: DataKeys, like: Table | None
 ) -> Table:
-    """Read a data file. With `like`, these are held-out rows, and `like` are the training rows."""
+    """Read held-out rows `like` the training rows. Arrays that their paths name come first."""
+    if source.variable:
+        keys = keys._replace(variable=None, label=None if labels_path else keys.label)
+    table = _labelled(source, labels_path, keys, like)
+    return table.test or table
+
+
+def require_held_out(source: Source, training: Table, test: Table, keys: DataKeys) -> None:
+    if "same_rows" not in keys.allow:
+        require_other_rows(source, training, test, lambda: _other_arrays(source, keys))
+
+
+def _other_arrays(source: Source, keys: DataKeys) -> str | None:
+    """Spell the keys that take a file's other features and labels, if it has just one such pair."""
+    kind = format_of(source)
+    pair = other_pair(read_variables(source, kind), keys) if kind in READERS else None
+    return pair and (
+        f"dataset.test_path={source.path}:{pair.features} and "
+        f"dataset.test_labels_path={source.path}:{pair.labels}"
+    )
+
+
+def _labelled(source: Source, labels_path: LabelsPath, keys: DataKeys, like: Table | None) -> Table:
     kind, key = format_of(source), "dataset.test_labels_path" if like else "dataset.labels_path"
     if labels_path is None and kind is Format.IDX:
         labels_path = _idx_labels(source, key)
@@ -52,7 +81,7 @@ def load(
 
 def _table(source: Source, kind: Format, keys: DataKeys, like: Table | None) -> Table:
     if kind in READERS:
-        return variables_dataset(source, read_variables(source, kind), keys)
+        return variables_dataset(source, read_variables(source, kind), keys, like is not None)
     if keys.variable is not None and not like:
         raise source.error(f"{kind.value} has no named arrays. Drop dataset.variable.")
     if kind in _TABLES:
@@ -81,17 +110,17 @@ def _idx_labels(source: Source, key: str) -> PathLike[str]:
     return found
 
 
-def _read_labels(source: Source, rows: int) -> np.ndarray:
+def _read_labels(source: Source, count: int) -> np.ndarray:
     kind = format_of(source)
     if kind in READERS:
-        return label_vector(source, "the array of labels", only_array(source, kind), rows)
-    lines = split_rows(source, without_comments(source.lines))[0] if kind is Format.TEXT else []
-    if not lines or any(len(line.cells) > 1 for line in lines):
-        return label_vector(source, "the table of labels", read_numbers(source), rows)
-    cells = [line.cells[0] for line in lines]
+        return label_vector(source, "the array of labels", only_array(source, kind), count)
+    rows, delimiter = rows_of(source, kind) if kind is Format.TEXT else ([], "")
+    if not rows or any(len(row.cells) > 1 for row in rows):
+        return label_vector(source, "the table of labels", read_numbers(source), count)
+    cells, lines = [row.cells[0] for row in rows], [row.line for row in rows]
     # Only a header would be seen once and make one line too many.
-    header = len(cells) == rows + 1 and cells[0] not in cells[1:] and cells[0][0].isalpha()
-    if len(cells) - header != rows:
-        raise source.error(f"it has {len(cells):,} lines, but the features have {rows:,} rows.")
-    column = Column("the label", cells[header:], [line.line for line in lines[header:]])
-    return labels(source, column, "," if any("," in cell for cell in column.cells) else ".")
+    header = len(cells) == count + 1 and cells[0] not in cells[1:] and cells[0][0].isalpha()
+    if len(cells) - header != count:
+        raise source.error(f"it has {len(cells):,} lines, but the features have {count:,} rows.")
+    mark = decimal_mark(source, rows, delimiter)
+    return labels(source, Column.of("the label", cells[header:], lines[header:], mark))

@@ -11,18 +11,10 @@ from addopt.readers.arrays.variables import READERS, inventory, is_numeric, read
 from addopt.readers.formats import Format, format_of, misplaced
 from addopt.readers.records import DataKeys, Unreadable
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import (
-    Row,
-    is_infinite,
-    is_missing,
-    node_name,
-    sheet_rows,
-    split_rows,
-)
+from addopt.readers.tables.cells import Row, is_infinite, is_missing, node_name
 from addopt.readers.tables.columns import Column, decimal_mark, numbers
-from addopt.readers.tables.header import without_comments
 from addopt.readers.tables.roles import unused_columns
-from addopt.readers.tables.sheets import Sheet, sheet_of_rows
+from addopt.readers.tables.sheets import read_sheet, rows_of
 
 
 def only_array(source: Source, kind: Format) -> Any:
@@ -42,34 +34,24 @@ def read_numbers(source: Source) -> Array:
         values = only_array(source, kind)
         if not is_numeric(values):
             raise source.error("expected an array of real numbers.")
-        source.require_room(16.0 * np.prod(values.shape, dtype=float))
+        source.require_room(*values.shape)
         return dense(values).astype(float)
     if kind not in (Format.TEXT, Format.XLSX):
         raise misplaced(source, kind, "a list of numbers")
-    if kind is Format.XLSX:
-        rows, delimiter = sheet_rows(source, None), None
-    else:
-        rows, delimiter = split_rows(source, without_comments(source.lines))
-    if any(len(row.cells) > 1 for row in rows):
-        sheet = sheet_of_rows(source, rows, delimiter, DataKeys())
-    else:
-        if len(rows) > 1 and _is_word(rows[0].cells[0]):  # a header
-            rows = rows[1:]
-        only = Column("the column", [row.cells[0] for row in rows], [row.line for row in rows])
-        sheet = Sheet(None, [only])
-    unused = unused_columns(source, sheet.titles, sheet.columns)
-    columns = [column for j, column in enumerate(sheet.columns) if j not in unused] or sheet.columns
-    mark = decimal_mark(source, columns, delimiter, None)
-    return np.column_stack([numbers(source, column, mark, "Correct it.") for column in columns])
+    rows, delimiter = rows_of(source, kind)
+    if all(len(row.cells) == 1 for row in rows):
+        has_header = len(rows) > 1 and _is_word(rows[0].cells[0])
+        return _last_cells(source, rows[has_header:], delimiter)[:, None]
+    titles, columns = read_sheet(source, kind, DataKeys())
+    unused = unused_columns(source, titles, columns)
+    columns = [column for j, column in enumerate(columns) if j not in unused] or columns
+    return np.column_stack([numbers(source, column) for column in columns])
 
 
 def read_by_node(source: Source, nodes: Sequence[Hashable]) -> Array:
     """Read a number for each node: in their order, or from a table of names and numbers."""
     kind = format_of(source)
-    if kind is Format.TEXT:
-        rows, delimiter = split_rows(source, without_comments(source.lines))
-    else:
-        rows, delimiter = sheet_rows(source, None) if kind is Format.XLSX else [], None
+    rows, delimiter = rows_of(source, kind) if kind in (Format.TEXT, Format.XLSX) else ([], "")
     if len(rows) < 2 or all(len(row.cells) == 1 for row in rows):
         return read_numbers(source)
     for row in rows:
@@ -97,11 +79,15 @@ def read_by_node(source: Source, nodes: Sequence[Hashable]) -> Array:
     lacking = [name for name in places if name not in seen]
     if lacking:
         raise source.error(f"it has no line for these nodes: {some_of(lacking)}.")
-    column = Column("the value", [row.cells[1] for row in rows], [row.line for row in rows])
     values = np.empty(len(nodes))
-    mark = decimal_mark(source, [column], delimiter, None)
-    values[[places[name] for name in named]] = numbers(source, column, mark, "Correct it.")
+    values[[places[name] for name in named]] = _last_cells(source, rows, delimiter)
     return values
+
+
+def _last_cells(source: Source, rows: list[Row], delimiter: str) -> Array:
+    mark = decimal_mark(source, [Row(row.line, row.cells[-1:]) for row in rows], delimiter)
+    cells, lines = [row.cells[-1] for row in rows], [row.line for row in rows]
+    return numbers(source, Column.of("the value", cells, lines, mark))
 
 
 def _is_word(cell: str) -> bool:

@@ -7,6 +7,9 @@ import numpy as np
 
 from addopt.arrays import Array, Indices, Mask, Matrix
 
+# What is refused unless dataset.allow names it, since it is far more often a mistake.
+ALLOWANCES = ("ids", "label_copy", "same_rows", "spellings")
+
 
 class GraphKeys(NamedTuple):
     """The graph.* keys that bear on reading."""
@@ -17,6 +20,9 @@ class GraphKeys(NamedTuple):
     header: bool | None = None
     use_weights: bool = False
     undirected: bool = False
+    keep_zeros: bool | None = None
+    axis: str | None = None
+    chosen: int | None = None  # graph.index
 
 
 class Edges(NamedTuple):
@@ -43,6 +49,7 @@ class DataKeys(NamedTuple):
     one_hot: bool = False
     drop_missing: bool = False
     zero_missing: bool = False  # for features only
+    allow: Sequence[str] = ()  # of ALLOWANCES
     labelled: bool = True  # False if the labels are in another file
 
 
@@ -53,6 +60,7 @@ class Encoding(NamedTuple):
     columns: int = 0  # of features, before they were encoded
     categories: Mapping[int, Sequence[str]] = {}  # by feature column
     first_index: int | None = None  # in a LIBSVM file
+    origins: Sequence[str | int] = ()  # each feature's column, as dataset.ignore names it
 
 
 class Table(NamedTuple):
@@ -63,6 +71,11 @@ class Table(NamedTuple):
     kept: Mask | None = None  # which of the file's rows these are, if some were dropped
     test: "Table | None" = None  # held-out rows that the same file holds
     encoding: Encoding = Encoding()
+    has_classes: bool = False  # whether the file itself says that the labels are classes
+
+    @property
+    def task(self) -> str | None:
+        return "classification" if self.has_classes else None
 
 
 class Unreadable(NamedTuple):

@@ -1,10 +1,7 @@
-"""A user's file as bytes and as lines: the one place that decompresses and decodes."""
+"""A user's file as bytes and as text: the one place that decompresses and decodes."""
 
-import bz2
-import codecs
-import gzip
 import io
-import lzma
+import json
 import re
 import zipfile
 from collections.abc import Iterator
@@ -13,64 +10,44 @@ from functools import cached_property
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from addopt.errors import InputError
+from addopt.limits import Limit, require_memory, require_within
 from addopt.readers.paths import split_variable
-from addopt.resources import require_memory
 
-_DEEPEST = 3  # containers within containers
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
+# Real data shrink some tenfold, and a file that is made to fill the memory a thousandfold.
+_UNPACKED_MB, _MOST_SHRINKAGE = 200, 200
+_CHUNK = 2**22
+_FROM_MACOS = re.compile(r"(^|/)(__MACOSX/|\.DS_Store$)")
 
 
 class Source:
     """A source gives a file's content, and words the errors and notes about it."""
 
-    def __init__(self, path: str | PathLike[str], key: str) -> None:
+    def __init__(self, path: str | PathLike[str], key: str, content: bytes | None = None) -> None:
         self.path, self.variable = split_variable(path)
         self.notes: list[str] = []
         self.assumptions: list[str] = []  # the notes that may explain why a graph is refused
-        self.can_drop_rows = key in ("dataset.path", "dataset.test_path")
-        self._name = self.path.name  # of what the containers hold
-        try:
-            self.require_room(2 * self.path.stat().st_size)
-            self.content = self.path.read_bytes()
-            for _ in range(_DEEPEST):
-                inner = self._unpacked()
-                if inner is None:
-                    break
-                self.content = inner
-        except InputError:
-            raise
-        except Exception as error:  # each decompressor has errors of its own
-            cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
-            raise InputError(f"{key}: cannot read {self.path}: {cause}.") from None
-        self.suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", self._name.lower())).suffix
-        if not self.content or self.content.isspace():
-            raise self.error("the file is empty.")
-
-    @classmethod
-    def in_memory(cls, name: str) -> "Source":
-        """Stand for a table that no file holds, whose faults and notes are told in the same way."""
-        return _NoFile(name)
-
-    @property
-    def gap_remedy(self) -> str:
-        if not self.can_drop_rows:
-            return "remove the row"
-        return (
-            "set dataset.missing=drop to lose every such row. If a feature's gap means 0 or none, "
-            "set dataset.missing=zero instead"
-        )
+        self.members: list[str] = []  # the files inside it, if it is a zip as xlsx and npz are
+        self.suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", self.path.name.lower())).suffix
+        self.gap_remedy = "remove the row"
+        if key in ("dataset.path", "dataset.test_path"):
+            self.gap_remedy = (
+                "set dataset.missing=drop to lose every such row. If a feature's gap means 0 or "
+                "none, set dataset.missing=zero instead"
+            )
+        self.content = self._read(key) if content is None else content
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
+
+    def unknown_format(self, reason: str, line: int | None = None) -> InputError:
+        return self.error(
+            f"{reason} If the file has a format that docs/files.md does not list, unpack it or "
+            "save it anew: a table or a list of edges as CSV, and arrays with numpy.savez.",
+            line,
+        )
 
     def assume(self, note: str) -> None:
         self.notes.append(note)
@@ -96,93 +73,59 @@ class Source:
                 f"extra, as in: pip install '.[{extra}]'"
             ) from None
 
-    def require_room(self, size: float) -> None:
-        require_memory(size, f"Reading {self.path}", "Use a part of it.")
-
-    @cached_property
-    def members(self) -> list[zipfile.ZipInfo]:
-        """The files inside a zip container, as xlsx and npz files are; else none."""
-        if not self.content.startswith(b"PK\x03\x04"):
-            return []
-        with self.parsing("a zip file"), zipfile.ZipFile(io.BytesIO(self.content)) as zipped:
-            return _real_members(zipped)
+    def require_room(self, *shape: float, item_size: int = 8) -> None:
+        require_memory(shape, f"Reading {self.path}", "Use a part of it.", item_size)
 
     @cached_property
     def text(self) -> str:
         """The text, with every kind of line end, even CR CR LF, as one newline."""
-        self.require_room((4 if self.content.isascii() else 10) * len(self.content))
-        text = self._decode().replace("\ufeff", "").rstrip("\x1a")
-        if re.search(r"[\x00-\x08]", text):
-            raise self.error(
-                "this is not text, nor a format that addopt reads. Save its arrays with "
-                "numpy.savez, or as CSV."
-            )
-        if "\r" in text:
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        return text
+        from bs4 import UnicodeDammit
 
-    def head(self, count: int) -> list[str]:
-        """Return the first lines, which cost no more than their own size."""
-        end = -1
-        for _ in range(count):
-            end = self.text.find("\n", end + 1)
-            if end < 0:
-                return self.text.split("\n")
-        return self.text[:end].split("\n")
+        encodings = [json.detect_encoding(self.content), "cp1252"]
+        text = UnicodeDammit(self.content, user_encodings=encodings).unicode_markup
+        if text is None or "\0" in text:
+            raise self.unknown_format("this is not text.")
+        text = text.replace("\ufeff", "").rstrip("\x1a")  # as joined files and DOS leave them
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
     @cached_property
     def lines(self) -> list[str]:
-        self.require_room(6 * len(self.content) + 70 * self.text.count("\n"))
         return self.text.split("\n")
 
-    def _unpacked(self) -> bytes | None:
-        stream = io.BytesIO(self.content)
-        if self.content.startswith(b"\x1f\x8b"):
-            return self._drained(gzip.GzipFile(fileobj=stream))
-        if re.match(rb"BZh[1-9]1AY&SY", self.content):
-            return self._drained(bz2.BZ2File(stream))
-        if self.content.startswith(b"\xfd7zXZ\0"):
-            return self._drained(lzma.LZMAFile(stream))
-        if self.content.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(stream) as zipped:
-                members = _real_members(zipped)
-                if len(members) == 1 and not members[0].filename.endswith(".npy"):
-                    self._name = members[0].filename
-                    self.notes.append(f"read {self._name} from the zip file")
-                    return self._drained(zipped.open(members[0]))
-        return None
+    def _read(self, key: str) -> bytes:
+        try:
+            self.require_room(self.path.stat().st_size, item_size=1)
+            content = self._unzipped(self._decompressed(io.BytesIO(self.path.read_bytes())))
+        except InputError:
+            raise
+        except Exception as error:  # each decompressor has errors of its own
+            cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
+            raise InputError(f"{key}: cannot read {self.path}: {cause}.") from None
+        if not content or content.isspace():
+            raise self.error("the file is empty.")
+        return content
 
-    def _drained(self, stream: Any) -> bytes:
+    def _decompressed(self, packed: BinaryIO) -> bytes:
+        from xopen import xopen
+
         content = io.BytesIO()
-        with stream:
-            while chunk := stream.read(2**22):
-                content.write(chunk)
-                self.require_room(len(self.content) + 2 * content.tell())
+        with xopen(packed, "rb", threads=0) as stream:
+            while content.write(stream.read(_CHUNK)):
+                limit = Limit(_UNPACKED_MB + _MOST_SHRINKAGE * packed.tell() / 1e6, "MB")
+                what = f"Unpacking the start of {self.path}"
+                require_within(limit, content.tell() / 1e6, what, "Unpack it yourself.")
         return content.getvalue()
 
-    def _decode(self) -> str:
-        head = self.content[:400]
-        encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-        if encoding is None and head.count(0) > len(head) / 3:  # UTF-16 without its mark
-            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        try:
-            return self.content.decode(encoding or "utf-8")
-        except UnicodeDecodeError as error:
-            if encoding:
-                raise self.error(f"this is not valid {encoding}: {error.reason}.") from None
-        self.notes.append("not UTF-8, so read as Windows-1252")
-        return self.content.decode("cp1252", errors="backslashreplace")
-
-
-class _NoFile(Source):
-    def __init__(self, name: str) -> None:
-        self.path, self.notes, self.content, self.can_drop_rows = Path(name), [], b"", True
-
-
-def _real_members(zipped: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """List a zip's files, without folders and without what macOS adds."""
-    return [
-        member
-        for member in zipped.infolist()
-        if not (member.is_dir() or re.search(r"(^|/)(__MACOSX/|\.DS_Store$)", member.filename))
-    ]
+    def _unzipped(self, content: bytes) -> bytes:
+        """Take the only file out of a zip, or else list its members."""
+        if not content.startswith(b"PK\x03\x04"):
+            return content
+        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+            self.require_room(sum(member.file_size for member in zipped.infolist()), item_size=1)
+            names = [n for n in zipped.namelist() if n[-1] != "/" and not _FROM_MACOS.search(n)]
+            if len(names) != 1 or names[0].endswith(".npy"):
+                self.members = names
+                return content
+            self.notes.append(f"read {names[0]} from the zip file")
+            self.suffix = Path(names[0].lower()).suffix
+            return self._unzipped(self._decompressed(io.BytesIO(zipped.read(names[0]))))

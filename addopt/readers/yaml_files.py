@@ -1,21 +1,31 @@
-"""YAML as configs use it: 1e-6 is a number, a date is text, and a name is the text as typed."""
+"""YAML as configs use it, by version 1.2: 1e-6 is a number, and no and 12:30 are text."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from addopt.errors import InputError
+from addopt.limits import ALIASES, require_within
+
+Meaning = Callable[[str, str, Any], Any]  # of a value, from its dotted place, its text and its type
 
 _MOST_LEVELS = 50  # a study has five
-_MOST_REPEATED = 100_000  # values that aliases may add; a few lines can otherwise make billions
-_TEXTS = ("title", "xlabel", "ylabel", "curves", "headers")  # those that hold labels
+_LABELS = {"title", "xlabel", "ylabel", "curves"}  # the keys that hold them
 _TAG = "tag:yaml.org,2002:"
+_SCALARS = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?\d[\d_]*",
+    "float": r"[-+]?((\d[\d_]*\.?[\d_]*|\.\d+)([eE][-+]?\d+)?|\.(inf|Inf|INF))|\.(nan|NaN|NAN)",
+    "merge": r"<<",
+}
 
 
 class _Loader(yaml.SafeLoader):
-    pass
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012  PyYAML's are those of 1.1
 
 
 class _Dumper(yaml.SafeDumper):
@@ -23,28 +33,26 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
-for _kind in (_Loader, _Dumper):  # to PyYAML, a number needs a point and a signed exponent
-    _kind.add_implicit_resolver(
-        f"{_TAG}float", re.compile(r"[-+]?\d[\d_]*(\.[\d_]*)?[eE][-+]?\d+$"), list("-+0123456789")
-    )
-_Loader.add_constructor(f"{_TAG}timestamp", _Loader.construct_yaml_str)
+for _kind in (_Loader, _Dumper):  # the dumper quotes text that either version would misread
+    for _name, _pattern in _SCALARS.items():
+        _kind.add_implicit_resolver(_TAG + _name, re.compile(rf"({_pattern})\Z", re.ASCII), None)
+_Loader.add_constructor(f"{_TAG}int", lambda _, node: int(node.value))  # 010 is no octal number
 
 
 def as_yaml(content: dict[str, Any]) -> str:
     return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, meaning: Meaning | None = None) -> dict[str, Any]:
     """Read a user's file of keys and values, in whichever encoding an editor gave it."""
     from addopt.readers.source import Source
 
-    is_blank = path.is_file() and not path.read_bytes().strip()
-    return parse_yaml("" if is_blank else Source(path, "config").text, path)
+    return parse_yaml(Source(path, "config").text, path, meaning)
 
 
-def parse_yaml(text: str, path: Path) -> dict[str, Any]:
+def parse_yaml(text: str, path: Path, meaning: Meaning | None = None) -> dict[str, Any]:
     try:
-        content = _Document(text).content()
+        content = _Document(text, meaning).content()
     except RecursionError:
         raise InputError(
             f"Cannot read {path}: it refers to itself, or has more than {_MOST_LEVELS} levels."
@@ -52,37 +60,39 @@ def parse_yaml(text: str, path: Path) -> dict[str, Any]:
     except (yaml.YAMLError, ValueError) as error:
         reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
         raise InputError(f"Cannot read {path}: {reason.rstrip('.')}.") from None
-    if not isinstance(content, dict | None):
+    if not (content and isinstance(content, dict)):
         raise InputError(f"{path} must hold keys and values, such as alpha: 0.3.")
-    return content or {}
+    return content
 
 
 class _Document:
     """A document turns its nodes into plain values, with a copy of its own for each alias."""
 
-    def __init__(self, text: str) -> None:
-        self._loader = _Loader(text)
-        self._allowed = len(text) + _MOST_REPEATED  # without aliases, a value takes a character
+    def __init__(self, text: str, meaning: Meaning | None) -> None:
+        self._loader, self._meaning = _Loader(text), meaning
+        self._repeated = -len(text)  # without aliases, a value takes a character
 
     def content(self) -> Any:
         root = self._loader.get_single_node()
-        return root and self._value(root, 0, False)
+        return root and self._value(root, ())
 
-    def _value(self, node: yaml.Node, level: int, is_text: bool, parent: str = "") -> Any:
-        self._allowed -= 1
-        if self._allowed < 0:
-            raise ValueError(f"its aliases repeat more than {_MOST_REPEATED:,} values")
+    def _value(self, node: yaml.Node, keys: tuple[str, ...], level: int = 0) -> Any:
+        self._repeated += 1
+        require_within(ALIASES, self._repeated, "its aliases", "Use fewer")
         if level > _MOST_LEVELS:
             raise RecursionError
         if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, level, parent == "headers")
+            return self._mapping(node, keys, level)
         if isinstance(node, yaml.SequenceNode):
-            return [self._value(item, level + 1, is_text) for item in node.value]
-        if is_text and node.tag != f"{_TAG}null":
+            return [self._value(item, keys, level + 1) for item in node.value]
+        value = self._loader.construct_object(node)
+        if value is None:
+            return None
+        if keys == ("label",) or set(keys[-1:]) & _LABELS or keys[-2:-1] == ("headers",):
             return node.value
-        return self._loader.construct_object(node)
+        return self._meaning(".".join(keys), node.value, value) if self._meaning else value
 
-    def _mapping(self, node: yaml.MappingNode, level: int, holds_text: bool) -> dict[str, Any]:
+    def _mapping(self, node: yaml.MappingNode, keys: tuple[str, ...], level: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key, item in node.value:
@@ -91,9 +101,9 @@ class _Document:
                 raise ValueError(f"the key in line {line} is no plain text; put it in quotes")
             if name in own:
                 raise ValueError(f"line {line} gives {name} a second time")
-            is_text = holds_text or name in _TEXTS or (name, level) == ("label", 0)
-            value = self._value(item, level + 1, is_text, name)
-            if key.tag != f"{_TAG}merge":
+            is_merged = key.tag == f"{_TAG}merge"
+            value = self._value(item, keys if is_merged else (*keys, name), level + 1)
+            if not is_merged:
                 own[name] = value
                 continue
             parts = value if isinstance(value, list) else [value]

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from addopt.errors import InputError, counted
+from addopt.limits import CHARACTERS, require_within
 from addopt.reports.bands import seeds_text
 from addopt.reports.curves import Curve
 from addopt.reports.figure_spec import FigureSpec
@@ -187,6 +188,7 @@ def require_mathtext(curves: Sequence[Curve], spec: FigureSpec) -> None:
     ylabels = spec.ylabel if isinstance(spec.ylabel, list) else [spec.ylabel]
     texts += [("ylabel", ylabel) for ylabel in ylabels]
     for key, text in texts:
+        require_within(CHARACTERS, len(str(text)), key.capitalize(), "Shorten it.")
         fault = mathtext_fault(str(text))
         if fault is not None:
             raise InputError(f"{key} {text} is not valid mathtext: {fault}.")

@@ -88,7 +88,7 @@ def hardware_of(keys: Mapping[str, Any] | None, graph: Graph) -> Hardware | None
         require_key(f"clock.{name}", getattr(hardware, name))
     if isinstance(each, str | PathLike) or np.ndim(each):
         each = fspath(each) if isinstance(each, PathLike) else each
-        each = per_agent("clock.gradient", each, graph, "[0, inf)").tolist()
+        each = per_agent("clock.gradient", each, graph, "[0, 1e12]").tolist()
     else:
         require_key("clock.gradient", each)
         each = float(each)

@@ -16,6 +16,7 @@ from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.keys.catalogue import require_key
 from addopt.keys.schema import Hardware
+from addopt.limits import require_memory
 from addopt.methods import Method
 from addopt.methods.parameters import as_method, auto_parameters, with_parameters
 from addopt.methods.suitability import suited
@@ -28,7 +29,7 @@ from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.objective import Objective, UserObjectives
 from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of
 from addopt.problems.reduced import reduce, reduced_work
-from addopt.resources import require_memory, serial_blas
+from addopt.resources import serial_blas
 from addopt.running.asynchronous_checks import bias_warning, require_suits_asynchrony
 from addopt.running.clock import hardware_of
 from addopt.running.first_steps import FirstSteps, consensus_unit, first_steps
@@ -212,7 +213,7 @@ def assemble(
     """Check that the parts fit together, and keep the data of this process's agents."""
     graph, links, estimator = as_graph(graph), as_links(network), as_estimator(estimator)
     problem = as_problem(problem, graph, seed)
-    require_whole("seed", seed, 0)
+    require_whole("seed", seed, 0, most=float("inf"))
     method = as_method(method)
     if not isinstance(schedule, Schedule):
         schedule = schedule_of(schedule, method.schedule)
@@ -220,7 +221,7 @@ def assemble(
         raise InputError(f"The graph has {graph.n:,} agents, but the problem has {problem.n:,}.")
     links = links.fitted_to(graph)
     require_memory(
-        8.0 * copies_per_edge(links) * graph.edges * (2 * problem.dimension + 1),
+        (copies_per_edge(links), graph.edges, 2 * problem.dimension + 1),
         f"What is in flight on {graph.edges:,} edges",
         "Lower network.max_delay, or use a sparser graph or network=ideal.",
     )

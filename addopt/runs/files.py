@@ -15,7 +15,8 @@ import numpy as np
 
 from addopt.errors import InputError
 from addopt.keys.conversion import plain
-from addopt.runs.format_migrations import upgrade
+from addopt.runs.format_migrations import configs_in, upgrade
+from addopt.runs.guess_migrations import state_guesses
 from addopt.runs.paths import with_restored_paths, with_stored_paths
 
 FORMAT_VERSION = 5  # rises when a stored file changes its meaning; see format_migrations.py
@@ -112,7 +113,10 @@ def versioned(content: Any, path: Path) -> dict[str, Any]:
         raise InputError(f"{path} has format {version}, from a newer addopt. Upgrade to read it.")
     with understanding(path):
         upgrade(content, version, path.parent)
-        return with_restored_paths(content, path)
+        content = with_restored_paths(content, path)
+        if version < 5:
+            state_guesses(configs_in(content), path.parent)
+        return content
 
 
 @contextmanager

@@ -32,7 +32,7 @@ def upgrade(content: dict[str, Any], version: int, folder: Path) -> None:
         _to_specs(content, version)
 
 
-def _configs_in(content: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def configs_in(content: dict[str, Any]) -> Iterator[dict[str, Any]]:
     for holder in (content, *content.get("runs", ())):
         yield holder.get("config") or holder
 
@@ -40,7 +40,7 @@ def _configs_in(content: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def _to_format_4(content: dict[str, Any]) -> None:
     for key in ("job", "files"):  # by these, sweeps and comparisons once knew their runs
         content.pop(key, None)
-    for config in _configs_in(content):
+    for config in configs_in(content):
         network = config.get("network") or {}
         # 1.0 was a count of entries, and is now the fraction that keeps them all.
         if network.get("compress") in ("top", "random") and network.get("keep") == 1:
@@ -58,7 +58,7 @@ def _to_format_5(content: dict[str, Any], folder: Path) -> None:
         error = content.setdefault("error", content.get("residual"))
         content |= {"error_column": monitor, "relative_monitor": error}
     networks = cache(lambda: _neural_networks_in(folder))
-    for config in _configs_in(content):
+    for config in configs_in(content):
         network, problem = config.get("network") or {}, config.get("problem") or {}
         if network.get("compress") == "quantize" and network.get("bits") == 2:
             network["compress"] = "quantize_or_nearest"
@@ -70,7 +70,7 @@ def _to_format_5(content: dict[str, Any], folder: Path) -> None:
 
 def _to_specs(content: dict[str, Any], version: int) -> None:
     """Give each run what its spec and its inputs have had since format 5."""
-    for config in _configs_in(content):
+    for config in configs_in(content):
         if "problem" in config:
             metrics = config.get("metrics") or []
             metrics = re.findall(r"[^,\s][^,]*", metrics) if isinstance(metrics, str) else metrics

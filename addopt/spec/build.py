@@ -18,13 +18,13 @@ from addopt.graphs.generators import STAND_INS
 from addopt.keys.catalogue import FROM_PYTHON, NO_DATA
 from addopt.keys.conversion import typed
 from addopt.keys.schema import DatasetConfig, GraphConfig, Part
+from addopt.limits import require_state_memory
 from addopt.networks.links import with_loss_rates
 from addopt.problems.checks import targets_of
 from addopt.problems.estimators import ESTIMATORS, Estimator
 from addopt.problems.losses import LOSSES, Loss, suitable_loss
 from addopt.problems.objective import Objective
 from addopt.problems.problem import Problem, pooled_of
-from addopt.resources import require_state_memory
 from addopt.running.schedules import schedule_of
 from addopt.running.setting import Setting, assemble
 from addopt.spec.digests import Input, array_digest, graph_digest
@@ -124,6 +124,8 @@ def _problem(
     require_state_memory(graph.n, data.features.shape[1], f"{keys.path}: " if keys.path else "")
     if keys.keep_classes:
         data = data.with_classes(keys.keep_classes)
+    if keys.task:
+        data = replace(data, task=keys.task)
     if keys.test_fraction:
         if keys.test_path:
             raise InputError(
@@ -153,7 +155,7 @@ def _problem(
 
 
 def _outputs(data: datasets.Dataset) -> int:
-    return int(targets_of(LOSSES[suitable_loss(data.labels)](), data.labels).shape[1])
+    return int(targets_of(LOSSES[suitable_loss(data.labels, data.task)](), data.labels).shape[1])
 
 
 def _keys_of_choice(config: GraphConfig | DatasetConfig) -> dict[str, Any]:

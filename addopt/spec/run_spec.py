@@ -21,6 +21,7 @@ from addopt.keys.catalogue import (
 from addopt.keys.conversion import convert, field_types, typed, unknown_key
 from addopt.keys.paths import with_paths
 from addopt.keys.schema import SECTIONS, Part, RunKeys
+from addopt.limits import CHARACTERS, require_within
 from addopt.running.step_size import require_alpha
 
 LENGTH_KEYS = keys_with(Effect.LENGTH)
@@ -129,6 +130,7 @@ class RunSpec(RunKeys):
         spec = replace(self, **values)
         require_alpha(spec.given("alpha"))
         require_valid(spec, "")
+        require_within(CHARACTERS, len(spec.label or ""), "The label", "Shorten it.")
         require_valid(spec.tuning, "tuning.")
         return spec
 

@@ -95,7 +95,7 @@ def about_curve(label: str | None) -> Iterator[None]:
     except Exception as error:
         if not label:
             raise
-        raise InputError(f"Curve {label}: {describe(error)}") from None
+        raise InputError(f"Curve {label[:100]}: {describe(error)}") from None
 
 
 def _default_folder(path: Path, file: Path | None) -> Path:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from addopt.arrays import Array
 from addopt.errors import InputError
+from addopt.limits import require_memory
 from addopt.methods import Method
 from addopt.problems.problem import Problem
-from addopt.resources import require_memory, serial_blas
+from addopt.resources import serial_blas
 from addopt.running.setting import assemble
 from addopt.running.simulation import Simulation
 from addopt.theory.bounds import Constants
@@ -128,7 +129,7 @@ def exact_rate(
     """
     setting = assemble(graph, problem, method)
     require_memory(
-        8.0 * 30 * setting.start.size**2, "The exact rate", "addopt.analyze estimates it instead."
+        (30, setting.start.size**2), "The exact rate", "addopt.analyze estimates it instead."
     )
     rate = exact_rate_of(setting, np.inf)
     if rate is None:

@@ -3,6 +3,7 @@ partition: null  # random, sorted, shards, dirichlet or column; null keeps the d
 concentration: 0.5  # of the dirichlet partition; smaller is more skewed
 shards: 2  # per agent, in the shards partition
 keep_classes: []  # keep only the rows with these labels
+task: null  # classification or regression, where the labels are whole numbers
 test_fraction: null  # hold out this fraction of the rows, for test_accuracy and test_loss
 scale: 1.0  # divide the features by this, such as 255 for pixels
 standardize: true  # give each feature mean 0 and variance 1

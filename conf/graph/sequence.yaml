@@ -3,6 +3,8 @@ paths: []  # the files of graphs that take turns, one per round
 format: auto  # auto, edges, adjlist or matrix; for text that could be read in several ways
 columns: []  # of the sender, the receiver and perhaps the weight, by name or position
 header: null  # true or false, where the first line could be an edge or not
+keep_zeros: null  # whether a link with a 0 beside it is an edge, where that is unclear
+axis: null  # first or last: the axis that counts the graphs in a 3-D array
 transpose: false  # 'u v' and entry (u, v) mean that u sends to v; true reverses that
 use_weights: false  # mix with the file's weights
 variable: null  # the matrix to take from a .mat or .npz file that has several

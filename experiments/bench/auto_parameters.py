@@ -36,7 +36,8 @@ Loader = tuple[Callable[[int], Dataset], dict[str, Any]]
 
 
 def _scaled(loader: Any) -> Dataset:
-    return Dataset(*loader(return_X_y=True)).standardized()
+    task = "regression" if loader is sk.load_diabetes else "classification"
+    return Dataset(*loader(return_X_y=True), task=task).standardized()
 
 
 DESIGN_GRAPHS: dict[str, Callable[[], addopt.Graph]] = {

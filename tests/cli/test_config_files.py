@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from conftest import summary_of
 
+from addopt.limits import Limit
 from addopt.readers.yaml_files import as_yaml, parse_yaml
 
 QUICK = ("alpha=0.1", "iterations=3", "plot=false")
@@ -67,7 +68,7 @@ def multiplying_aliases():
         ("alpha: range(0,1,0)", "100,000 values"),
         ("seed: range(1000)\nwarmup: range(1000)\ngraph.seed: range(1000)", "1,000,000,000 runs"),
         ("seed: range(60000)\ncurves: {A: {}, B: {algo: ab}}", "120,000 runs"),
-        (multiplying_aliases(), "aliases repeat more than 100,000"),
+        (multiplying_aliases(), "the limit is 100,000"),
         ("a: " + "[" * 5000 + "]" * 5000, "more than 50 levels"),
         ("a: " + "[" * 60 + "]" * 60, "more than 50 levels"),
         ("a: &a {b: *a}", "refers to itself"),
@@ -141,8 +142,7 @@ def test_a_callback_of_hydras_sees_the_run(shell):
 
 
 def test_a_generator_is_stopped_once_it_has_made_too_much(cli, monkeypatch):
-    monkeypatch.setattr("addopt.graphs.networkx_generators._MOST_NODES", 100)
-    monkeypatch.setattr("addopt.graphs.networkx_generators._MOST_EDGES", 1000)
-    cube = ("graph=networkx", "graph.generator=hypercube_graph", *QUICK)
-    assert "at most 100 nodes and 1,000 edges" in cli(*cube, "graph.n=60").err
+    monkeypatch.setattr("addopt.graphs.networkx_generators.GENERATED", Limit(1000, "edges"))
+    cube = ("graph=networkx", "graph.generator=mycielski_graph", *QUICK)
+    assert "the limit is 1,000" in cli(*cube, "graph.n=60").err
     assert cli(*cube, "graph.n=3").code == 0

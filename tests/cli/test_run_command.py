@@ -116,8 +116,8 @@ def test_any_outcome_is_a_result(cli, alpha, status):
         ("dataset=file", "needs dataset.path"),
         ("graph=file graph.path=absent.txt", "absent.txt: No such file"),
         ("dataset=breast_cancer dataset.intercept=true problem.beta=0", "separable"),
-        ("graph=ring graph.n=1000000000", "200 GB"),
-        ("graph=complete graph.n=1000000", "100,000 GB"),
+        ("graph=ring graph.n=1000000000", "limit is 10,000,000"),
+        ("graph=complete graph.n=1000000", "limit is 100,000,000"),
         ("resume=absent", "no config.yaml"),
     ],
 )

@@ -54,9 +54,12 @@ def test_libsvm_files_need_not_reach_the_same_index(here):
     C, y = np.triu(np.arange(1.0, 37).reshape(6, 6)).T, np.array([1, -1] * 3)
     for i in range(3):
         dump_svmlight_file(C[2 * i : 2 * i + 2], y[:2], f"{i}.svm", zero_based=False)
-    data = datasets.read("{agent}.svm", graph=graphs.ring(3), test_path="0.svm")
+    dump_svmlight_file(-C[:2], y[:2], "test.svm", zero_based=False)
+    data = datasets.read("{agent}.svm", graph=graphs.ring(3), test_path="test.svm")
     np.testing.assert_array_equal(data.features, C)
-    np.testing.assert_array_equal(data.test.features, C[:2])
+    np.testing.assert_array_equal(data.test.features, -C[:2])
+    with pytest.raises(addopt.InputError, match="held-out rows are training rows"):
+        datasets.read("{agent}.svm", graph=graphs.ring(3), test_path="1.svm")
     assert data.owners.tolist() == [0, 0, 1, 1, 2, 2]
 
 

@@ -151,10 +151,10 @@ def test_held_out_columns_are_matched_by_name(here):
     table = pd.DataFrame(FLAT).add_prefix("p").assign(digit=LABELS, site=0)
     table[TRAIN].to_csv("a.csv")
     table[TEST].iloc[:, -2::-1].to_csv("b.csv", index=False)
-    assert_digits(read("a.csv", agent_column="site", test_path="b.csv"))
+    assert_digits(read("a.csv", label="digit", agent_column="site", test_path="b.csv"))
     table[TEST].drop(columns="p7").to_csv("b.csv")
     with pytest.raises(addopt.InputError, match="lacks columns that the training file has: p7"):
-        read("a.csv", agent_column="site", test_path="b.csv")
+        read("a.csv", label="digit", agent_column="site", test_path="b.csv")
 
 
 def test_held_out_libsvm_rows_are_numbered_like_the_training_rows(here):

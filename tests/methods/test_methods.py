@@ -258,7 +258,7 @@ def test_undirected_methods_refuse_a_one_way_edge(paper, name):
 
 
 def test_frost_refuses_a_graph_that_it_cannot_hold():
-    with pytest.raises(addopt.InputError, match=r"n-by-n.*24,000 GB"):
+    with pytest.raises(addopt.InputError, match=r"n-by-n.*24,000,000 MB"):
         methods.Frost().fitted_to(graphs.ring(10**6))
 
 

@@ -50,7 +50,7 @@ SAME = {
     "bzip2": bz2.compress(CLEAN.encode()),
     "libsvm": SVM,
     "libsvm from zero": SVM.replace(" 1:", " 0:").replace(" 2:", " 1:"),
-    "libsvm unsorted": "# top\n+1 qid:3 2:-2 1:1.5 # note\n0 2:.03 1:.25\r\n\n1 1:4 2:5.5 ",
+    "libsvm, remarks": "\ufeff# top\n+1 qid:3 1:1.5 2:-2 # note\n0 1:.25 2:.03\r\n\n1 1:4 2:5.5 ",
     "libsvm bzip2": bz2.compress(SVM.encode()),
 }
 
@@ -101,7 +101,7 @@ def test_two_labels_map_to_minus_and_plus_one(load, low, high):
         (CLEAN.replace("0.25", "#N/A"), {}, "line 3.*missing"),
         (CLEAN.replace("0.25", "#DIV/0!"), {}, "line 3.*not a number"),
         (CLEAN.replace("0.25", "-inf").replace("\n", "\r\r\n"), {}, "line 3.*infinite"),
-        (CLEAN.replace("0.25", "1e999"), {}, "line 3.*too large"),
+        (CLEAN.replace("0.25", "1e999"), {}, "line 3.*infinite"),
         (CLEAN.replace("0.25", "red"), {}, "line 3.*'red', not a number.*dataset.ignore"),
         (CLEAN.replace("0.25", "1_0"), {}, "line 3.*not a number"),
         (CLEAN.replace(",0\n", "\n"), {}, "line 3: column 'label' has a missing value"),
@@ -127,11 +127,11 @@ def test_two_labels_map_to_minus_and_plus_one(load, low, high):
         (" \n", {}, "empty"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "damaged"),
         (pickle.dumps(FRAME), {}, "not text"),
-        (SVM.replace("2:3e-2", "1:3"), {}, "line 2: index 1 is repeated"),
-        (SVM.replace("2:3e-2", "2:nan"), {}, "line 2.*missing or infinite"),
-        (SVM.replace("2:3e-2", "2=3"), {}, "line 2: expected index:value"),
-        (SVM.replace("2:3e-2", f"{10**12}:1"), {}, "line 2.*96,000 GB"),
-        (SVM.replace("2:3e-2", f"{10**30}:1"), {}, "line 2.*GB"),
+        (SVM.replace("2:3e-2", "1:3"), {}, "sorted and unique"),
+        (SVM.replace("2:3e-2", "2:nan"), {}, "sample 2.*missing or infinite"),
+        (SVM.replace("2:3e-2", "2=3"), {}, "cannot be read as LIBSVM"),
+        (SVM.replace("2:3e-2", f"{2 * 10**9}:1"), {}, "192,000 MB"),
+        (SVM.replace("2:3e-2", f"{10**30}:1"), {}, "cannot be read as LIBSVM"),
     ],
 )
 def test_wrong_or_ambiguous_files_are_named(load, content, options, message):

@@ -3,9 +3,6 @@
 import io
 import json
 import re
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import h5py
@@ -38,7 +35,6 @@ def graph(name):
         (data("none_is_a_value.arff"), {"rows": 18, "features": 4, "classes": 3}),
         (data("none_is_a_value.csv"), {"rows": 18, "features": 4, "classes": 3}),
         (data("categorical.csv"), {"rows": 12}),
-        (data("question_marks.csv"), {"rows": 10}),
         (graph("zero_reception.txt"), {"nodes": 3, "edges": 3}),
         ([*graph("weights_not_connected.txt"), "graph.use_weights=true"], {"nodes": 2, "edges": 2}),
         (graph("two_counts.mtx"), {"nodes": 4, "edges": 8}),
@@ -63,17 +59,6 @@ def test_the_first_remedy_of_each_refusal_leads_to_the_right_result(cli, words, 
     assert {key: read[key] for key in expected} == expected
 
 
-def test_the_remedy_for_a_batch_of_cifar_converts_it(here):
-    with pytest.raises(addopt.InputError, match="CIFAR") as refusal:
-        datasets.read(CASES / "cifar_like.bin")
-    command = shlex.split(re.search(r'python -c ".*"', str(refusal.value))[0])
-    subprocess.run([sys.executable, *command[1:]], check=True)
-    records = np.frombuffer((CASES / "cifar_like.bin").read_bytes(), "u1").reshape(4, 3073)
-    converted = datasets.read("cifar.npz")
-    assert converted.features.tolist() == records[:, 1:].tolist()
-    assert converted.labels.tolist() == records[:, 0].tolist()
-
-
 class TestMissingValues:
     def test_none_is_a_category_in_every_format(self, here):
         frame = pd.read_csv(CASES / "none_is_a_value.csv", keep_default_na=False)
@@ -88,7 +73,7 @@ class TestMissingValues:
         assert datasets.read("t.parquet", missing="drop").labels.tolist() == ["NA", "EU"]
 
     @pytest.mark.parametrize(
-        "head", ["a,label", "@relation r\n@attribute a real\n@attribute c {+,-}\n@data"]
+        "head", ["a,label", "@relation r\n@attribute a real\n@attribute class {+,-}\n@data"]
     )
     def test_the_classes_plus_and_minus(self, here, head):
         path = written(f"{head}\n1,+\n2,-\n3,-\n")
@@ -107,17 +92,16 @@ class TestMissingValues:
 
 
 @pytest.mark.parametrize("name", ["label_first_header.csv", "label_first_binary.mat"])
-def test_a_label_in_the_first_column_is_a_warning(name):
-    assert "warning" in (notes := said(datasets.read(CASES / name)))
-    assert "dataset.label=0" in notes
-    chosen = datasets.read(CASES / name, label=0)
-    assert (set(chosen.labels), "warning" in said(chosen)) == ({-1, 1}, False)
+def test_a_label_that_may_be_the_first_column_is_refused(name):
+    with pytest.raises(addopt.InputError, match=r"dataset\.label=0"):
+        datasets.read(CASES / name)
+    assert set(datasets.read(CASES / name, label=0).labels) == {-1, 1}
 
 
 def test_arff_takes_comments_and_keeps_fractions(here):
-    found = datasets.read(CASES / "comment_after_attribute.arff")
+    found = datasets.read(CASES / "comment_after_attribute.arff", label="cost")
     assert (found.features.shape, set(found.labels)) == ((4, 1), {"low", "high"})
-    text = "@relation r\n@attribute '5% of' INTEGER % note\n@attribute c {a,b}\n@data\n1.7,a\n2,b\n"
+    text = "@relation r\n@attribute '5% of' INTEGER % note\n@attribute y {a,b}\n@data\n1.7,a\n2,b\n"
     assert datasets.read(written(text)).features.tolist() == [[1.7], [2]]
 
 
@@ -136,11 +120,19 @@ class TestZeroWeights:
         found = graphs.read(written(text))
         assert (pairs(found), "of weight 0 taken as no edge" in said(found)) == (TRIANGLE, True)
 
-    def test_what_could_be_a_time_keeps_its_edge_and_warns(self, here):
-        path = written("0 2 0\n0 1 17\n1 2 25\n2 0 31\n")
-        assert pairs(found := graphs.read(path)) == TRIANGLE | {(0, 2)}
-        assert re.search("warning: kept 1 edge.*graph.columns=0,1,2", said(found))
-        assert pairs(graphs.read(path, columns=[0, 1, 2])) == TRIANGLE
+    @pytest.mark.parametrize(
+        "text",
+        [
+            "0 2 0\n0 1 17\n1 2 25\n2 0 31\n",
+            "src,dst,sent,heard\n0,2,9,0\n0,1,9,7\n1,2,9,5\n2,0,9,1\n",
+            "digraph { 0 -> 2 [weight=0]; 0 -> 1 -> 2 -> 0 }",
+        ],
+    )
+    def test_any_other_0_needs_a_key(self, here, text):
+        with pytest.raises(addopt.InputError, match=r"graph\.keep_zeros"):
+            graphs.read(written(text))
+        assert pairs(graphs.read("file", keep_zeros=True)) == TRIANGLE | {(0, 2)}
+        assert pairs(graphs.read("file", keep_zeros=False)) == TRIANGLE
 
     def test_in_a_long_file_too(self, here):
         lines = (f"{u} {v} {0.5 * (v == (u + 1) % 30)}\n" for u in range(30) for v in range(30))
@@ -258,9 +250,9 @@ class TestUnreadableVariables:
     def test_a_handle_is_never_taken_for_labels(self, here, kind):
         with pytest.raises(addopt.InputError, match=f"y cannot be read: it is a MATLAB {kind}"):
             datasets.read(self.with_object("y", kind))
-        found = datasets.read(self.with_object("species", kind))
-        assert "warning: the labels may be in species" in said(found)
-        assert found.labels.tolist() == self.X[:, 1].tolist()
+        with pytest.raises(addopt.InputError, match="the labels may be in species"):
+            datasets.read(self.with_object("species", kind))
+        assert datasets.read("v73.mat", label=-1).labels.tolist() == self.X[:, 1].tolist()
 
     def test_an_unrelated_one_spoils_no_hdf5_file(self, here):
         with h5py.File("a.h5", "w") as file:
@@ -276,7 +268,7 @@ class TestUnreadableVariables:
             "# name: s\n# type: string\n# elements: 1\n# length: 3\na\nb\n\n"
         )
         plain = datasets.read(CASES / "octave_data.mat")
-        found = datasets.read(written((CASES / "octave_data.mat").read_text() + more))
+        found = datasets.read(written((CASES / "octave_data.mat").read_text() + more), label=-1)
         assert found.features.tolist() == plain.features.tolist()
         assert found.labels.tolist() == plain.labels.tolist()
 

@@ -70,7 +70,7 @@ def test_the_other_graphs():
     ]:
         graph = graphs.read(CASES / name, **options)
         assert (graph.n, graph.edges) == sizes
-    with pytest.raises(addopt.InputError, match=r"graph\.undirected=true.*no banner"):
+    with pytest.raises(addopt.InputError, match=r"graph\.undirected=true.*holds counts"):
         graphs.read(CASES / "nobanner.mtx")
     with pytest.raises(addopt.InputError, match="nested graphs"):
         graphs.read(CASES / "nest.graphml", largest_component=True)
@@ -138,10 +138,10 @@ def test_ways_to_write_one_graph(here, text):
     ("text", "message", "options", "edges"),
     [
         ("0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "graph.format=adjlist", {"format": "adjlist"}, 8),
-        ("0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "graph.format=edges", {"format": "edges"}, 4),
+        ("0 1 2\n1 2 3\n2 3 0\n3 0 1\n", "graph.format=edges", {"columns": [0, 1]}, 4),
         ("9 a b\n9 b c\n7 c a\n", "graph.columns=1,2", {"columns": [1, 2]}, 3),
         ("a pp b\nb pp c\nc pd a\n", "graph.columns", {"columns": [0, 2]}, 3),
-        ("3 9\n1 2\n2 3\n3 1\n", "9 edges, but 3 follow.*graph.header", {"header": True}, 3),
+        ("3 9\n1 2\n2 3\n3 1\n", "3 nodes in 3 lines.*graph.header", {"header": True}, 3),
         ("4 3\n1 2\n2 3\n3 4\n", "graph.header=true", {"header": True, "undirected": True}, 6),
     ],
 )
@@ -221,12 +221,6 @@ def test_data_beside_other_arrays():
     np.testing.assert_array_equal(np.c_[data.labels, data.features], loadmat(path)["data"])
 
 
-def test_a_label_in_the_first_column_is_warned_of():
-    data = datasets.read(CASES / "label_first.txt")
-    np.testing.assert_array_equal(data.labels, TABLE[:, -1])
-    assert "dataset.label=0" in said(data)
-
-
 def test_a_cell_per_agent(cli):
     words = ["dataset=file", f"dataset.path={CASES}/cells.mat", "graph=ring", "plot=false"]
     assert "4 rows per agent" in cli(*words, "graph.n=3").out
@@ -248,6 +242,7 @@ def test_a_cell_per_agent(cli):
 )
 def test_uci_tables(cli, name, key, words, shape):
     command = ["dataset=file", f"dataset.path={CASES / name}", "alpha=1e-5", "plot=false"]
+    command.append("dataset.allow=ids")
     if key:
         assert key in cli(*command).err
     assert words in cli(*command, *[key] * bool(key), "hydra.run.dir=r").out
@@ -393,25 +388,29 @@ def archive(kind):
 
 
 @pytest.mark.parametrize(
-    ("content", "words"),
+    "content",
     [
-        (archive("a.txt b.txt"), "zip of several files (a.txt, b.txt)"),
-        (archive("tar"), "tar archive"),
-        (archive("m/data.pkl m/version"), "PyTorch"),
-        (archive("mimetype content.xml"), "OpenDocument"),
-        (lzma.compress(pickle.dumps([1])), "pickle"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "xls"),
-        (b"RDX3\nX\n" + bytes(9), "R data"),
-        (b"c made up\np edge 2 1\ne 1 2\n", "DIMACS"),
-        (b"<!DOCTYPE html><html>404</html>", "HTML"),
+        archive("a.txt b.txt"),
+        archive("tar"),
+        archive("m/data.pkl m/version"),
+        lzma.compress(pickle.dumps([1])),
+        b"\xd0\xcf\x11\xe0" + bytes(99),
+        b"RDX3\nX\n" + bytes(9),
+        b"<!DOCTYPE html><html>404</html>",
+        b"edges:\n  - [0, 1]\n  - [1, 2]\n  - [2, 0]\n",
+        b"nodes: [a, b, c]\nedges: [[a, b], [b, c], [c, a]]\n",
+        b"a:\n  - b\n  - c\nb:\n  - a\nc:\n  - a\n",
+        b"edges:\n- from: a\n  to: b\n- from: b\n  to: a\n",
+        b"c made up\np edge 3 3\ne 1 2\ne 2 3\ne 3 1\n",
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=range(12),
 )
-def test_a_known_format_that_is_not_read_is_named(here, content, words):
-    for read in (graphs.read, datasets.read):
-        with pytest.raises(addopt.InputError) as refusal:
-            read(written(content))
-        assert words in str(refusal.value)
+def test_any_other_format_gets_one_plain_message(here, content):
+    for keys in ({}, {"undirected": True, "largest_component": True}):
+        with pytest.raises(addopt.InputError, match=r"format that docs/files\.md does not list"):
+            graphs.read(written(content), **keys)
+    with pytest.raises(addopt.InputError):
+        datasets.read("file")
 
 
 def test_a_format_of_the_other_kind_is_named():
@@ -454,8 +453,9 @@ def test_a_damaged_sparse_matrix_is_refused_not_followed(shell, here):
 def test_numbers_in_another_spelling_are_not_categories(here):
     with pytest.raises(addopt.InputError, match="not a number"):
         datasets.read(written("a,y\n(1.5),0\n(2.5),1\n0.5,1\n(1.5),0\n"), categorical="one_hot")
-    data = datasets.read(written("a,y\nred,0\nRed,1\nblue,1\n"), categorical="one_hot")
-    assert "spell a category in two ways" in said(data)
+    with pytest.raises(addopt.InputError, match="spell a category in two ways"):
+        datasets.read(written("a,y\nred,0\nRed,1\nblue,1\n"), categorical="one_hot")
+    assert datasets.read("file", categorical="one_hot", allow=["spellings"]).features.shape[1] == 3
 
 
 def test_a_spreadsheets_error_is_not_a_comment(here):

@@ -117,7 +117,7 @@ def test_undirected_comes_before_the_search_for_components(load):
         ("1 2 .5\n2 1 .5\n1 2 .2\n2 2 .5\n", {"use_weights": True}, "given twice"),
         ("<?xml version='1.0'?><graphml", {}, "cannot be read as GraphML"),
         (GML + "edge [ source 0 target 9 ] ]", {}, "cannot be read as GML"),
-        (f"{MARKET}{10**12} {10**12} 1\n1 2\n", {}, "GB"),
+        (f"{MARKET}{10**12} {10**12} 1\n1 2\n", {}, "limit is 10,000,000"),
     ],
 )
 def test_wrong_or_ambiguous_files_are_named(load, content, options, message):

@@ -2,14 +2,13 @@
 
 import json
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-import sklearn.datasets
 from conftest import summary_of, weight_matrix
-from scipy import sparse
 from scipy.io import savemat
 
 import addopt
@@ -45,45 +44,46 @@ def test_a_record_that_names_two_nodes_is_refused():
         graphs.read("g.json")
 
 
-def warns_of_grades(data, **keys):
-    return "problem=least_squares" in " ".join(data.problem(RING, **keys).notes)
+@pytest.mark.parametrize("values", [range(3), range(1, 11), range(100), [3, 4, 9]])
+def test_whole_numbers_could_be_classes_or_counts(values):
+    data = datasets.Dataset(np.ones((300, 2)), np.resize(values, 300))
+    with pytest.raises(InputError, match="classes or counts"):
+        data.problem(RING)
+    with pytest.raises(InputError, match="classes or counts"):
+        data.problem(RING, model=addopt.Mlp())
+    as_classes = [data.problem(RING, loss="softmax"), data.with_classes(values).problem(RING)]
+    assert [problem.dimension for problem in as_classes] == [2 * len(values)] * 2
+    assert replace(data, task="regression").problem(RING).dimension == 2
 
 
-def test_grades_are_classes_with_a_warning():
-    data = datasets.read(CASES / "grades.csv")
-    assert data.problem(RING).dimension == 2 * 14
-    assert warns_of_grades(data)
-    assert not warns_of_grades(data, loss="softmax")
+@pytest.mark.parametrize(
+    ("labels", "outputs"),
+    [([3, 8], 1), (["a", "b", "c"], 3), (range(10), 10), ([0.5, 1, 2], 1), (range(900, 1200), 1)],
+)
+def test_other_labels_need_no_key(labels, outputs):
+    data = datasets.Dataset(np.ones((300, 1)), np.resize(labels, 300))
+    assert data.problem(RING).dimension == outputs
 
 
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
-def test_evenly_spread_ranks_and_uninformed_counts_get_it_too(layout):
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((5000, 40))
-    deciles = np.argsort(np.argsort(X[:, :3].sum(axis=1) + rng.standard_normal(5000))) // 500
-    assert warns_of_grades(datasets.Dataset(layout(X), deciles))
-    assert warns_of_grades(datasets.Dataset(layout(X), rng.poisson(4, 5000)))
-    assert not warns_of_grades(datasets.Dataset(layout(X), rng.permutation(deciles)))
-    assert not warns_of_grades(datasets.Dataset(layout(X), X[:, :10].argmax(axis=1)))
-
-
-@pytest.mark.parametrize("name", ["digits", "iris", "wine"])
-def test_true_classes_get_none(name):
-    data = getattr(sklearn.datasets, f"load_{name}")()
-    assert not warns_of_grades(datasets.Dataset(data.data, data.target))
+def test_classes_that_a_file_declares_need_none_either():
+    head = "@relation r\n@attribute a real\n@attribute class {1,2,3}\n@data\n"
+    Path("d.arff").write_text(head + "0.5,1\n1.5,2\n2.5,3\n")
+    np.savez("d.npz", X=np.ones((6, 1)), y=np.eye(3)[[0, 1, 2] * 2])
+    assert [datasets.read(path).problem(RING).dimension for path in ("d.arff", "d.npz")] == [3, 3]
 
 
 def test_a_first_column_of_words_may_be_the_label():
     path = CASES / "label_first_words.data"
-    assert "dataset.label=0" in " ".join(datasets.read(path, categorical="one_hot").notes)
-    assert "warning" not in " ".join(datasets.read(path, categorical="one_hot", label=0).notes)
+    with pytest.raises(InputError, match=r"dataset\.label=0"):
+        datasets.read(path, categorical="one_hot")
+    assert len(set(datasets.read(path, categorical="one_hot", label=0).labels)) == 2
 
 
 @pytest.mark.parametrize("missing", [None, "drop"])
 def test_a_gap_can_mean_not_bought(missing):
     with pytest.raises(InputError, match=r"dataset\.missing=zero"):
-        datasets.read(CASES / "baskets.arff", categorical="one_hot", missing=missing)
-    data = datasets.read(CASES / "baskets.arff", categorical="one_hot", missing="zero")
+        datasets.read(CASES / "baskets.arff", label=-1, categorical="one_hot", missing=missing)
+    data = datasets.read(CASES / "baskets.arff", label=-1, categorical="one_hot", missing="zero")
     assert (data.features.shape, set(data.labels)) == ((12, 3), {"low", "high"})
     assert data.features[:6].tolist() == [
         [0, 1, 0],
@@ -96,7 +96,8 @@ def test_a_gap_can_mean_not_bought(missing):
 
 def test_zeros_fill_features_in_text_and_arrays_but_never_labels():
     Path("d.csv").write_text("a,b,empty,c,y\n1.5,,,red,0\nNA,2,,?,1\n3,4,,blue,1\n")
-    data = datasets.read("d.csv", categorical="one_hot", missing="zero", test_path="d.csv")
+    keys = {"categorical": "one_hot", "missing": "zero", "allow": ["same_rows"]}
+    data = datasets.read("d.csv", test_path="d.csv", **keys)
     assert data.features.tolist() == [[1.5, 0, 0, 0, 1], [0, 2, 0, 0, 0], [3, 4, 0, 1, 0]]
     assert data.test.features.tolist() == data.features.tolist()
     np.savez("d.npz", X=[[1, np.nan], [2, 3], [4, 5]], y=[0, 1, 1])

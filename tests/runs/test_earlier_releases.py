@@ -52,6 +52,37 @@ def test_a_search_of_an_earlier_release_stays_marked_when_its_run_is_resumed(cli
     assert "the search for auto" in cli("-cn", "study").err
 
 
+@pytest.fixture
+def guessed(here, monkeypatch):
+    shutil.copytree(STORED / "folders_4/guessed", "guessed")
+    monkeypatch.chdir("guessed")
+    return pd.read_csv("outputs/study/sweep.csv").set_index("label").folder
+
+
+def test_runs_whose_reader_guessed_replay_as_before(cli, guessed):
+    assert "Verified 7 runs: 7 " in cli("verify=outputs/study").out
+    for label, folder in guessed.items():
+        stored = Path("outputs/study", folder)
+        for words in ([f"replay={stored}"], ["-cn", f"{stored}/config.yaml"]):
+            assert cli(*words, f"hydra.run.dir={label}{len(words)}").code == 0
+            again = residuals_of(f"{label}{len(words)}")
+            pd.testing.assert_frame_equal(again, residuals_of(stored), rtol=1e-11)
+        assert cli(f"resume={stored}", "iterations=5").code == 0
+    assert "label: area" in Path("label1/config.yaml").read_text()
+    assert [run.iterations for run in map(addopt.load, "outputs/study/" + guessed)] == [5] * 7
+
+
+def test_a_study_reuses_only_the_run_whose_file_is_read_alike(cli, guessed):
+    assert "dataset.label" in cli("-cn", "study").err
+    lines = Path("study.yaml").read_text().splitlines()
+    Path("study.yaml").write_text("\n".join([*lines[:7], lines[8], lines[-1]]))
+    done = cli("-cn", "study")
+    assert ("1 had ended before" in done.out, "dropped column 'patient_id'" in done.out) == (
+        True,
+    ) * 2
+    assert Path("outputs/study", guessed["id"], "summary.json").exists()
+
+
 def test_a_study_of_version_0_3_is_made_anew_and_kept(cli, monkeypatch):
     shutil.copytree(STORED / "folders_3/study", "study")
     monkeypatch.chdir("study")

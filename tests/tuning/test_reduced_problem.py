@@ -33,7 +33,7 @@ def large():
     "options",
     [
         {},
-        {"classes": 3},
+        {"classes": 3, "loss": "softmax"},
         {"loss": "least_squares"},
         {"layout": sparse.csr_array, "reduction": "mean"},
     ],

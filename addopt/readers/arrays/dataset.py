@@ -14,17 +14,14 @@ from addopt.readers.arrays.values import (
     label_vector,
     samples_in,
     vector,
+    without_columns,
 )
 from addopt.readers.arrays.variables import Cell, inventory, is_numeric
-from addopt.readers.records import DataKeys, Table, Unreadable
+from addopt.readers.records import DataKeys, Encoding, Table, Unreadable
 from addopt.readers.source import Source
-from addopt.readers.tables.dataset import (
-    check_assumed_label,
-    check_for_row_numbers,
-    report_dropped_rows,
-    report_zeros,
-)
-from addopt.readers.tables.roles import LABEL_NAMES, assign_roles
+from addopt.readers.tables.columns import Column
+from addopt.readers.tables.dataset import report_dropped_rows, report_zeros
+from addopt.readers.tables.roles import LABEL_NAMES, assign_roles, is_id, require_last_as_label
 
 _FEATURE_NAMES = ("x", "features", "data", "images")
 _SOLUTION = re.compile(r"(?i)(x|w|z|theta|beta)(_?(0|true|opt|star|truth|sol|hat))?|solution|truth")
@@ -36,19 +33,28 @@ class FeaturesAndLabels(NamedTuple):
     by_columns: bool = False
 
 
-def variables_dataset(source: Source, variables: dict[str, Any], keys: DataKeys) -> Table:
+def variables_dataset(
+    source: Source, variables: dict[str, Any], keys: DataKeys, is_held_out: bool = False
+) -> Table:
     rest = {name: value for name, value in variables.items() if name not in keys.ignore}
     unreadable = {k: v for k, v in rest.items() if isinstance(v, Unreadable)}
     _require_readable(source, unreadable, keys)
     table = _only_table(source, rest, keys)
     if table:
-        data = _from_table(source, rest.pop(table), table, keys)
         if unreadable and keys.labelled and keys.label is None:
-            source.notes.append(f"warning: the labels may be in {inventory(unreadable)}")
+            raise source.error(
+                f"the labels may be in {inventory(unreadable)}. Save them as plain numbers, or set "
+                f"dataset.label=-1 if they are the last column of {table}."
+            )
+        columns = keys._replace(ignore=[key for key in keys.ignore if key not in variables])
+        data = _from_table(source, rest.pop(table), table, columns, is_held_out)
     else:
         agents = None
         if keys.agent is not None:
             agents = rest.pop(_named(source, rest, str(keys.agent), "dataset.agent_column"))
+        for key in keys.ignore:
+            if isinstance(key, str) and key not in variables and not is_held_out:
+                raise source.error(f"dataset.ignore={key}, but it holds {inventory(variables)}.")
         train = _split(rest, "train", keys)
         data = _from_pair(source, rest, _pair(source, train or rest, keys), agents, keys)
         test = _split(rest, "test", keys)
@@ -163,9 +169,10 @@ def _pair(source: Source, variables: dict[str, Any], keys: DataKeys) -> Features
         return pairs[0]
     if pairs:
         ways = some_of([f"{pair.features} with {pair.labels}" for pair in pairs], 4)
+        label = f" and dataset.label={pairs[0].labels}" if keys.labelled else ""
         raise source.error(
-            f"the features and labels could be {ways}. Choose with dataset.variable and "
-            "dataset.label."
+            f"the features and labels could be {ways}. For the first, set "
+            f"dataset.variable={pairs[0].features}{label}."
         )
     raise source.error(
         f"of {inventory(variables)}, no two arrays fit as features and labels (a vector, or "
@@ -188,9 +195,9 @@ def _from_pair(
     stack = None if labels is None else agent_stack(features, labels, pair.by_columns)
     if stack:
         if keys.transpose is None and agent_stack(features, labels, not pair.by_columns):
-            source.notes.append(
-                f"warning: the agents are taken to be the first axis of {pair.features}; "
-                "dataset.transpose=true takes the last"
+            raise source.error(
+                f"the agents could be the first axis of {pair.features}, or the last. Set "
+                "dataset.transpose=false for the first, or dataset.transpose=true for the last."
             )
         (features, labels), pair = stack, pair._replace(by_columns=False)
     if isinstance(features, Cell) and isinstance(labels, Cell):
@@ -208,24 +215,33 @@ def _from_pair(
         None if labels is None else label_vector(source, str(pair.labels), labels, rows),
         None if agents is None else vector(source, str(keys.agent), agents, rows),
         owners,
+        has_classes=labels is not None and labels.size > rows,  # they are one-hot
     )
-    return _complete(source, table, pair, keys)
+    positions = [key for key in keys.ignore if isinstance(key, int)]
+    return _complete(source, without_columns(source, table, positions), pair, keys)
 
 
-def _from_table(source: Source, values: Any, name: str, keys: DataKeys) -> Table:
+def other_pair(variables: dict[str, Any], keys: DataKeys) -> FeaturesAndLabels | None:
+    """Find the only features and labels that the keys do not name."""
+    rest = {k: v for k, v in variables.items() if k not in (keys.variable, keys.label)}
+    pairs = [pair for name in rest if _is_matrix(rest[name]) for pair in _pairs(rest, name, keys)]
+    return pairs[0] if keys.variable and len(pairs) == 1 else None
+
+
+def _from_table(source: Source, values: Any, name: str, keys: DataKeys, is_held_out: bool) -> Table:
     if not isinstance(values, Cell) and values.ndim > 2 and keys.labelled:
         raise source.error("it holds images but no labels. Name their file in dataset.labels_path.")
     matrix, owners = feature_matrix(source, name, values, bool(keys.transpose))
     roles = assign_roles(source, None, matrix.shape[1], keys)
     labels, agents = (None if j is None else dense(matrix[:, [j]])[:, 0] for j in roles[1:3])
     features = matrix if len(roles.features) == matrix.shape[1] else matrix[:, roles.features]
-    table = Table(features, labels, agents, owners)
-    table = _complete(source, table, FeaturesAndLabels(name, name), keys)
-    if roles.features[0] == 0 and isinstance(features, np.ndarray):
-        check_for_row_numbers(source, table, keys._replace(header=False))
-        if roles.label_is_assumed:
-            check_assumed_label(source, table)
-    return table
+    if labels is not None and isinstance(features, np.ndarray) and not is_held_out:
+        first = Column(f"column {roles.features[0]}", features[:, 0], np.zeros(0))
+        is_id(source, first, roles.features[0], keys)  # with no name, it is refused or kept
+        if keys.label is None:
+            require_last_as_label(source, first, first._replace(cells=labels), features[:, 1:])
+    table = Table(features, labels, agents, owners, encoding=Encoding(origins=roles.features))
+    return _complete(source, table, FeaturesAndLabels(name, name), keys)
 
 
 def _complete(source: Source, table: Table, pair: FeaturesAndLabels, keys: DataKeys) -> Table:
@@ -261,4 +277,6 @@ def _complete(source: Source, table: Table, pair: FeaturesAndLabels, keys: DataK
     if kept.all():
         return table
     labels, names, owners = (None if part is None else part[kept] for part in table[1:4])
-    return Table(table.features[kept], labels, names, owners, kept)
+    return table._replace(
+        features=table.features[kept], labels=labels, agent_names=names, owners=owners, kept=kept
+    )

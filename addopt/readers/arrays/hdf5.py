@@ -1,7 +1,6 @@
 """HDF5 files, through h5py. MATLAB's -v7.3 is one, with every array transposed."""
 
 import io
-import math
 import re
 from typing import Any
 
@@ -20,12 +19,9 @@ _PLAIN_CLASSES = re.compile(r"double|single|u?int\d+|logical|char|cell|struct|ca
 def hdf5_variables(source: Source) -> dict[str, Any]:
     from_matlab = source.content.startswith(b"MATLAB")
     h5py = source.library("h5py", "a -v7.3 MAT-file" if from_matlab else "HDF5", "hdf5")
-    size = len(source.content)
 
     def numbers(node: Any) -> np.ndarray:
-        nonlocal size
-        size += 2 * math.prod(node.shape) * node.dtype.itemsize
-        source.require_room(size)
+        source.require_room(*node.shape, item_size=node.dtype.itemsize)
         if node.external or node.is_virtual:
             raise ValueError(f"{node.name} lies in another file")
         return (

@@ -12,7 +12,6 @@ from addopt.readers.source import Source
 
 def leaf_dataset(source: Source, keys: DataKeys) -> Table:
     """Read each user as an agent, in the order of the file's list of users."""
-    source.require_room(20.0 * len(source.content))
     with source.parsing("JSON"):
         content = json.loads(source.text)
     if not (isinstance(content, dict) and "user_data" in content):

@@ -65,19 +65,13 @@ def _plain(value: Any) -> Any:
 
 
 def _check_variables(source: Source, content: memoryview, order: str) -> None:
-    """Check the file before SciPy reads it.
-
-    A wrong type would crash SciPy, and a small compressed file can hold a huge one.
-    """
-    size = len(content)
+    """Check the file before SciPy reads it, since a wrong type would crash the process."""
     for kind, body in _elements(content, order):
         if kind == _COMPRESSED:
-            inflater, parts, rest = zlib.decompressobj(), [], bytes(body)
-            while rest and not inflater.eof:
-                parts.append(inflater.decompress(rest, 2**22))
-                rest, size = inflater.unconsumed_tail, size + len(parts[-1])
-                source.require_room(4 * size)
-            ((kind, body),) = _elements(memoryview(b"".join([*parts, inflater.flush()])), order)
+            _, size = struct.unpack(order + "II", zlib.decompressobj().decompress(body, 8))
+            source.require_room(size, item_size=1)
+            unpacked = zlib.decompressobj().decompress(body, 8 + size)
+            ((kind, body),) = _elements(memoryview(unpacked), order)
         if kind != _MATRIX:
             raise ValueError(f"a variable has the unknown type {kind}")
         _check_matrix(body, order)

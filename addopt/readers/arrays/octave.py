@@ -16,7 +16,6 @@ _NUMBERS = r"(float |u?int\d+ |bool |null_)?(matrix|scalar)|bool"
 
 
 def octave_variables(source: Source) -> dict[str, Any]:
-    source.require_room(20 * len(source.content) + 150 * len(source.lines))
     lines = deque(line for line in source.lines if line.strip())
     if not _KEY.fullmatch(lines[0]):  # "Created by Octave"
         lines.popleft()

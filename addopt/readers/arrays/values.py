@@ -1,5 +1,6 @@
 """One array as features or as labels."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ from scipy import sparse
 
 from addopt.arrays import Indices, Matrix, dense
 from addopt.errors import counted
+from addopt.limits import require_state_memory
 from addopt.readers.arrays.variables import Cell, is_numeric
+from addopt.readers.records import Table
 from addopt.readers.source import Source
-from addopt.resources import require_state_memory
+from addopt.readers.tables.roles import find_column
 
 
 def agent_stack(features: Any, labels: Any, agents_last: bool) -> tuple[Cell, Cell] | None:
@@ -66,6 +69,17 @@ def feature_matrix(
     return np.vstack(list(parts.values())), owners
 
 
+def without_columns(source: Source, table: Table, positions: Sequence[str | int]) -> Table:
+    if not positions:
+        return table
+    width = table.features.shape[1]
+    ignored = [find_column(source, None, width, "dataset.ignore", key) for key in positions]
+    source.notes += [f"dropped column {j}, as asked" for j in ignored]
+    kept = np.setdiff1d(np.arange(width), ignored)
+    encoding = table.encoding._replace(origins=kept.tolist())
+    return table._replace(features=table.features[:, kept], encoding=encoding)
+
+
 def label_vector(source: Source, name: str, values: Any, rows: int) -> np.ndarray:
     """Read labels. A one-hot row becomes the number of its column."""
     hot = _one_hot(values, rows)
@@ -115,7 +129,7 @@ def _matrix(source: Source, name: str, values: Any, by_columns: bool) -> Matrix:
     if values.ndim != 2:
         values = values.reshape(values.shape[0], -1)
     require_state_memory(1, values.shape[1], f"{source.path}: ")
-    source.require_room(len(source.content) + 20.0 * values.size + 40.0 * values.shape[0])
+    source.require_room(values.size + values.shape[0])
     if sparse.issparse(values):
         return sparse.csr_array(values, dtype=float)
     return np.ascontiguousarray(values, dtype=float)

@@ -31,7 +31,7 @@ def _numpy_variables(source: Source) -> dict[str, Any]:
             return {name: loaded[name] for name in loaded.dtype.names}
         return {"array": loaded}
     if {"format", "shape", "data"} <= set(loaded):
-        source.require_room(16.0 * loaded["shape"].min())
+        source.require_room(loaded["shape"].min())
         return {"array": sparse.load_npz(io.BytesIO(source.content))}
     return dict(loaded)
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from addopt.limits import AGENTS, require_within
 from addopt.readers.graphs.edge_text import names_ends
 from addopt.readers.records import Edges
 from addopt.readers.source import Source
 from addopt.readers.tables.cells import Row, counts_up, is_number, node_name
-from addopt.readers.tables.columns import FRACTION, Column, shown_digits, weights
-from addopt.resources import require_memory
+from addopt.readers.tables.columns import FRACTION, numbers, shown_digits, weight_column
 
 _NOISE = 1e-7  # of the largest entry: what a solver's usual tolerance leaves of a zero
 
@@ -20,12 +20,9 @@ def matrix_edges(source: Source, matrix: Any, names: Sequence[Hashable] | None =
     n = matrix.shape[0]
     if matrix.shape != (n, n):
         raise source.error(f"an adjacency matrix must be square; this is {n} by {matrix.shape[1]}.")
-    require_memory(100.0 * n, f"{source.path}: a graph with {n:,} nodes", "Check its stated size.")
+    require_within(AGENTS, n, f"{source.path}: its graph", "Check its stated size.")
     if matrix.dtype.kind not in "biuf":
         raise source.error("an adjacency matrix must hold real numbers.")
-    source.require_room(
-        100.0 * (matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix))
-    )
     entries = sparse.coo_array(
         matrix.astype(float) if matrix.dtype == "f2" else matrix, dtype=float
     )
@@ -73,8 +70,8 @@ def table_edges(source: Source, rows: list[Row]) -> Edges:
                 f"{len(row.cells)}. For an edge list, set graph.format=edges.",
                 row.line,
             )
-    as_columns = (Column("this row", row.cells, [row.line] * n) for row in rows)
-    matrix = np.array([weights(source, column) for column in as_columns])
+    as_columns = (weight_column("this row", row.cells, [row.line] * n) for row in rows)
+    matrix = np.array([numbers(source, column) for column in as_columns])
     names = [node_name(cell) for cell in row_names or titles]
     if titles and row_names:
         above = [node_name(cell) for cell in titles]
@@ -83,7 +80,7 @@ def table_edges(source: Source, rows: list[Row]) -> Edges:
         matrix = matrix[:, [above.index(name) for name in names]]
     if names and len(set(names)) != n:
         raise source.error(f"the matrix has {n} rows, so it needs {n} different node names.")
-    digits = shown_digits(cell for row in rows for cell in row.cells if is_number(cell))
+    digits = shown_digits(cell for row in rows for cell in row.cells)
     return matrix_edges(source, matrix, names)._replace(digits=digits)
 
 

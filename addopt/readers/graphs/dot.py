@@ -5,6 +5,7 @@ from collections import deque
 from itertools import pairwise, product
 from typing import Any
 
+from addopt.limits import GENERATED, require_within
 from addopt.readers.source import Source
 
 _TOKEN = re.compile(
@@ -88,10 +89,12 @@ def _end(tokens: _Tokens, graph: Any, defaults: dict[str, str]) -> list[str]:
     """Read one end of an edge: a subgraph, or nodes, each perhaps with a port."""
     if tokens.accept("subgraph") or tokens.at("{"):
         return _block(tokens, graph, defaults)
-    nodes = [tokens.name()]
-    while tokens.accept(":"):
-        tokens.name()
-    return nodes + _end(tokens, graph, defaults) if tokens.accept(",") else nodes
+    nodes: list[str] = []
+    while not nodes or tokens.accept(","):
+        nodes.append(tokens.name())
+        while tokens.accept(":"):
+            tokens.name()
+    return nodes
 
 
 def _attributes(tokens: _Tokens) -> dict[str, str]:
@@ -112,6 +115,8 @@ def _attribute(tokens: _Tokens) -> dict[str, str]:
 
 
 def _add_edges(graph: Any, chain: list[list[str]], stated: dict[str, str]) -> None:
+    count = sum(len(tails) * len(heads) for tails, heads in pairwise(chain))
+    require_within(GENERATED, count, "A statement of DOT", "Use an edge list or a matrix.")
     for tails, heads in pairwise(chain):
         data = {"weight": float(stated["weight"])} if "weight" in stated else {}
         for u, v in product(tails, heads):

@@ -1,39 +1,32 @@
 """What stands above the edges of a list: a title, a header, or a line of counts."""
 
 from collections import Counter
-from typing import NamedTuple
 
 from addopt.errors import counted
 from addopt.readers.graphs.edge_text import Grid, names_ends
 from addopt.readers.graphs.node_columns import NodeColumns
 from addopt.readers.records import GraphKeys
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import Row, is_number, node_name
+from addopt.readers.tables.cells import Row, is_number
 
 
-class Head(NamedTuple):
-    body: Grid
-    nodes: int | None = None  # as a line of counts states
-
-
-def split_head(source: Source, grid: Grid, keys: GraphKeys) -> Head:
+def without_head(source: Source, grid: Grid, keys: GraphKeys) -> Grid:
     if keys.header is False:
-        return Head(grid)
+        return grid
     top = _header_lines(source, grid.rows)
     if top:
-        if top == grid.length:
-            raise source.error("there is a header but no edge.")
         source.notes.append(f"skipped {counted(top, 'line')} of header")
-        titles, rows = grid.rows[top - 1].cells, grid.rows[top:]
-        grid = grid._replace(rows=rows, titles=titles if len(titles) > 1 else None)
-    head = _counts(source, grid, keys)
-    if head:
-        return head
-    if keys.header and not top:
-        if grid.length < 2:
-            raise source.error("there is a header but no edge.")
-        return Head(grid._replace(rows=grid.rows[1:], titles=grid.rows[0].cells))
-    return Head(grid)
+        titles = grid.rows[top - 1].cells
+        grid = grid._replace(rows=grid.rows[top:], titles=titles if len(titles) > 1 else None)
+    counts = _lines_of_counts(source, grid, keys)
+    if counts:
+        source.assume("the first line holds counts, not an edge")
+        grid = grid._replace(rows=grid.rows[counts:])
+    elif keys.header and not top:
+        grid = grid._replace(rows=grid.rows[1:], titles=grid.rows[0].cells)
+    if not grid.rows:
+        raise source.error("there is a header but no edge.")
+    return grid
 
 
 def _header_lines(source: Source, rows: list[Row]) -> int:
@@ -66,52 +59,38 @@ def _is_numbered_edge(row: Row) -> bool:
     return len(row.cells) > 1 and all(map(is_number, row.cells))
 
 
-def _counts(source: Source, grid: Grid, keys: GraphKeys) -> Head | None:
-    """Find n and m on one line or on two, n alone, m alone, or Matrix Market's n n m."""
-    if len(grid.rows) < 2:
-        return None
-    alone = next((i for i, row in enumerate(grid.rows[:2]) if len(row.cells) > 1), 2)
-    lines, first = max(1, alone), grid.rows[0]
-    stated = [node_name(cell) for row in grid.rows[:lines] for cell in row.cells]
-    numbers = [number for number in stated if isinstance(number, int) and number >= 0]
-    if len(grid.rows) <= lines or not 1 <= len(numbers) == len(stated) <= 3:
-        return None
-    if len(numbers) == 3 and numbers[0] != numbers[1]:
-        return None
-    body = grid._replace(rows=grid.rows[lines:])
-    nodes, n, m = NodeColumns(body).ends(), numbers[0], numbers[-1]
-    names, m_fits = set(nodes), body.length in (m, 2 * m)
-    largest = max((name for name in nodes if isinstance(name, int)), default=0)
-    n_fits = n == len(names) or (len(names) < n and n - largest in (0, 1))
-    if alone and len(numbers) == 1:
-        found = (m_fits or n_fits) and (n not in names or not NodeColumns(grid).heads_differ())
-        n = n if n_fits else 0
-    elif n_fits and body.length == n and sum(len(r.cells) for r in body.rows) == 2 * m != 2 * n:
-        raise source.error("this is a METIS file, which addopt does not read. Save an edge list.")
-    else:
-        as_edge = (
-            not alone and len(first.cells) == len(body.rows[0].cells) and {*numbers[:2]} <= names
+def _lines_of_counts(source: Source, grid: Grid, keys: GraphKeys) -> int:
+    """Count the lines that state the numbers of nodes and edges, as n, n m or n n m do.
+
+    They are skipped if all their numbers are right and they could be no edge. If only the nodes
+    are right, or they could be one, the file is refused.
+    """
+    alone = next((j for j, row in enumerate(grid.rows[:2]) if len(row.cells) > 1), 2)
+    lines = max(1, alone)
+    cells = [cell for row in grid.rows[:lines] for cell in row.cells]
+    if len(grid.rows) <= lines or len(cells) > 3 or not all(map(str.isdecimal, cells)):
+        return 0
+    n, m, body = int(cells[0][:30]), int(cells[-1][:30]), grid._replace(rows=grid.rows[lines:])
+    if len(cells) == 3 and cells[0] != cells[1]:
+        return 0
+    nodes = set(NodeColumns(body).ends())
+    has_nodes, has_edges = len(nodes) == n, body.length in (m, 2 * m)
+    if len(cells) == 1:  # it may also be a node that sends to no other
+        is_right = (has_nodes or has_edges) and not (
+            n in nodes and NodeColumns(grid).heads_differ()
         )
-        found = m_fits and (n_fits or (len(numbers) == 3 and len(names) <= n))
-        if found and as_edge and not keys.header and len(numbers) == 2:
-            if n != m and keys.undirected:
-                raise _undecided(
-                    source, first, "could be the counts of nodes and edges, or an edge"
-                )
-            found = False  # a loop changes nothing, and fewer edges than nodes cannot connect them
-        may_be_cut_short = n == len(names) and m not in names and m >= n > 2
-        could_be_counts = not as_edge and keys.header is None and len(numbers) < 3
-        if not found and could_be_counts and may_be_cut_short:
-            raise _undecided(source, first, f"may count {m:,} edges, but {body.length:,} follow")
-    if not found:
-        return None
-    source.assume("the first line holds counts, not an edge")
-    return Head(body, n or None)
-
-
-def _undecided(source: Source, row: Row, ambiguity: str) -> Exception:
-    return source.error(
-        f"'{' '.join(row.cells)}' {ambiguity}. Set graph.header=true to skip this line, or "
+        return lines if is_right or keys.header else 0
+    could_be_edge = not alone and len(cells) == len(body.rows[0].cells) == 2 and {n, m} <= nodes
+    if keys.header or (has_nodes and has_edges and not could_be_edge):
+        return lines
+    # As counts, these would leave too few edges to connect the nodes, or be a harmless loop.
+    is_edge = could_be_edge and not (has_edges and keys.undirected and n != m)
+    is_cut_short, has_idle_nodes = has_nodes and m >= n > 2, has_edges and len(nodes) <= n
+    if is_edge or not (is_cut_short or (has_idle_nodes and m > 1)):
+        return 0
+    raise source.error(
+        f"'{' '.join(cells)}' could be an edge, or count the nodes and edges; {len(nodes):,} nodes "
+        f"in {body.length:,} lines follow. Set graph.header=true to skip this line, or "
         "graph.header=false to read it as an edge.",
-        row.line,
+        grid.rows[0].line,
     )

@@ -1,20 +1,15 @@
 """The lines of a text graph as rows of cells: comments, attributes, arrows and brackets go here."""
 
+import io
 import re
 from typing import NamedTuple
+
+import numpy as np
 
 from addopt.arrays import Array
 from addopt.readers.formats import JSON_TITLE
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import (
-    HEAD_LINES,
-    SPACES,
-    Row,
-    folded,
-    numbers_from,
-    require_room_for_cells,
-    split_rows,
-)
+from addopt.readers.tables.cells import HEAD_ROWS, SPACES, Row, folded, split_rows
 
 SENDER = re.compile(r"(source|src|from|sender|origin|tail|start)( ?node)?( ?id)?|node ?(1|a)")
 RECEIVER = re.compile(
@@ -43,11 +38,21 @@ class Grid(NamedTuple):
     kind: str | None = None  # edges or adjlist, if the punctuation or a comment says which
     titles: list[str] | None = None  # from a comment above the first row
     bipartite: bool = False
+    is_keyed: bool = False  # whether its lines are like a: b c, as those of YAML are too
     weighted: bool = False  # whether the file declares what follows an edge to be its weight
 
     @property
     def length(self) -> int:
         return len(self.rows) + (0 if self.rest is None else len(self.rest))
+
+    def cells(self, j: int) -> list[str]:
+        return [row.cells[j] if j < len(row.cells) else "" for row in self.rows]
+
+    def later(self, j: int) -> Array:
+        """Return a column of the `rest`."""
+        if self.rest is None or j >= self.rest.shape[1]:
+            return np.full(self.length - len(self.rows), np.nan)
+        return self.rest[:, j]
 
 
 def names_ends(cells: list[str]) -> bool:
@@ -60,7 +65,7 @@ def position(cells: list[str], pattern: re.Pattern[str]) -> int | None:
 
 
 def read_grid(source: Source) -> Grid:
-    head = source.head(HEAD_LINES)
+    head = source.text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
     if JSON_TITLE.match(source.text):
         source.notes.append("skipped line 1, which is JSON")
         return _grid(source, ["", *source.lines[1:]])
@@ -82,14 +87,18 @@ def read_grid(source: Source) -> Grid:
 
 
 def _long_and_plain(source: Source, head: list[str]) -> Grid | None:
-    if len(head) < HEAD_LINES or not re.fullmatch(r"[\d\s.,e+-]*\d\s*", head[-1]):
+    if len(head) < HEAD_ROWS or not re.fullmatch(r"[\d\s.,e+-]*\d\s*", head[-1]):
         return None
     grid = _grid(source, head)
-    rest = numbers_from(source, grid.rows[-1].line, grid.delimiter)
-    # A wide one may be a matrix, and a fraction is a name that must keep its spelling.
-    if rest is None or not 2 <= rest.shape[1] <= WIDEST or (rest[:, :2] % 1).any():
-        return None
     if len(grid.rows) < 20:  # too few to show the layout, as below a long comment
+        return None
+    stream, mark = io.BytesIO(source.text.encode()), grid.delimiter.strip(" ") or None
+    try:
+        rest = np.loadtxt(stream, delimiter=mark, skiprows=grid.rows[-1].line - 1, ndmin=2)
+    except ValueError:
+        return None
+    # A wide one may be a matrix, and a fraction or a vast number must keep its spelling.
+    if not (2 <= rest.shape[1] <= WIDEST and abs(rest).max() < 2**53) or (rest[:, :2] % 1).any():
         return None
     return grid._replace(rows=grid.rows[:-1], rest=rest)
 
@@ -105,17 +114,23 @@ def _grid(source: Source, lines: list[str]) -> Grid:
             line = line[: attributes.start()] + (attributes[0][0] + weight[1] if weight else "")
         plain.append(line)
     filled = [line for line in plain if line.strip()]
+    for number, line in enumerate(plain[:HEAD_ROWS], 1):
+        if line.lstrip().startswith("- "):
+            raise source.unknown_format("this is an item of a nested list, and no edge.", number)
     if filled and re.match(r"\s*(\w+\s*=\s*)?\[", filled[0]):
         return _bracketed(source, plain)
     if filled and all(_LISTING.fullmatch(line) for line in filled):
         plain = [_LISTING.sub(r"\1 \2", line) for line in plain]
-        return Grid(_loose_rows(source, plain), kind="adjlist")
+        return Grid(_loose_rows(source, plain), kind="adjlist", is_keyed=True)
     if 2 * sum(_ARROW.search(line) is not None for line in filled[:100]) > len(filled[:100]):
         return _arrows(source, plain)
     if any("(" in line for line in filled[:100]):
         plain = [_without_tuples(line) for line in plain]
     rows, delimiter = split_rows(source, plain)
-    if delimiter in (SPACES, "\t"):
+    # Where all rows have equally many tabs, an empty cell is one, and aligns nothing.
+    is_table = delimiter == "\t" and len({line.count("\t") for line in filled}) == 1
+    is_table = is_table and "\t\t" not in filled[0]
+    if delimiter in (SPACES, "\t") and not is_table:
         # A header's empty first cell stands above pandas' index.
         corner = len(rows) > 1 and rows[1].cells[0] != "" == rows[0].cells[0]
         corner = corner and len(rows[0].cells) == len(rows[1].cells)
@@ -138,7 +153,6 @@ def _without_tuples(line: str) -> str:
 
 def _loose_rows(source: Source, lines: list[str]) -> list[Row]:
     """Split cells that may be apart by commas or spaces, and in either kind of quotes."""
-    require_room_for_cells(source, len(lines), len(source.text) // 2)
     cell = re.compile(rf""""([^"]*)"|'([^']*)'|({_TUPLE}|[^\s,\[\]]+)""")
     rows = [
         Row(i, ["".join(parts) for parts in cell.findall(text)]) for i, text in enumerate(lines, 1)
@@ -168,7 +182,6 @@ def _bracketed(source: Source, lines: list[str]) -> Grid:
 
 def _arrows(source: Source, lines: list[str]) -> Grid:
     """Read lines such as a -> b, or a -> b -> c, or a -> b, c."""
-    require_room_for_cells(source, 2 * len(lines), len(source.text) // 2)
     parts = {
         i: _ARROW.split(text.strip().rstrip(";")) for i, text in enumerate(lines, 1) if text.strip()
     }

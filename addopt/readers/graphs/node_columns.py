@@ -1,6 +1,6 @@
 """The columns of a text graph, as the nodes that they would name."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from functools import cache
 
 import numpy as np
@@ -65,11 +65,9 @@ class NodeColumns:
         links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(nodes),) * 2)
         return connected_components(links, connection="strong")[0] == 1
 
-    def numbered(
-        self, *ends: Indices, more: Sequence[int] = ()
-    ) -> tuple[list[Hashable], list[Indices]]:
+    def numbered(self, *ends: Indices) -> tuple[list[Hashable], list[Indices]]:
         """Number the nodes in sorted order, so that the order of the lines does not matter."""
-        codes = np.unique(np.concatenate([*map(np.unique, ends), np.array(more, dtype=np.int64)]))
+        codes = np.unique(np.concatenate([*map(np.unique, ends)]))
         names = self.names(codes)
         order = sorted(range(len(names)), key=lambda i: (isinstance(names[i], str), names[i]))
         agents = np.argsort(order)
@@ -79,11 +77,7 @@ class NodeColumns:
         return self._words.setdefault(name, _WORDS + len(self._words))
 
     def _column(self, j: int) -> Indices:
-        rows, rest = self._grid.rows, self._grid.rest
-        cells = (row.cells[j] if j < len(row.cells) else "" for row in rows)
-        codes = np.fromiter(map(self.code, cells), np.int64, len(rows))
-        if rest is None:
-            return codes
-        if j >= rest.shape[1]:
-            return np.append(codes, np.full(len(rest), ABSENT))
-        return np.append(codes, np.where(rest[:, j] % 1, self.code("0.5"), rest[:, j].astype(int)))
+        codes = np.array([self.code(cell) for cell in self._grid.cells(j)], np.int64)
+        later = self._grid.later(j)
+        others = np.where(np.isnan(later), ABSENT, self.code("0.5"))
+        return np.append(codes, np.where(later % 1 == 0, np.nan_to_num(later).astype(int), others))

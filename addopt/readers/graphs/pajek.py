@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from addopt.limits import AGENTS, require_within
 from addopt.readers.source import Source
 from addopt.readers.tables.cells import is_number
 
@@ -24,7 +25,7 @@ def pajek_graph(source: Source) -> Any:
                 _require_whole(block, row, len(graph))
                 block, row = tokens[0].lower(), 0
                 if block == "*vertices" and not graph:
-                    source.require_room(1000.0 * int(tokens[1]))
+                    require_within(AGENTS, int(tokens[1]), "its graph", "Check *Vertices")
                     graph.add_nodes_from(range(1, int(tokens[1]) + 1))
                 elif block != "*network" and not (block in _BLOCKS and graph):
                     raise ValueError(f"{tokens[0]} is not a part of a single network")

@@ -10,11 +10,15 @@ import numpy as np
 from addopt.errors import some_of
 from addopt.readers.formats import Format
 from addopt.readers.graphs.dot import dot_graph
+from addopt.readers.graphs.edge_lists import require_listed_receivers
 from addopt.readers.graphs.pajek import pajek_graph
-from addopt.readers.graphs.zero_weights import without_links
-from addopt.readers.records import Edges
+from addopt.readers.graphs.zero_weights import WEIGHT_TITLE, without_links
+from addopt.readers.records import Edges, GraphKeys
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import node_name
+from addopt.readers.tables.cells import folded, node_name
+
+_LINK = ("source", "target", "weight")
+_RECORDS = "addopt_records"  # holds the JSON object whose keys are a graph's nodes
 
 
 def _xml(source: Source) -> str:
@@ -68,7 +72,7 @@ def _json(source: Source) -> Any:
         if key is None:
             if not all(isinstance(others, list | dict) for others in content.values()):
                 raise ValueError(f"it has no nodes and links, only {some_of(list(content))}")
-            return nx.DiGraph(_receivers(content))
+            return nx.DiGraph(_receivers(content), **{_RECORDS: content})
         nodes = [n if isinstance(n, dict) else {"id": n} for n in content.get("nodes", [])]
         links = [
             e if isinstance(e, dict) else dict(zip(_LINK, e, strict=False)) for e in content[key]
@@ -124,22 +128,20 @@ def _receiver_field(links: list[tuple[str, dict[str, Any]]], nodes: dict[str, An
     return found[0]
 
 
-_LINK = ("source", "target", "weight")
-# Each reader, and the bytes of memory that it takes for a byte of the file, at most.
 READERS = {
-    Format.GRAPHML: (_graphml, 60),
-    Format.GEXF: (_gexf, 60),
-    Format.GML: (_gml, 90),
-    Format.JSON: (_json, 150),
-    Format.PAJEK: (lambda source: _by_label(pajek_graph(source)), 400),
-    Format.DOT: (dot_graph, 400),
+    Format.GRAPHML: _graphml,
+    Format.GEXF: _gexf,
+    Format.GML: _gml,
+    Format.JSON: _json,
+    Format.PAJEK: lambda source: _by_label(pajek_graph(source)),
+    Format.DOT: dot_graph,
 }
 
 
-def structured_edges(source: Source, kind: Format, use_weights: bool) -> Edges:
-    reader, memory = READERS[kind]
-    source.require_room(float(memory) * len(source.content))
-    graph = reader(source)
+def structured_edges(source: Source, kind: Format, keys: GraphKeys) -> Edges:
+    graph = READERS[kind](source)
+    if _RECORDS in graph.graph and keys.format == "auto":
+        _require_receivers(source, graph)
     name_of = {node: node_name(str(node)) for node in graph}
     if len(set(name_of.values())) < len(graph):  # as with nodes 1 and 01
         name_of = {node: str(node) for node in graph}
@@ -148,7 +150,7 @@ def structured_edges(source: Source, kind: Format, use_weights: bool) -> Edges:
     edges = list(graph.edges(data="weight"))
     pairs = np.array([(agent_of[u], agent_of[v]) for u, v, _ in edges], dtype=int).reshape(-1, 2)
     weights = None
-    if use_weights:
+    if keys.use_weights:
         for u, v, weight in edges:
             if not isinstance(weight, int | float) or abs(weight) > 1e300:
                 raise source.error(f"the edge from {u} to {v} has no number named weight.")
@@ -156,13 +158,28 @@ def structured_edges(source: Source, kind: Format, use_weights: bool) -> Edges:
     weighted = any(weight is not None for *_, weight in edges)
     names = [name_of[node] for node in nodes]
     found = Edges(names, pairs[:, 0], pairs[:, 1], weights, weighted, graph.is_directed())
-    zero = np.array([weight == 0 and u != v for u, v, weight in edges], dtype=bool)
-    if use_weights or not zero.any():
+    if keys.use_weights:
         return found
-    if kind is Format.DOT:
-        source.notes.append("warning: kept the edges of weight 0, which in DOT steers the layout")
-        return found
-    return without_links(source, found, zero)
+    zero = np.array([_has_zero_weight(data) for *_, data in graph.edges(data=True)], dtype=bool)
+    doubt = "whose weight in DOT may only steer the layout" if kind is Format.DOT else None
+    return without_links(source, found, zero, keys, doubt)
+
+
+def _require_receivers(source: Source, graph: Any) -> None:
+    """Refuse records whose fields have been taken for their receivers."""
+    for node, record in graph.graph[_RECORDS].items():
+        if isinstance(record, dict) and any(isinstance(v, list | str) for v in record.values()):
+            raise source.error(
+                f"{node} holds the fields {some_of(list(record))}, and not receivers with their "
+                'weights. Give each node only its receivers, as in {"a": ["b", "c"]}.'
+            )
+    senders, receivers = ({edge[end] for edge in graph.edges} for end in (0, 1))
+    require_listed_receivers(source, senders, receivers)
+
+
+def _has_zero_weight(attributes: dict[Any, Any]) -> bool:
+    zeros = (folded(str(name)) for name, value in attributes.items() if value == 0)
+    return any(map(WEIGHT_TITLE.fullmatch, zeros))
 
 
 def _by_label(graph: Any) -> Any:

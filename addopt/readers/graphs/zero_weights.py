@@ -1,56 +1,70 @@
-"""Listed links whose weight is 0. A radio survey lists every pair, heard or not."""
+"""Listed links that have a 0 beside them. A radio survey lists every pair, heard or not."""
 
 import re
 
 import numpy as np
 
-from addopt.arrays import Mask
+from addopt.arrays import Array, Mask
 from addopt.errors import counted
 from addopt.readers.graphs.edge_text import Grid
-from addopt.readers.records import Edges
+from addopt.readers.records import Edges, GraphKeys
 from addopt.readers.source import Source
 from addopt.readers.tables.cells import folded, is_number
 
 WEIGHT_TITLE = re.compile(
     r"(.* )?(weights?|w|pdr|prr|ratio|prob(ability)?|reception|delivery|quality|strength|capacity)"
 )
+_NO_WEIGHT = re.compile(r"(.* )?(id|key|index|t|time|timestamp|label|type|channel)")
 
 
-def without_links(source: Source, edges: Edges, zero: Mask) -> Edges:
-    """Drop the links of weight 0. Their nodes stay."""
-    if not zero.any():
+def without_links(
+    source: Source, edges: Edges, zero: Mask, keys: GraphKeys, doubt: str | None = None
+) -> Edges:
+    """Drop the links of weight 0, or refuse them if there is a `doubt`. Their nodes stay."""
+    zero = zero & (edges.senders != edges.receivers)
+    if keys.keep_zeros or not zero.any():
         return edges
-    source.assume(f"{counted(int(zero.sum()), 'link')} of weight 0 taken as no edge")
+    links = counted(int(zero.sum()), "link")
+    if doubt and keys.keep_zeros is None:
+        raise source.error(
+            f"there is a 0 beside {links}, {doubt}. Set graph.keep_zeros=false if a 0 means no "
+            "edge, or graph.keep_zeros=true if they are edges."
+        )
+    source.assume(f"{links} of weight 0 taken as no edge")
     return edges._replace(senders=edges.senders[~zero], receivers=edges.receivers[~zero])
 
 
 def without_listed_zeros(
-    source: Source, grid: Grid, edges: Edges, columns: tuple[int, int, int], stated: bool
+    source: Source, grid: Grid, edges: Edges, others: list[int], keys: GraphKeys
 ) -> Edges:
-    """Drop the links with a 0 in the third of `columns`, unless that column could be a time."""
-    w = columns[2]
-    cells = (row.cells[w] if w < len(row.cells) else "" for row in grid.rows)
-    values = np.array([_number(cell) for cell in cells])
-    if grid.rest is not None:
-        rest = grid.rest[:, w] if w < grid.rest.shape[1] else np.full(len(grid.rest), np.nan)
-        values = np.append(values, rest)
-    zero = (values == 0) & (edges.senders != edges.receivers)
-    if grid.titles and w < len(grid.titles):
-        is_weight = WEIGHT_TITLE.fullmatch(folded(grid.titles[w])) is not None
+    """Look for zeros in the `others` columns, of which the first is most likely the weight."""
+    titles = dict(enumerate(map(folded, grid.titles or [])))
+    values, n = _numbers(grid, others[0]), len(edges.names)
+    if others[0] in titles:
+        is_weight = WEIGHT_TITLE.fullmatch(titles[others[0]]) is not None
     else:
-        n, known = len(edges.names), values[~np.isnan(values)]
-        in_unit_range = known.any() and np.all((known >= 0) & (known <= 1))
+        known = values[~np.isnan(values)]
+        are_ratios = known.any() and np.all((known >= 0) & (known <= 1))
         lists_all_pairs = len(values) in (n * n, n * (n - 1), n * (n - 1) // 2)
-        is_weight = grid.weighted or bool(in_unit_range and ((known % 1).any() or lists_all_pairs))
-    if stated or is_weight:
-        return without_links(source, edges, zero)
-    if zero.any():
-        source.notes.append(
-            f"warning: kept {counted(int(zero.sum()), 'edge')} with a 0 in column {w}, which could "
-            f"be a time; if it is a weight, graph.columns={','.join(map(str, columns))} drops them"
+        is_weight = grid.weighted or bool(are_ratios and ((known % 1).any() or lists_all_pairs))
+    if keys.columns or is_weight:
+        return without_links(source, edges, values == 0, keys)
+    unclear = [j for j in others if not _NO_WEIGHT.fullmatch(titles.get(j, ""))]
+    zeros = {j: zero for j in unclear if (zero := _numbers(grid, j) == 0).any()}
+    if len(zeros) > 1 and not keys.keep_zeros:
+        raise source.error(
+            f"the columns {', '.join(map(str, zeros))} hold zeros, which may mean no edge. Set "
+            "graph.keep_zeros=true if all are edges, or name the sender, the receiver and the "
+            "weight in graph.columns."
         )
+    for j, zero in zeros.items():
+        edges = without_links(source, edges, zero, keys, f"in column {j}, which could be a time")
     return edges
 
 
-def _number(cell: str) -> float:
-    return float(cell.replace(",", ".").replace("\u2212", "-")) if is_number(cell) else np.nan
+def _numbers(grid: Grid, j: int) -> Array:
+    cells = grid.cells(j)
+    known = {
+        c: float(c.replace(",", ".").replace("\u2212", "-")) for c in set(cells) if is_number(c)
+    }
+    return np.append([known.get(cell, np.nan) for cell in cells], grid.later(j))

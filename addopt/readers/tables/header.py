@@ -8,16 +8,19 @@ from addopt.errors import counted
 from addopt.readers.source import Source
 from addopt.readers.tables.cells import Row, counts_up, is_infinite, is_missing, is_number, is_value
 
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # not Excel's errors, nor a column "#"
+# Neither Excel's errors nor a column named # are comments.
+_COMMENT = re.compile(r"(?m)^[ \t]*#(?!N/A|[A-Z/0]+[!?]|[,;\t]).*")
+_ABOVE_TABLE = re.compile(r"(?:[ \t]*(?:#.*)?\n)*?([ \t]*#.*)\n([ \t]*[^#\s].*)")
 _PROSE = re.compile(r"(?i)the|is|are|by|of|in|and|with|from|for|on|my|.*[:.]")
 
 
-def without_comments(lines: list[str]) -> list[str]:
+def without_comments(text: str) -> str:
     """Blank the comments, but keep a header that numpy.savetxt has marked as one."""
-    kept = ["" if _COMMENT.match(line) else line for line in lines]
-    first = next((i for i, line in enumerate(kept) if line.strip()), 0)
-    if first and _COMMENT.match(lines[first - 1]):
-        above, below = lines[first - 1].lstrip("# "), kept[first]
+    if "#" not in text:
+        return text
+    top = _ABOVE_TABLE.match(text)
+    if top and _COMMENT.match(top[1]):
+        above, below = top[1].lstrip("# "), top[2]
         delimiter = next((mark for mark in "\t;," if mark in below), None)
         cells = below.split(delimiter)
         # savetxt writes the header as it is given, with whatever delimiter.
@@ -27,8 +30,8 @@ def without_comments(lines: list[str]) -> list[str]:
         is_prose = not has_same_delimiter and not all(map(_could_name_a_column, names))
         is_over_numbers = any(is_number(cell.strip()) for cell in cells)
         if len(names) == len(cells) > 1 and not is_prose and is_over_numbers:
-            kept[first - 1] = (delimiter or " ").join(names)
-    return kept
+            text = text[: top.start(1)] + (delimiter or " ").join(names) + text[top.end(1) :]
+    return _COMMENT.sub("", text)
 
 
 def _could_name_a_column(text: str) -> bool:
@@ -46,15 +49,13 @@ def _first_full_row(rows: list[Row], width: int) -> int:
 
 
 def split_header(
-    source: Source, rows: list[Row], stated: bool | None, delimiter: str | None = None
+    source: Source, rows: list[Row], stated: bool | None, delimiter: str
 ) -> tuple[list[str] | None, list[Row]]:
     """Return the column names, if there are any, and the rows of data."""
     width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
     if width < 2:
-        raise source.error(
-            "found a single column, but a table needs features and a label. Separate them with "
-            "commas, semicolons, tabs or spaces.",
-            rows[-1].line,
+        raise source.unknown_format(
+            "found a single column, but a table needs features and a label.", rows[-1].line
         )
     first = _first_full_row(rows, width)
     if first and stated is not False and _over_row_names(rows[first - 1], rows[first:], delimiter):
@@ -67,7 +68,7 @@ def split_header(
         # Without a header below it, a row of several words may be a header that does not fit.
         words = any(cell and not (is_number(cell) or is_missing(cell)) for cell in row.cells)
         if not (_is_title(row) or (has_header and words)):
-            raise _misfit(source, row, width)
+            raise misfit(source, row.line, len(row.cells), width)
     if first:
         source.notes.append(f"skipped {counted(first, 'line')} above the table")
     body = rest if has_header else rows[first:]
@@ -75,23 +76,23 @@ def split_header(
         raise source.error("there is a header but no data.", top.line)
     for row in body:
         if len(row.cells) > len(top.cells):
-            raise _misfit(source, row, len(top.cells))
+            raise misfit(source, row.line, len(row.cells), len(top.cells))
     if not has_header and len(top.cells) > width:
-        raise _misfit(source, top, width)
+        raise misfit(source, top.line, len(top.cells), width)
     if not has_header:
         source.notes.append("no header")
     return top.cells if has_header else None, body
 
 
-def _misfit(source: Source, row: Row, width: int) -> Exception:
-    return source.error(
-        f"this row has {counted(len(row.cells), 'cell')}, but the table has {width}. Check for "
+def misfit(source: Source, line: int, cells: int, width: int) -> Exception:
+    return source.unknown_format(
+        f"this row has {counted(cells, 'cell')}, but the table has {width}. Check for "
         "missing cells, and for unquoted commas or decimal commas.",
-        row.line,
+        line,
     )
 
 
-def _over_row_names(top: Row, body: list[Row], delimiter: str | None) -> bool:
+def _over_row_names(top: Row, body: list[Row], delimiter: str) -> bool:
     """Say whether the header is one cell short, as R writes it above row names."""
     names = [row.cells[0] for row in body]
     if len(top.cells) != len(body[0].cells) - 1 or len(set(names)) < len(names):
