@@ -37,7 +37,8 @@ Loader = tuple[Callable[[int], Dataset], dict[str, Any]]
 
 def _scaled(loader: Any) -> Dataset:
     task = "regression" if loader is sk.load_diabetes else "classification"
-    return Dataset(*loader(return_X_y=True), task=task).standardized()
+    features, labels = loader(return_X_y=True)
+    return Dataset(features, labels, task=task).standardized()
 
 
 DESIGN_GRAPHS: dict[str, Callable[[], addopt.Graph]] = {

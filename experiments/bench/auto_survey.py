@@ -107,7 +107,8 @@ def _problem(
     if not is_sampled and rng.random() < 0.3:
         name = _any(rng, ["iris", "wine", "breast_cancer", "diabetes"])
         task = "regression" if name == "diabetes" else "classification"
-        data = datasets.Dataset(*getattr(sk, f"load_{name}")(return_X_y=True), task=task)
+        features, labels = getattr(sk, f"load_{name}")(return_X_y=True)
+        data = datasets.Dataset(features, labels, task=task)
         data, loss = data.standardized() if rng.random() < 0.7 else data, "auto"
     else:
         name = loss = _any(rng, ["logistic", "least_squares", "softmax"])

@@ -139,9 +139,9 @@ def names(source: Source, column: Column) -> np.ndarray:
         return np.array([repr(value).removesuffix(".0") for value in distinct.tolist()])[which]
     for word in sorted(set(column.cells)):
         require_within(CHARACTERS, len(word), f"{source.path}: a cell", f"Check {column.title}.")
-        if "\n" in word:
+        if re.search(r"\n.*[,;\t]", word):
             line = column.lines[np.argmax(column.cells == word)]
-            raise source.error("a quotation mark is unmatched, so a cell spans lines.", line)
+            raise source.error("a quotation mark is unmatched, so a cell holds several rows.", line)
         if is_missing(word):
             source.notes.append(f"{word!r} in {column.title} is a category, not a missing value")
     return column.cells.astype(str)
