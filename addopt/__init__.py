@@ -12,6 +12,7 @@ from addopt.methods import Method
 from addopt.networks.compressors import Compressor
 from addopt.networks.links import Delayed, Links, Lossy, Switching
 from addopt.networks.network import Network
+from addopt.networks.rounds import Events
 from addopt.problems.estimators import Minibatch, Noisy, Saga, Svrg
 from addopt.problems.gradient import Gradient
 from addopt.problems.losses import Loss
@@ -24,7 +25,8 @@ from addopt.tuning.analysis import Analysis
 
 __version__ = "0.5.0"
 __all__ = [
-    "Analysis", "Compressor", "Delayed", "Gradient", "Graph", "InputError", "Links", "Loss",
+    "Analysis", "Compressor", "Delayed", "Events", "Gradient", "Graph", "InputError", "Links",
+    "Loss",
     "Lossy", "Method", "Minibatch", "Mlp", "Network", "Noisy", "Objective", "Problem", "Result",
     "Saga", "Status", "Svrg", "Switching", "Torch", "analyze", "check_loss", "check_method",
     "check_objective", "datasets", "graphs", "load", "methods", "plot", "report", "run_study",

@@ -26,6 +26,7 @@ from addopt.running.simulation import Simulation
 from addopt.running.stand_in import SMALL_STEP, estimate_after
 
 _ITERATIONS = 4000  # in which every built-in method meets its limit
+_PROBED_ENTRIES = 50  # of z, along which an operator is tried
 _SAMPLE_COUNTS = [3, 12, 0, 7, 20, 6]  # unequal, one of them empty
 
 
@@ -167,20 +168,19 @@ def check_objective(objective: Objective, graph: Any) -> None:
 
 
 def _check_own(objectives: UserObjectives) -> None:
-    objective, rng, h = objectives.objective, np.random.default_rng(0), 1e-6
+    objective, rng = objectives.objective, np.random.default_rng(0)
     name, start = type(objective).__name__, objectives.default_start(0)
     for _ in range(3):
         Z, directions = rng.standard_normal((2, len(objectives.counts), objectives.dimension))
         Z = Z if start is None else start + Z / 10
         objectives.checked_gradients(Z)
         G = Objective.gradients(objective, slice(0, len(Z)), Z)
-        for i, (z, d) in enumerate(zip(Z, directions, strict=True)):
-            ahead, behind = objective.value(i, z + h * d), objective.value(i, z - h * d)
-            slack = 1e-5 * (abs(G[i]) @ abs(d)) + 1e-9 * abs(ahead)
-            _expect(
-                abs((ahead - behind) / (2 * h) - G[i] @ d) <= slack,
-                f"{name}.gradient is not the derivative of {name}.value, for agent {i}.",
-            )
+        is_right = objectives.is_derivative(Z, directions)
+        _expect(
+            is_right.all() or _is_monotone_operator(objectives, Z),
+            f"{name}.gradient is not the derivative of {name}.value, for agent "
+            f"{np.argmin(is_right)}. Nor is it a monotone operator with a saddle's value, or 0.",
+        )
         for agents in (slice(0, len(Z)), slice(len(Z) // 2, len(Z))):  # as an MPI rank would ask
             whole = objectives.block(range(len(Z))[agents]).gradient(1)(Z[agents, :, None])[:, :, 0]
             _expect(
@@ -197,10 +197,33 @@ def _check_own(objectives: UserObjectives) -> None:
             )
     optimum = stated_point(objective, "optimum")
     if optimum is not None:
+        gap = objectives.proximal_gap(optimum, objectives.total_gradient(optimum))
         _expect(
-            np.linalg.norm(objectives.total_gradient(optimum)) <= 1e-7 * np.linalg.norm(G),
+            np.linalg.norm(gap) <= 1e-7 * np.linalg.norm(G),
             f"The gradients do not sum to zero at {name}.optimum.",
         )
+
+
+def _is_monotone_operator(objectives: UserObjectives, Z: Array) -> bool:
+    """Accept the derivative with some entries negated, or any operator whose value is 0.
+
+    Neither may turn against a step, as a gradient with a wrong sign would.
+    """
+    rng, gradient = np.random.default_rng(1), objectives.gradient(1)
+    entries = rng.permutation(Z.shape[1])[:_PROBED_ENTRIES]
+    units = [np.broadcast_to(np.arange(Z.shape[1]) == j, Z.shape) * 1.0 for j in entries]
+    has_value = objectives.values(Z[:, :, None]).any()
+    for unit in units if has_value else ():
+        if not (
+            objectives.is_derivative(Z, unit).all() or objectives.is_derivative(Z, unit, -1).all()
+        ):
+            return False
+    z = np.broadcast_to(Z[0], Z.shape)[:, :, None]
+    for step in [*(unit[0] for unit in units), *rng.standard_normal((10, Z.shape[1]))]:
+        change = (gradient(z + 1e-3 * step[:, None]) - gradient(z)).sum(axis=0)[:, 0]
+        if change @ step < -1e-6 * np.linalg.norm(change) * np.linalg.norm(step):
+            return False
+    return True
 
 
 def _needs_undirected(method: Method, directed: graphs.Graph) -> bool:

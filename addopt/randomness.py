@@ -28,11 +28,12 @@ class Stream(IntEnum):
     COMPRESSION = 12
     METHOD = 13
     JITTER = 14
+    OWN_LINKS = 15
 
 
-def generator(seed: int, stream: Stream) -> np.random.Generator:
+def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
     require_whole("seed", seed, 0, most=float("inf"))
-    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(int(stream),)))
+    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(int(stream), *place)))
 
 
 class RandomSequence:

@@ -20,7 +20,7 @@ from addopt.readers.paths import is_file
 from addopt.spec.commands import spelled
 
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
-CLASS_GROUPS = ("algo", "problem")  # those that take a user's class as their choice
+CLASS_GROUPS = ("algo", "problem", "network")  # those that take a user's class as their choice
 
 
 @dataclass(frozen=True)

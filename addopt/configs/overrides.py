@@ -12,6 +12,7 @@ from addopt.configs.hydra_bridge import HydraApp
 from addopt.errors import InputError, require_choice
 from addopt.keys.catalogue import GROUPS, all_keys
 from addopt.methods import Method
+from addopt.networks.links import Links
 from addopt.spec import groups
 from addopt.spec.problems import default_keys, problem_class
 from addopt.spec.run_spec import LENGTH_KEYS
@@ -126,7 +127,8 @@ class Overrides:
         """Make FILE.py:Class a choice of the group, so that its fields are keys like any others."""
         if ":" not in target:
             return target
-        chosen = problem_class(target) if group == "problem" else load_class(group, target, Method)  # type: ignore[type-abstract]
+        base: type = Links if group == "network" else Method
+        chosen = problem_class(target) if group == "problem" else load_class(group, target, base)
         target, name = absolute_target(target, Path.cwd()), chosen.__name__
         while (
             name in self.choices(group)
@@ -134,6 +136,8 @@ class Overrides:
         ):
             name += "_"
         keys = default_keys(chosen) if group == "problem" else parameters_of(chosen)
+        if group == "network":
+            keys |= {"faulty": list(getattr(chosen, "faulty", ()))}
         self.app.classes[group, name] = {"name": name, "target": target} | as_keys(keys)
         return name
 

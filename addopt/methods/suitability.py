@@ -10,7 +10,7 @@ from addopt.graphs.weights import Mixing, check_weights, layers, weights
 from addopt.methods.base import Method
 from addopt.methods.parameters import auto_parameters, first_guess, search_range, with_parameters
 from addopt.methods.traits import traits_of
-from addopt.networks.links import Links
+from addopt.networks.links import Links, has_own
 from addopt.networks.transport import NOT_REPEATABLE
 from addopt.problems.estimators import Estimator, obstacle_to
 from addopt.problems.gradient import obstacle_to_argmin, require_no_rival
@@ -71,6 +71,8 @@ def require_suits_network(
 
 
 def _impairment(links: Links) -> str:
+    if has_own(links, "events"):
+        return "on links with events of their own"
     kinds = {"lossy": links.loss, "delayed": links.max_delay, "switching": links.uptime < 1}
     return next((f"on a {k} network" for k, on in kinds.items() if on), "with sleeping agents")
 
@@ -94,10 +96,21 @@ def _check_problem(method: Method, objectives: LocalObjectives, estimator: Estim
     own = traits_of(method).own_estimator
     if own:
         require_no_rival(estimator, own)
-    if not (objectives.terms.smooth or method.proximal):
+    has_own_prox = objectives.terms.smooth and not objectives.is_smooth
+    if not (objectives.is_smooth or method.proximal):
+        what = (
+            "the objective's prox"
+            if has_own_prox
+            else "problem.l1, problem.lower and problem.upper"
+        )
         raise InputError(
-            f"{type(method).__name__} has no proximal step, so it would ignore problem.l1, "
-            "problem.lower and problem.upper. Use algo=sonata or algo=pg_extrapush."
+            f"{type(method).__name__} has no proximal step, so it would ignore {what}. Use "
+            "algo=sonata or algo=pg_extrapush."
+        )
+    if has_own_prox and not traits_of(method).is_decentralized:
+        raise InputError(
+            "The centralized reference needs the proximal map of the agents' sum, and the "
+            "objective has only each agent's. Use algo=pg_extrapush."
         )
     obstacle = obstacle_to_argmin(objectives, estimator) if method.uses_argmin else None
     obstacle = obstacle or obstacle_to(own or estimator, objectives)

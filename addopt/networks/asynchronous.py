@@ -37,6 +37,15 @@ class AsynchronousNetwork(Transport):
         self._mailboxes: dict[str, Mailboxes] = {}
         self._mixings: dict[Mixing, tuple[Routes, Array, Indices]] = {}
 
+    @property
+    def iteration(self) -> int:  # type: ignore[override]
+        if self.awake is not None:
+            raise InputError(
+                "With clock.asynchronous each agent has its own count of steps, so there is no "
+                "network.iteration. Count them in a field of the state."
+            )
+        return 0
+
     def begin_steps(self, awake: Mask, agents: Indices) -> None:
         self.awake, self._waking = awake, agents
         self._has_computed, self._places = False, []
@@ -87,13 +96,14 @@ class AsynchronousNetwork(Transport):
             mixed.append(mailboxes.mix(V, own, self._waking))
         return mixed[0] if len(mixed) == 1 else mixed
 
-    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: float | Array) -> Array:
+    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: Any, bits: Any) -> Array:
         if self.awake is None:
-            return super()._send_by_edge(M, where, otherwise)
+            return super()._send_by_edge(M, where, otherwise, bits)
         graph, rows, edges = self._graph, self._by_edge_routes.rows, self._leaving
         if where is not None:
             edges = edges[decided(where, M.shape, "network.send", SINGLE_PROCESS)[rows[edges]]]
-        self._bits += np.bincount(graph.senders[edges], None, self.n) * self._packet_bits([M], None)
+        each = np.broadcast_to(self._bits_by_edge(M, bits), len(M))[rows[edges]]
+        self._bits += np.bincount(graph.senders[edges], each, self.n).astype(int)
         mailboxes = self._next_mailboxes("send", self._by_edge_routes, M)
         self._post(mailboxes, M, edges)
         received = np.array(np.broadcast_to(otherwise, M.shape), float)

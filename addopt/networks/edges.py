@@ -27,6 +27,12 @@ class Edges(NamedTuple):
     neighbours: Indices
 
 
+class OutEdges(Edges):
+    """These edges also say which of them exist in this round, in the mask `up`."""
+
+    up: Mask
+
+
 class EdgePost:
     """The post carries a row from each out-edge to the same edge among its receiver's in-edges."""
 

@@ -5,24 +5,17 @@ do not depend on how the agents are spread over the processes.
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from addopt.arrays import Array, Indices, Mask
 from addopt.graphs.graph import Graph
 from addopt.networks.links import Links
+from addopt.networks.rounds import Events
 from addopt.randomness import NumbersByStep, RandomSequence, Stream
 
 _ALL = slice(None)
-
-
-class LinkEvents(NamedTuple):
-    """The events of one round hit an edge and all that it carries. None means no event."""
-
-    arrives: Mask | None
-    delay: Indices | None
-    up: Mask | None
 
 
 class LinkSampler:
@@ -40,29 +33,23 @@ class LinkSampler:
         self._loss: Any = np.array(links.loss) if isinstance(links.loss, tuple) else links.loss
         self._chances = np.array(links.awake) if links.sleeps else None
 
-    def awake(self, k: int) -> Mask | None:
-        """Draw which agents are awake in the iteration that gives iterate k."""
-        if self._chances is None:
-            return None
-        return self._sleep.read((k - 1) * self._graph.n, self._graph.n) < self._chances
-
-    def events(self, number: int, memory: dict[str, np.ndarray]) -> LinkEvents:
-        """Draw the events of a round, from 0. The rounds must be asked for in order."""
-        links, edges = self._links, self._graph.edges
+    def events(self, number: int, memory: dict[str, np.ndarray]) -> Events:
+        """Draw the events of a round, from 0, on the edges as the graph sorts them."""
+        links, edges, n = self._links, self._graph.edges, self._graph.n
 
         def uniform(sequence: RandomSequence) -> Array:
             return sequence.read(number * edges, edges)
 
-        delay = None
+        delay = awake = None
         if links.max_delay and links.fixed:
             delay = np.full(edges, links.max_delay)
         elif links.max_delay:
             delay = (uniform(self._delays) * (links.max_delay + 1)).astype(int)
-        return LinkEvents(
-            self._arrivals(uniform(self._losses), memory) if links.loss else None,
-            delay,
-            uniform(self._switches) < links.uptime if links.uptime < 1 else None,
-        )
+        if self._chances is not None:
+            awake = self._sleep.read(number // links.rounds * n, n) < self._chances
+        up = uniform(self._switches) < links.uptime if links.uptime < 1 else None
+        lost = ~self._arrivals(uniform(self._losses), memory) if links.loss else None
+        return Events(up, lost, delay, awake)
 
     def arrivals_at(self, edges: Indices, steps: Indices, memory: dict[str, np.ndarray]) -> Mask:
         """Draw whether packets arrive on some edges, by their senders' own counts of steps."""

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
+from numbers import Integral
 from os import PathLike, fspath
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
+from addopt.arrays import Array, Mask
 from addopt.declarations import declared_keys, key, require_valid
-from addopt.errors import InputError, counted, require_choice, require_number
+from addopt.errors import InputError, counted, require_choice, require_number, some_of
 from addopt.graphs.files import read_link_values
 from addopt.graphs.graph import Graph
 from addopt.graphs.values import per_agent
 from addopt.networks.compressors import COMPRESSORS, STORED_COMPRESSORS, Compressor
+from addopt.networks.rounds import Events, Round
 from addopt.readers.paths import is_file
 
 Kind = TypeVar("Kind", bound="Links")
@@ -23,6 +26,9 @@ GAMMA, GAMMA_RANGE = "network.gamma", (0.01, 1.0)  # its name among the tuned pa
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Links:
     """Links state a network's impairments, which combine freely, or its compression.
+
+    For links of your own, make a subclass that is a frozen dataclass, and override `events`,
+    `carry` or both.
 
     Parameters
     ----------
@@ -53,6 +59,10 @@ class Links:
         The consensus step size of compressed mixing, in (0, 1].
     float_bits : int, default 64
         The bits that a float counts as. The arithmetic is always in double precision.
+    noise : float, default 0
+        The deviation of the normal noise on each entry of each packet.
+    faulty : list, optional
+        The nodes that do not count: the optimum, the metrics and the verdict are the others'.
 
     Examples
     --------
@@ -102,6 +112,10 @@ class Links:
         1.0, "the consensus step size of compression, or auto", within="(0, 1]", among=("auto",)
     )
     float_bits: int = key(64, "the bits that a float counts as", within="[1, 4096]")
+    noise: float = key(
+        0.0, "the deviation of normal noise on each entry of each packet", within="[0, 1e100]"
+    )
+    faulty: list[int | str] = key([], "nodes that the optimum, metrics and verdict leave out")
 
     def __post_init__(self) -> None:
         if isinstance(self.loss, PathLike):
@@ -110,6 +124,8 @@ class Links:
             object.__setattr__(self, "awake", fspath(self.awake))
         elif isinstance(self.awake, list | tuple | np.ndarray):
             object.__setattr__(self, "awake", tuple(np.asarray(self.awake, object).tolist()))
+        faulty = [self.faulty] if np.isscalar(self.faulty) else self.faulty
+        object.__setattr__(self, "faulty", tuple(map(_node_name, faulty)))
         require_valid(self, "network.")
         if self.burst is not None:
             if not (self.loss or isinstance(self, Lossy)):
@@ -133,29 +149,66 @@ class Links:
             if getattr(self, name) != default:
                 users = " or ".join(c for c in COMPRESSORS if name not in idle_keys(c))
                 raise InputError(f"network.{name} has no effect without network.compress={users}.")
-        if self.compress and not self.reliable:
+        if self.compress and (alters_packets(self) or not self.reliable):
             raise InputError(
                 "network.compress needs every receiver to keep the same copy as its sender, which "
-                "loss, delay, switching and sleep would break. Drop one or the other."
+                "loss, delay, switching, sleep, noise and links of your own would break. Drop one "
+                "or the other."
             )
+
+    def events(self, now: Round) -> Events:
+        """Say what happens in one round. These are the events of the keys, such as `loss`.
+
+        Parameters
+        ----------
+        now : Round
+            It has `round`, from 0; `n`; the `senders` and `receivers` of all edges, sorted by
+            sender; the mask `faulty`; a seeded generator `rng`; and `memory`, a dict of arrays.
+
+        Returns
+        -------
+        Events
+            What befalls the edges and the agents.
+        """
+        return now.events_of_keys
+
+    def carry(self, packets: Array, now: Round) -> Array:
+        """Return what the edges deliver of one array. This adds the `noise`.
+
+        Parameters
+        ----------
+        packets : ndarray of shape (edges, width, runs)
+            Each edge has its sender's row, before any weight is applied. You may change it.
+        now : Round
+            As in `events`. Its `array` numbers the arrays of an iteration from 0.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `packets`.
+        """
+        if not self.noise:
+            return packets
+        return packets + self.noise * now.rng.standard_normal((*packets.shape[:2], 1))
 
     def __repr__(self) -> str:
         shown = {
-            k: v for k, v in keys_of(self).items() if v != getattr(_IDEAL, k) or k in _own(self)
+            k: v for k, v in keys_of(self).items() if k in _own(self) or v != getattr(_IDEAL, k)
         }
         for name, each in shown.items():
-            if isinstance(each, tuple) and len(each) > 3:
+            if isinstance(each, tuple) and len(each) > 3 and name != "faulty":
                 shown[name] = f"{min(each)} to {max(each)}"
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in shown.items())})"
 
     @property
     def reliable(self) -> bool:
         """Whether every packet arrives at once, and every agent is always awake."""
-        return not (self.loss or self.max_delay or self.uptime < 1 or self.sleeps)
+        is_impaired = self.loss or self.max_delay or self.uptime < 1 or self.sleeps
+        return not (is_impaired or has_own(self, "events"))
 
-    def _in_words(self) -> str:
-        """Describe the network for the terminal and for a report."""
-        parts = []
+    def _in_words(self, own: str | None) -> str:
+        """Describe the network for the terminal and for a report. `own` names a user's class."""
+        parts = [f"your own links, {own}"] if own else []
         if self.loss:
             bursts = f", in runs of {self.burst:g} on average" if self.burst else ""
             if isinstance(self.loss, str | tuple):
@@ -179,7 +232,11 @@ class Links:
             )
             keys = [f"{k} = {getattr(self, k)}" for k in _COMPRESSION_KEYS if k not in unused]
             parts.append(f"compressed by {_compressor_name(self)}, with {' and '.join(keys)}")
+        if self.noise:
+            parts.append(f"each entry of a packet gets noise of deviation {self.noise:g}")
         parts = parts or ["ideal: every packet arrives at once"]
+        if self.faulty:
+            parts.append(f"faulty nodes, which do not count: {some_of(self.faulty)}")
         if self.rounds > 1:
             parts.append(f"{self.rounds} rounds of mixing per call")
         if self.float_bits != _IDEAL.float_bits:
@@ -209,6 +266,7 @@ class Links:
                 "network.compress needs every receiver to keep the same copy as its sender, but on "
                 "graphs that take turns a receiver misses packets. Use one fixed graph."
             )
+        faulty_agents(self, graph)
         links = with_loss_rates(self, graph)
         if not isinstance(self.awake, str | tuple):
             return links
@@ -226,6 +284,8 @@ class Lossy(Links):
     loss : float, default 0.1
         The chance that a packet is lost.
     burst, max_delay, fixed, uptime, awake, rounds, compress, keep, bits, gamma, float_bits
+        As in `Links`, by keyword.
+    noise, faulty
         As in `Links`, by keyword.
 
     Examples
@@ -249,6 +309,8 @@ class Delayed(Links):
         Whether each is late by exactly `max_delay`.
     burst, uptime, awake, rounds, loss, compress, keep, bits, gamma, float_bits
         As in `Links`, by keyword.
+    noise, faulty
+        As in `Links`, by keyword.
 
     Examples
     --------
@@ -269,6 +331,8 @@ class Switching(Links):
     uptime : float, default 0.5
         The chance that an edge is up in a round.
     burst, max_delay, fixed, awake, rounds, loss, compress, keep, bits, gamma, float_bits
+        As in `Links`, by keyword.
+    noise, faulty
         As in `Links`, by keyword.
 
     Examples
@@ -327,13 +391,41 @@ def _compressor_name(links: Links) -> str:
     return type(links.compress).__name__ if is_object else str(links.compress).rpartition(":")[2]
 
 
+def has_own(links: Links, method: str) -> bool:
+    return getattr(type(links), method) is not getattr(Links, method)
+
+
+def alters_packets(links: Links) -> bool:
+    return bool(links.noise) or has_own(links, "carry")
+
+
+def faulty_agents(links: Links, graph: Graph) -> Mask:
+    """Mark the faulty agents, and refuse names that are no nodes."""
+    if not links.faulty:
+        return np.zeros(graph.n, bool)
+    names, named = [str(name) for name in graph.names], [str(name) for name in links.faulty]
+    strangers = sorted(set(named) - set(names))
+    if strangers:
+        raise InputError(
+            f"network.faulty names {some_of(strangers)}, but the nodes are {some_of(names)}."
+        )
+    if len(set(named)) == graph.n:
+        raise InputError("network.faulty names every node, so no agent would be left to count.")
+    return np.isin(names, named)
+
+
+def _node_name(node: Any) -> int | str:
+    return int(node) if isinstance(node, Integral) else str(node)
+
+
 def mixes_linearly(links: Links) -> bool:
     """Say whether each call is a product with a fixed matrix, as the theory assumes."""
-    return links.reliable and not links.compress
+    return links.reliable and not (links.compress or alters_packets(links))
 
 
 def draws_at_random(links: Links) -> bool:
-    return not links.reliable or links.compress not in (None, "top", "nearest")
+    is_random = not links.reliable or alters_packets(links)
+    return is_random or links.compress not in (None, "top", "nearest")
 
 
 _IDEAL = Links()
@@ -374,4 +466,6 @@ def network_text(keys: dict[str, Any]) -> str:
         known["loss"] = tuple(known["loss"])
     if not known.get("loss"):
         known.pop("burst", None)
-    return Links(**known)._in_words()
+    own = [f"{k} = {v}" for k, v in keys.items() if k not in (*declared_keys(Links), "target")]
+    name = "target" in keys and ", ".join([str(keys["target"]).rpartition(":")[2], *own])
+    return Links(**known)._in_words(name or None)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from addopt.arrays import Array, Mask
+from addopt.arrays import Array, Indices, Mask
 from addopt.errors import InputError, require_whole
 from addopt.graphs.weights import Mixing
-from addopt.networks.edges import EdgePost, Edges
+from addopt.networks.edges import EdgePost, Edges, OutEdges
 from addopt.randomness import as_normal
 
 
@@ -31,6 +31,9 @@ class Network(ABC):
         Their numbers of receivers in this round: edges that are down do not count.
     out_edges, in_edges : Edges
         The edges that leave them, and those that reach them, with `rows` and `neighbours`.
+        `out_edges.up` marks those that exist in this round.
+    iteration : int
+        It is k in the step that gives iterate k, and 0 in the start.
     floats_sent : int
         The traffic so far. A compressed packet counts as the floats that have as many bits.
 
@@ -45,6 +48,7 @@ class Network(ABC):
     agents: range  # those whose rows this process holds
     out_degree: Array  # of those agents
     floats_sent: int
+    iteration: int
 
     def push(self, *packet: Array, bits: int | None = None) -> Any:
         """Return A X, for column-stochastic A: each agent splits X among its out-links and itself.
@@ -133,17 +137,41 @@ class Network(ABC):
         """
         return self._send("collect", packet, bits)
 
+    def mean(self, X: Array) -> Array:
+        """Return the mean over all agents, as a server or an all-reduce would.
+
+        It uses no edge, so nothing befalls it. It counts as 2 (n - 1) packets and two exchanges.
+
+        Parameters
+        ----------
+        X : ndarray of shape (agents, width, runs)
+            A row for each agent.
+
+        Returns
+        -------
+        ndarray
+            In the shape of X, with the mean in every row.
+        """
+        _require_rows(X, len(self.agents), "mean", "agent")
+        return self._mean(X)
+
     @property
-    def out_edges(self) -> Edges:
+    def out_edges(self) -> OutEdges:
         """The edges that leave the agents held here, sorted by sender and then by receiver."""
-        return self._edge_post().out_edges
+        return self._out_edges_now()
 
     @property
     def in_edges(self) -> Edges:
         """The edges that reach the agents held here, sorted by receiver and then by sender."""
         return self._edge_post().in_edges
 
-    def send(self, M: Array, where: Mask | None = None, otherwise: float | Array = 0) -> Array:
+    def send(
+        self,
+        M: Array,
+        where: Mask | None = None,
+        otherwise: float | Array = 0,
+        bits: int | Indices | None = None,
+    ) -> Array:
         """Send a packet of its own along each edge.
 
         On an undirected graph the two lists of edges agree, so this swaps each pair's rows.
@@ -156,14 +184,16 @@ class Network(ABC):
             Only these travel, and are counted.
         otherwise : float or ndarray, default 0
             What stands for a packet that is not sent, or is lost. It may have a row per in-edge.
+        bits : int or ndarray, optional
+            The size of a packet, or of each, if the method has compressed them itself.
 
         Returns
         -------
         ndarray of shape (in-edges, width, runs)
-            What has arrived.
+            What has arrived. With delays, that is each edge's newest packet if it is unread.
         """
-        _require_rows(M, len(self.out_edges.rows), "send", "out-edge")
-        return self._send_by_edge(M, where, otherwise)
+        _require_rows(M, len(self._edge_post().out_edges.rows), "send", "out-edge")
+        return self._send_by_edge(M, where, otherwise, bits)
 
     def gather(self, M: Array) -> Array:
         """Add up the rows of each agent's in-edges. Nothing is sent.
@@ -219,14 +249,20 @@ class Network(ABC):
     def _edge_post(self) -> EdgePost:
         raise NotImplementedError
 
-    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: float | Array) -> Array:
+    def _out_edges_now(self) -> OutEdges:
+        raise NotImplementedError
+
+    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: Any, bits: Any) -> Array:
+        raise NotImplementedError
+
+    def _mean(self, X: Array) -> Array:
         raise NotImplementedError
 
     def _draw(self, width: int, shared: bool) -> Array:
         raise NotImplementedError
 
     def _pooled(self, X: Array) -> Array:
-        """Return the mean of all agents' rows, at no cost.
+        """Return the mean of the rows of the agents that are not faulty, at no cost.
 
         Only the centralized reference may ask.
         """
@@ -238,7 +274,8 @@ class Network(ABC):
 
 def _require_rows(M: Any, rows: int, call: str, edge: str) -> None:
     if np.ndim(M) != 3 or len(M) != rows:
+        hint = f" X[network.{edge.replace('-', '_')}s.rows] has those rows." * (edge != "agent")
         raise InputError(
             f"network.{call} takes a row per {edge}, in the shape ({rows}, width, runs); got "
-            f"{np.shape(M)}. X[network.{edge.replace('-', '_')}s.rows] has those rows."
+            f"{np.shape(M)}.{hint}"
         )

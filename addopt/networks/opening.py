@@ -3,7 +3,7 @@
 from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.graphs.graph import Graph
 from addopt.networks.compressed import CompressedNetwork
-from addopt.networks.links import Links
+from addopt.networks.links import Links, mixes_linearly
 from addopt.networks.transport import Transport
 
 
@@ -12,13 +12,17 @@ def open_network(
 ) -> Transport:
     if links.compress:
         return CompressedNetwork(graph, links, seed, communicator)
-    if links.reliable:
+    if mixes_linearly(links):
         return Transport(graph, links, seed, communicator)
-    from addopt.networks.unreliable import UnreliableNetwork  # most runs do without it
+    from addopt.networks.altered import AlteredNetwork  # most runs do without these
+    from addopt.networks.unreliable import UnreliableNetwork
 
-    return UnreliableNetwork(graph, links, seed, communicator)
+    kind = AlteredNetwork if links.reliable else UnreliableNetwork
+    return kind(graph, links, seed, communicator)
 
 
 def copies_per_edge(links: Links) -> int:
     """Count the packets that each edge holds in memory, temporaries included."""
-    return 0 if links.reliable else 3 + links.max_delay + bool(links.loss and links.max_delay)
+    if links.compress or mixes_linearly(links):
+        return 0
+    return 3 + links.max_delay + bool(links.loss and links.max_delay)

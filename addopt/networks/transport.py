@@ -14,10 +14,10 @@ from addopt.communicator import Communicator
 from addopt.errors import InputError, require_whole, some_of
 from addopt.graphs.graph import Graph, edge_codes
 from addopt.graphs.weights import Mixing, layers, weight_matrix
-from addopt.masks import decided
-from addopt.networks.edges import EdgePost
+from addopt.masks import RunsDecideApart, decided
+from addopt.networks.edges import EdgePost, OutEdges
 from addopt.networks.exchange import Exchange, Product
-from addopt.networks.links import Links
+from addopt.networks.links import Links, faulty_agents
 from addopt.networks.network import Network
 from addopt.randomness import RandomSequence, Stream
 
@@ -42,7 +42,8 @@ class Transport(Network):
     def __init__(self, graph: Graph, links: Links, seed: int, communicator: Communicator) -> None:
         self.n, self.agents = graph.n, communicator.agents(graph.n)
         self.float_bits, self._seed = links.float_bits, seed
-        self.bits_sent, self.calls = 0, 0
+        self.bits_sent, self.calls, self._k = 0, 0, 0
+        self.alters = False  # whether packets pass through the links' `carry`
         self.bits_by_sender: Array | None = None  # counted only if a clock puts an array here
         self.memory: dict[str, np.ndarray] = {}  # what the links hold; checkpoints store it
         self.awake: Mask | None = None  # of the agents here, unless all are always awake
@@ -51,6 +52,8 @@ class Transport(Network):
         self._places: list[str] = []
         self._graph, self._rounds, self._communicator = graph, links.rounds, communicator
         self._by_edge: EdgePost | None = None
+        self._out_edges: OutEdges | None = None  # as they are in this round
+        self._counted = ~faulty_agents(links, graph) if links.faulty else None
         self._here = slice(self.agents.start, self.agents.stop)
         self._exchanges: dict[Graph, Exchange] = {}
         self._products: dict[tuple[Mixing, int], tuple[Product, UsedEdges]] = {}
@@ -65,9 +68,13 @@ class Transport(Network):
     def floats_sent(self, count: int) -> None:
         self.bits_sent = count * self.float_bits
 
+    @property
+    def iteration(self) -> int:  # type: ignore[override]
+        return self._k
+
     def begin_round(self, k: int) -> None:
         """Prepare for the method's start (k = 0), or for the step that gives iterate k."""
-        self._places = []
+        self._places, self._k = [], k
         if self._period > 1:
             self._turn_to(max(0, k - 1) * self._rounds)
 
@@ -109,7 +116,17 @@ class Transport(Network):
         self._by_edge = self._by_edge or EdgePost(self._graph, self._communicator)
         return self._by_edge
 
-    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: float | Array) -> Array:
+    def _out_edges_now(self) -> OutEdges:
+        if self._out_edges is None:
+            post, up = self._edge_post(), self._edges_up()
+            self._out_edges = OutEdges(*post.out_edges)
+            self._out_edges.up = (
+                np.ones(len(post.leaving), bool) if up is None else up[post.leaving]
+            )
+            self._out_edges.up.flags.writeable = False
+        return self._out_edges
+
+    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: Any, bits: Any) -> Array:
         if self._rounds > 1:
             raise InputError("network.rounds repeats a mixing, but network.send mixes nothing.")
         post, (usable, arrives) = self._edge_post(), self._edge_events()
@@ -117,20 +134,51 @@ class Transport(Network):
         if where is not None:
             chosen = decided(where, M.shape, "network.send", self._communicator)
             sent = chosen if sent is None else sent & chosen
-        self._count_by_edge(M.shape[1] * self.float_bits, post.out_edges.rows, sent)
+        self._count_by_edge(self._bits_by_edge(M, bits), post.out_edges.rows, sent)
         if sent is not None:
             arrives = post.carry(sent) if arrives is None else post.carry(sent) & arrives
-        return post.deliver(np.asarray(M, float), arrives, otherwise)
+        return self._received(self._as_carried(np.asarray(M, float)), arrives, otherwise)
 
-    def _count_by_edge(self, bits: int, senders: Indices, sent: Mask | None) -> None:
+    def _as_carried(self, M: Array) -> Array:
+        return M
+
+    def _received(self, M: Array, arrives: Mask | None, otherwise: Any) -> Array:
+        return self._edge_post().deliver(M, arrives, otherwise)
+
+    def _bits_by_edge(self, M: Array, stated: Any) -> int | Indices:
+        """Return the size of every packet of `send`, or of each."""
+        if not np.ndim(stated):
+            return self._packet_bits([M], stated)
+        bits = np.asarray(stated)
+        fits = bits.shape in ((len(M),), (len(M), 1, 1), (len(M), 1, M.shape[2]))
+        if not fits or bits.dtype.kind not in "iu" or np.any(bits < 0):
+            raise InputError(
+                f"bits in network.send must be a whole number, or one for each of the {len(M):,} "
+                f"out-edges; got {bits.dtype} in the shape {bits.shape}."
+            )
+        bits = bits[:, 0] if bits.ndim == 3 else bits[:, None]
+        if M.shape[2] > 1 and self._communicator.count(int(np.any(bits != bits[:, :1]))):
+            raise RunsDecideApart
+        return bits[:, 0].astype(int)
+
+    def _count_by_edge(self, bits: int | Indices, senders: Indices, sent: Mask | None) -> None:
         self.calls += 1
-        self.bits_sent += bits * (len(senders) if sent is None else int(np.count_nonzero(sent)))
+        if isinstance(bits, int):
+            count = len(senders) if sent is None else int(np.count_nonzero(sent))
+            self.bits_sent += bits * count
+        else:
+            self.bits_sent += int(bits.sum() if sent is None else bits[sent].sum())
         if self.bits_by_sender is not None:
-            self.bits_by_sender[self._here] += bits * np.bincount(senders, sent, len(self.agents))
+            each = np.broadcast_to(bits if sent is None else bits * sent, len(senders))
+            self.bits_by_sender[self._here] += np.bincount(senders, each, len(self.agents))
+
+    def _edges_up(self) -> Mask | None:
+        """Say which of all edges exist in this round, unless all do."""
+        return self._in_phase[self._phases[0]] if self._graph.phases else None
 
     def _edge_events(self) -> tuple[Mask | None, Mask | None]:
         """Say which of all edges can send now, and at which in-edges here a packet would arrive."""
-        return (self._in_phase[self._phases[0]] if self._graph.phases else None), None
+        return self._edges_up(), None
 
     @cached_property
     def _in_phase(self) -> list[Mask]:
@@ -168,7 +216,26 @@ class Transport(Network):
         return product(packet), edges
 
     def _pooled(self, X: Array) -> Array:
-        return self._communicator.total(X.sum(axis=0, keepdims=True)) / self.n
+        if self._counted is None:
+            return self._communicator.total(X.sum(axis=0, keepdims=True)) / self.n
+        total = X[self._counted[self._here]].sum(axis=0, keepdims=True)
+        return self._communicator.total(total) / self._counted.sum()
+
+    def _mean(self, X: Array) -> Array:
+        if self.awake is not None:
+            raise InputError(
+                "network.mean needs all agents at the same moment, so it cannot be right while "
+                "some sleep, or with clock.asynchronous."
+            )
+        if self._rounds > 1:
+            raise InputError("network.rounds repeats a mixing, but network.mean is exact at once.")
+        bits = 2 * (self.n - 1) * self._packet_bits([X], None)
+        self.calls += 2
+        self.bits_sent += bits * (self._communicator.rank == 0)
+        if self.bits_by_sender is not None:  # in an all-reduce, the agents send equal shares
+            self.bits_by_sender += bits / self.n
+        mean = self._communicator.total(X.sum(axis=0, keepdims=True)) / self.n
+        return mean.repeat(len(X), axis=0)
 
     def _prepared(self, mixing: Mixing, phase: int) -> tuple[Product, UsedEdges]:
         prepared = self._products.get((mixing, phase))
@@ -190,6 +257,7 @@ class Transport(Network):
         return self._exchanges[graph]
 
     def _turn_to(self, first_round: int) -> None:
+        self._out_edges = None
         self._phases = [(first_round + j) % self._period for j in range(self._rounds)]
         layer = layers(self._graph, "push")[self._phases[0]]
         self.out_degree = layer.out_degree[self._here, None, None].astype(float)

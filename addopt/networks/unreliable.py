@@ -1,6 +1,7 @@
 """A network that loses packets, delays them, switches edges off or lets agents sleep."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from addopt.errors import InputError
 from addopt.graphs.graph import Graph, Weights
 from addopt.graphs.weights import Mixing, layers, weights_on_union
 from addopt.kernels.dispatch import DENSE_AGENTS
+from addopt.networks.altered import AlteredNetwork
 from addopt.networks.link_events import LinkSampler
-from addopt.networks.links import Links
-from addopt.networks.transport import Transport, UsedEdges
+from addopt.networks.links import Links, has_own
+from addopt.networks.rounds import Events
+from addopt.networks.transport import UsedEdges
 
 
 class _Links(NamedTuple):
@@ -23,6 +26,7 @@ class _Links(NamedTuple):
     edge: Array  # weights; 0 on an edge that is down, or is not in this round's graph
     own: Array
     total: Array | None  # of an agent's weights, if edges that are down have changed it
+    every_total: Array | None  # the same, of all agents
     sent: Mask  # whether the edge carries a packet
     used: UsedEdges
 
@@ -34,7 +38,7 @@ class _Round(NamedTuple):
     due: Indices  # where this round's packet arrives, in a flattened table of slots by edges
 
 
-class UnreliableNetwork(Transport):
+class UnreliableNetwork(AlteredNetwork):
     """What an agent keeps is never lost or late. What an edge holds is kept with its receiver.
 
     Arrays are flattened to a row per agent, and have a key that names their place in the iteration.
@@ -49,6 +53,8 @@ class UnreliableNetwork(Transport):
         self._senders = self._post.rows_of(graph.senders[self._edges])
         self._receivers = graph.receivers[self._edges] - self.agents.start
         self._each = np.arange(len(self._senders))
+        if self.alters:  # a table then has a row for each edge, below those of the agents
+            self._senders = len(self.agents) + self._each
         inbox = sparse.csr_array(
             (np.ones(len(self._each)), self._each, offsets_of(graph.in_degree[self._here])),
             shape=(len(self.agents), len(self._each)),
@@ -57,8 +63,9 @@ class UnreliableNetwork(Transport):
         self._inbox: Matrix = inbox.toarray() if len(self._each) <= DENSE_AGENTS else inbox
         self._weights: dict[tuple[Mixing, int], Weights] = {}
         self._steady: dict[tuple[Mixing, int], _Links] = {}  # where nothing switches or sleeps
-        self._all_send = not (links.uptime < 1 or links.sleeps or graph.phases or graph.pair)
-        self._switches = links.uptime < 1
+        self._has_own_events = has_own(links, "events")
+        self._switches = links.uptime < 1 or self._has_own_events
+        self._all_send = not (self._switches or links.sleeps or graph.phases or graph.pair)
         self._now: list[_Round] = []
         self._all_awake: Mask | None = None
 
@@ -67,10 +74,11 @@ class UnreliableNetwork(Transport):
         self._now, self._all_awake = [], None
         if k > 0:  # the method's start is never impaired
             first = (k - 1) * self._rounds
-            self._now = [self._round(first + j) for j in range(self._rounds)]
-            self._all_awake = self._sampler.awake(k)
+            events = [self._events(first + j) for j in range(self._rounds)]
+            self._now = [self._round(first + j, each) for j, each in enumerate(events)]
+            self._all_awake = events[0].awake
         if self._switches:
-            self.out_degree = self._out_degree_now()
+            self.out_degree, self._out_edges = self._out_degree_now(), None
         self.awake = None if self._all_awake is None else self._all_awake[self._here]
 
     def _out_degree_now(self) -> Array:
@@ -85,26 +93,52 @@ class UnreliableNetwork(Transport):
             return True
         return bool(places) and any(key.startswith(("push", "pull")) for key in self.memory)
 
-    def _round(self, number: int) -> _Round:
-        arrives, delay, up = self._sampler.events(number, self.memory)
+    def _events(self, number: int) -> Events:
+        if not self._has_own_events:  # the inherited `events` would only sort them twice
+            return self._sampler.events(number, self.memory)
+        of_keys = partial(self._sampler.events, number, self.memory)
+        events, edges = self._own.events(number, self.memory, of_keys), self._graph.edges
+        # What was lost, or sent to a sleeper, must still arrive once no more such events come.
+        for name, neutral in (("lost", np.zeros(edges, bool)), ("awake", np.ones(self.n, bool))):
+            if getattr(events, name) is not None:
+                self.memory[f"has-{name}"] = np.array(True)
+            elif f"has-{name}" in self.memory:
+                events = events._replace(**{name: neutral})
+        return events
+
+    def _round(self, number: int, events: Events) -> _Round:
         due = self._each
-        if delay is not None:
-            slots = (number + 1 + delay[self._edges]) % self._slots
-            due = slots * len(self._each) + self._each
-        return _Round(number + 1, up, None if arrives is None else arrives[self._edges], due)
+        if self._slots > 1:
+            delay = 0 if events.delay is None else events.delay[self._edges]
+            due = (number + 1 + delay) % self._slots * len(self._each) + self._each
+        arrives = None if events.lost is None else ~events.lost[self._edges]
+        return _Round(number + 1, events.up, arrives, due)
+
+    def _edges_up(self) -> Mask | None:
+        return _all_of(super()._edges_up(), self._now[0].up if self._now else None)
 
     def _edge_events(self) -> tuple[Mask | None, Mask | None]:
-        if self._slots > 1:
-            raise InputError(
-                "network.send returns this iteration's packet, so a late one has no place. Drop "
-                "network.max_delay; lost packets and edges that are down are allowed."
-            )
-        in_phase, _ = super()._edge_events()
-        if not self._now:
-            return in_phase, None
         of_awake = None if self._all_awake is None else self._all_awake[self._graph.senders]
-        masks = [mask for mask in (in_phase, self._now[0].up, of_awake) if mask is not None]
-        return (np.logical_and.reduce(masks) if masks else None), self._now[0].arrives
+        return _all_of(self._edges_up(), of_awake), self._now[0].arrives if self._now else None
+
+    def _received(self, M: Array, arrives: Mask | None, otherwise: Any) -> Array:
+        """With delays, give each in-edge's newest packet once. One that is overtaken is dropped."""
+        if self._slots == 1 or not self._now:
+            return super()._received(M, arrives, otherwise)
+        key, now, edges = self._next_place("send"), self._now[0], len(self._each)
+        packets = self._edge_post().carry(M)
+        in_flight = self._held(key, self._slots * edges, *M.shape[1:])
+        stamps = self._held(f"{key}-due", self._slots * edges)  # the rounds of their sending
+        posted = self._each if arrives is None else np.flatnonzero(arrives)
+        in_flight[now.due[posted]], stamps[now.due[posted]] = packets[posted], now.number
+
+        arriving = now.number % self._slots * edges + self._each
+        newest, read = self._held(f"{key}-newest", edges), self._held(f"{key}-read", edges)
+        inbox, fresh = self._held(f"{key}-inbox", *packets.shape), stamps[arriving] > newest
+        inbox[fresh], newest[fresh] = in_flight[arriving[fresh]], stamps[arriving[fresh]]
+        is_unread = newest > read
+        np.copyto(read, newest, where=True if self.awake is None else self.awake[self._receivers])
+        return np.where(is_unread[:, None, None], inbox, otherwise)
 
     def _deliver(
         self, mixing: Mixing, packet: Sequence[Array], step: int
@@ -117,38 +151,57 @@ class UnreliableNetwork(Transport):
             self._keys = [self._next_place(mixing) for _ in packet]
         now = self._now[step]
         deliver = self._push if mixing == "push" else self._pull
-        links, mixed = self._links(mixing, now), []
-        if mixing == "push" and links.total is not None:
-            packet = [X / links.total[:, :, None] for X in packet]
-        for key, table in zip(self._keys, self._post.tables(packet), strict=True):
+        links, mixed = self._weighed(mixing, now), []
+        tables = self._tables(packet, step, links if mixing == "push" else None)
+        for key, table in zip(self._keys, tables, strict=True):
             rows = deliver(key, table.reshape(len(table), -1), links, now)
             mixed.append(rows.reshape(-1, *table.shape[1:]))
         return mixed, links.used
 
-    def _links(self, mixing: Mixing, now: _Round) -> _Links:
+    def _tables(self, packet: Sequence[Array], step: int, split: _Links | None) -> Sequence[Array]:
+        """Return the rows that are held and heard here, each over its total if it is `split`."""
+        totals = None if split is None else split.every_total
+        if not self.alters:
+            shares = packet if totals is None else [X / totals[self._here, None] for X in packet]
+            return self._post.tables(shares)
+        here, carried = self._own.places[self._edges], self._carried(packet, step)
+        tables = [np.concatenate([X, each[here]]) for X, each in zip(packet, carried, strict=True)]
+        if totals is None:
+            return tables
+        owners = np.r_[self.agents, self._graph.senders[self._edges]]
+        return [table / totals[owners, None] for table in tables]
+
+    def _weighed(self, mixing: Mixing, now: _Round) -> _Links:
         """Weigh the links.
 
         Agents know which of their edges are up, and spread their weights over those.
         """
         graph, phase = self._graph, (now.number - 1) % self._period
-        if (mixing, phase) in self._steady:
+        is_steady = now.up is None and self.awake is None
+        if is_steady and (mixing, phase) in self._steady:
             return self._steady[mixing, phase]
         edge, own = self._weights_in(mixing, phase)
-        total = None
+        total = every_total = None
         if now.up is not None:
             edge = edge * now.up
             weighing_end = graph.senders if mixing == "push" else graph.receivers
             spread = np.bincount(weighing_end, edge, graph.n)
             own = np.where(own + spread > 0, own, 1)  # with a zero diagonal, and cut off
-            total = (own + spread)[self._here, None]
+            every_total = (own + spread)[:, None]
+            total = every_total[self._here]
         sent = edge > 0
         if self._all_awake is not None:
             sent &= self._all_awake[graph.senders]
         used = UsedEdges(int(np.count_nonzero(sent[self._edges])), graph.senders[sent])
         links = _Links(
-            edge[self._edges, None], own[self._here, None], total, sent[self._edges], used
+            edge[self._edges, None],
+            own[self._here, None],
+            total,
+            every_total,
+            sent[self._edges],
+            used,
         )
-        if now.up is None and self.awake is None:
+        if is_steady:
             self._steady[mixing, phase] = links
         return links
 
@@ -206,8 +259,20 @@ class UnreliableNetwork(Transport):
             heard = table.take(np.where(now.arrives, self._senders, self._receivers), 0)
         else:
             heard = table.take(self._senders, 0)
+        if self._has_own_events and self._slots == 1 and self.awake is None:
+            self._remember(key, heard, links, now)
         mixed = links.own * table[: len(self.agents)] + self._inbox.dot(links.edge * heard)
         return mixed if links.total is None else mixed / links.total
+
+    def _remember(self, key: str, heard: Array, links: _Links, now: _Round) -> None:
+        """Keep what `_newest` would have kept, in case that an agent falls asleep later on."""
+        stamp = now.number if now.arrives is None else now.number + ~now.arrives / 2
+        np.copyto(self._held(f"{key}-newest", len(heard)), stamp, where=links.sent)
+        if not links.sent.all():
+            unsent, kept = np.flatnonzero(~links.sent), self._held(f"{key}-heard", *heard.shape)
+            heard = heard.copy()
+            heard[unsent] = kept[unsent]
+        self.memory[f"{key}-heard"] = heard
 
     def _newest(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
         """Return each edge's newest packet; if that was lost or none came, the receiver's value.
@@ -249,3 +314,8 @@ class UnreliableNetwork(Transport):
         if key not in self.memory:
             self.memory[key] = np.zeros(shape)
         return self.memory[key]
+
+
+def _all_of(*masks: Mask | None) -> Mask | None:
+    given = [mask for mask in masks if mask is not None]
+    return np.logical_and.reduce(given) if given else None

@@ -39,6 +39,11 @@ class Oracle:
         self._random = RandomSequence(seed, Stream.SAMPLING)
         self._samplers: dict[int, Sampler] = {}
 
+    def turn_to(self, objectives: LocalObjectives, runs: int) -> None:
+        """Answer from other objectives from now on, as when they change with time."""
+        self._objectives, self._gradient_function = objectives, objectives.gradient(runs)
+        self._samplers.clear()
+
     def exact(self, Z: Array) -> Array:
         self._count(self._objectives.counts, self._objectives.rows)
         return self._gradient_function(Z)
@@ -71,7 +76,17 @@ class Oracle:
         return self._objectives.penalty_gradient(Z)
 
     def prox(self, V: Array, t: float | Array) -> Array:
-        return self._objectives.terms.prox(V, t)
+        return self._objectives.prox(V, t)
+
+    def value(self, Z: Array) -> Array:
+        traits = self._objectives.traits
+        if traits.is_noisy or traits.first_buffers.size:
+            raise InputError(
+                "gradient.value needs a function of the point alone, which a network with dropout "
+                "or buffers is not. Use problem.train=false, and a module without buffers."
+            )
+        self._count(self._objectives.counts, self._objectives.rows)
+        return self._objectives.values(Z)
 
     def argmin(self, V: Array, t: float | Array) -> Array:
         counts, hessians = self._objectives.counts, self._objectives.constant_hessians
@@ -160,6 +175,23 @@ class Gradient:
             return self._oracle.for_some(Z, where, self._estimator)
         return self._estimator._estimate(Z, self._oracle)
 
+    def value(self, Z: Array) -> Array:
+        """Return each agent's f_i at its row, from all its samples. It counts as a gradient does.
+
+        As in the gradient, an L1 term and bounds are no part of it.
+
+        Parameters
+        ----------
+        Z : ndarray of shape (agents, p, runs)
+            A point for each agent.
+
+        Returns
+        -------
+        ndarray of shape (agents, 1, runs)
+            The values.
+        """
+        return self._oracle.value(Z)
+
     def estimate(self, Z: Array, estimator: Estimator) -> Array:
         """Estimate G(Z) by an estimator of the method's own choice.
 
@@ -212,6 +244,8 @@ class Gradient:
 
     def prox(self, V: Array, t: float | Array) -> Array:
         """Apply the proximal map of t times each agent's part of the L1 term and the bounds.
+
+        For an objective that has a `prox`, it is that.
 
         Parameters
         ----------

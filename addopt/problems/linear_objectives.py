@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -57,6 +58,17 @@ class LinearObjectives(SampledObjectives):
         if type(self.loss) is not LeastSquares or floats > _FACTORED_FLOATS:
             return None
         return ConstantHessians.of(self.features, self.offsets, self.weights, self.ridge, rank)
+
+    def _own_values(self, Z: Array) -> Array:
+        ends = pairwise(self.offsets.tolist())
+        weights = Z.reshape(len(Z), self.features.shape[1], -1)
+        scores = np.concatenate(
+            [self.features[a:b] @ W for (a, b), W in zip(ends, weights, strict=True)]
+        )
+        losses = self.loss.value(scores[:, :, None], self.targets[:, :, None])
+        owners = np.arange(len(Z)).repeat(self.counts)
+        by_row = losses.sum(axis=tuple(range(1, losses.ndim)))
+        return self.weights * np.bincount(owners, by_row, len(Z))
 
     def sampler(self, size: int, count: Counter) -> Sampler:
         return LinearSampler(self, size, count)

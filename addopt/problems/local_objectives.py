@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from addopt.arrays import Array, Indices, Matrix, offsets_of
+from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of
 from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.errors import InputError
 from addopt.problems.argmin import ConstantHessians
@@ -124,6 +124,45 @@ class LocalObjectives(ABC):
     ) -> tuple[Self, ModelState | None]:
         """Return the objectives for one run, and what they will remember during it."""
         return self, None
+
+    @property
+    def changes(self) -> bool:
+        """Whether they change with time."""
+        return False
+
+    def at(self, k: int) -> Self:
+        return self
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether a method can do without `prox`."""
+        return self.terms.smooth
+
+    def prox(self, V: Array, t: float | Array) -> Array:
+        """Apply each agent's proximal map to its row."""
+        return self.terms.prox(V, t)
+
+    def proximal_gap(self, z: Array, gradient: Array, counts: Mask | None = None) -> Array:
+        """Return z - prox(z - gradient) for f, which is 0 at a solution. Only some agents count."""
+        if self.is_smooth:
+            return gradient
+        agents = len(self.size.counts) if counts is None else int(counts.sum())
+        whole = self.terms.times(agents if self.scale == 1 else 1)
+        return z - whole.prox(z - gradient, 1.0)
+
+    def values(self, Z: Array) -> Array:
+        """Return the smooth part of each f_i at its own agent's row, for each run."""
+        own = np.array([self._own_values(Z[:, :, run]) for run in range(Z.shape[2])]).T[:, None]
+        squares = Z * Z
+        penalty = self.ridge / 2 * squares + self.terms.nonconvex * squares / (1 + squares)
+        return own + penalty.sum(axis=1, keepdims=True)
+
+    def _own_values(self, Z: Array) -> Array:
+        return np.array([each._own_value(z) for each, z in zip(self._each_agent, Z, strict=True)])
+
+    @cached_property
+    def _each_agent(self) -> list[Self]:
+        return [self.block(range(i, i + 1)) for i in range(len(self.counts))]
 
     def thinned(self, rows: int) -> Self:
         """Estimate these objectives from so many rows of each agent, if a pass over all is slow."""

@@ -20,6 +20,7 @@ class ModelState:
     ) -> None:
         self.buffers = np.tile(buffers[:, None], (len(agents), 1, runs))  # such as BatchNorm's
         self.awake: Mask | None = None  # a sleeping agent's work is thrown away
+        self.counted = np.ones(len(agents), bool)  # the losses of faulty agents are left out
         self.skips_sleepers = False  # which changes the groups of agents, and so the rounding
         self.logs_losses = first_losses is not None
         self._seed, self._agents, self._calls = seed, agents, np.array(0)
@@ -42,7 +43,7 @@ class ModelState:
         self.buffers[working, :, run] = buffers[working]
 
     def log_losses(self, run: int, sums: Array, counts: Indices) -> None:
-        working = slice(None) if self.awake is None else self.awake
+        working = self.counted if self.awake is None else self.counted & self.awake
         self._losses[:, run] += sums[working].sum(), counts[working].sum()
 
     def forget_losses(self) -> None:

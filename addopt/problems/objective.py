@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from addopt.arrays import Array, Indices, Matrix, offsets_of
+from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of
 from addopt.declarations import is_required
 from addopt.errors import InputError, describe, require_whole
 from addopt.graphs.graph import Graph
@@ -19,6 +19,7 @@ from addopt.problems.local_objectives import GradientFunction, LocalObjectives, 
 from addopt.randomness import Stream, generator
 
 _SAME_ANSWER = 1e-6  # of the largest entry; single precision or an inner solver may round otherwise
+_MOST_CYCLES = 1000  # of Dykstra's method, which mostly needs a few
 _NO_SAMPLES = (
     "An objective of your own has no samples to draw, unless it has the methods samples and "
     "sample_gradient. Add them, or use full gradients or estimator=noisy."
@@ -27,6 +28,9 @@ _NO_SAMPLES = (
 
 class Objective(ABC):
     """The agents minimise the sum of these f_i. Subclass it, and give `value` and `gradient`.
+
+    The `gradient` may also be a monotone operator, such as that of a saddle problem. The agents
+    then find a zero of its sum.
 
     Attributes
     ----------
@@ -108,6 +112,43 @@ class Objective(ABC):
             [_called(self, "gradient", (i, z), z.shape, f" for agent {i}") for i, z in rows]
         )
 
+    def at(self, k: int) -> Objective:
+        """Return the objective at time k. Override it if the objective changes with time.
+
+        The start sees `at(0)`. The step that gives iterate k sees `at(k)`, and that iterate is
+        measured against its `optimum`.
+
+        Parameters
+        ----------
+        k : int
+            The iteration.
+
+        Returns
+        -------
+        Objective
+            One with the same dimension and numbers of samples.
+        """
+        return self
+
+    def prox(self, i: int, v: Array, t: float) -> Array:
+        """Apply the proximal map of t r_i. Override it if agent i has a term r_i or a constraint.
+
+        Parameters
+        ----------
+        i : int
+            The agent, from 0.
+        v : ndarray of shape (dimension,)
+            The point.
+        t : float
+            The step size, which a projection ignores.
+
+        Returns
+        -------
+        ndarray
+            The minimiser of r_i(z) + ||z - v||^2 / (2 t).
+        """
+        return v
+
     def fitted_to(self, graph: Graph) -> Self:
         """Prepare for a graph, if the objective depends on the agents or their number.
 
@@ -130,12 +171,67 @@ class Objective(ABC):
 class UserObjectives(LocalObjectives):
     """A user's `Objective` behind the seams, with checks of what it returns."""
 
-    objective: Objective
+    objective: Objective  # at one time
+    timeless: Objective  # whose `at` gives that
     first: int = 0  # the number of the first agent here
 
     @property
     def definition(self) -> object:
-        return self.objective
+        return self.timeless
+
+    @property
+    def changes(self) -> bool:
+        return _overrides(self.timeless, "at")
+
+    def at(self, k: int) -> Self:
+        return replace(self, objective=objective_at(self.timeless, k)) if self.changes else self
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.terms.smooth and not has_prox(self.objective)
+
+    def prox(self, V: Array, t: float | Array) -> Array:
+        if not has_prox(self.objective):
+            return super().prox(V, t)
+        steps, Z = np.broadcast_to(t, (len(V), 1, V.shape[2])), np.empty(V.shape)
+        for row, run in np.ndindex(len(V), V.shape[2]):
+            Z[row, :, run] = self._prox(self.first + row, V[row, :, run], steps[row, 0, run])
+        return Z
+
+    def proximal_gap(self, z: Array, gradient: Array, counts: Mask | None = None) -> Array:
+        """Find the proximal map of the sum of the r_i by Dykstra's method, to three digits."""
+        if not has_prox(self.objective):
+            return super().proximal_gap(z, gradient, counts)
+        agents = np.flatnonzero(np.ones(len(self.size.counts)) if counts is None else counts)
+        x, t = z - gradient, 1.0 if self.scale == 1 else 1 / len(agents)
+        corrections = np.zeros((len(agents), len(z)))
+        for _ in range(_MOST_CYCLES):
+            before = corrections.copy()
+            for correction, i in zip(corrections, agents.tolist(), strict=True):
+                v = x + correction
+                x = self._prox(i, v, t)
+                correction[:] = v - x
+            rounding = len(agents) * np.finfo(float).eps * (abs(z).max() + abs(gradient).max())
+            if not abs(corrections - before).max() > max(1e-4 * abs(z - x).max(), rounding):
+                break
+        return z - x
+
+    def _prox(self, i: int, v: Array, t: float) -> Array:
+        return _called(self.objective, "prox", (i, v, float(t)), v.shape, f" for agent {i}")
+
+    def _own_values(self, Z: Array) -> Array:
+        rows = enumerate(Z, self.first)
+        return np.array(
+            [_called(self.objective, "value", row, (), f" for agent {row[0]}") for row in rows]
+        )
+
+    def is_derivative(self, Z: Array, directions: Array, sign: int = 1) -> Mask:
+        """Say for each agent whether its gradient is the slope of its value in a direction."""
+        h = 1e-6  # the error of a central difference is then near that of rounding
+        G, ahead = self._gradients(Z), self._own_values(Z + h * directions)
+        slopes = (ahead - self._own_values(Z - h * directions)) / (2 * h)
+        slack = 1e-5 * np.sum(abs(G * directions), axis=1) + 1e-9 * abs(ahead)
+        return abs(sign * slopes - np.sum(G * directions, axis=1)) <= slack
 
     @property
     def traits(self) -> ObjectiveTraits:
@@ -281,6 +377,24 @@ class _UserBatch(Batch):
                     i, Z[i, :, run], own - sampler.offsets[i]
                 )
         return G
+
+
+def _overrides(objective: Objective, method: str) -> bool:
+    own = getattr(type(objective), method)
+    return callable(own) and own is not getattr(Objective, method)
+
+
+def has_prox(objective: Objective) -> bool:
+    return _overrides(objective, "prox")
+
+
+def objective_at(timeless: Objective, k: int) -> Objective:
+    objective = timeless.at(k) if _overrides(timeless, "at") else timeless
+    if not isinstance(objective, Objective):
+        raise InputError(
+            f"{type(timeless).__name__}.at must return an Objective; got {objective!r}."
+        )
+    return objective
 
 
 def has_samples(objective: Objective) -> bool:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from addopt.arrays import Array, Indices
+from addopt.arrays import Array, Indices, Mask
 from addopt.errors import InputError, counted, require_choice, require_number, require_whole
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
@@ -27,7 +28,15 @@ from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.losses import LOSSES, Logistic, Loss, Softmax, classes_of, suitable_loss
 from addopt.problems.model_objectives import MlpObjectives
 from addopt.problems.models import Mlp, Torch
-from addopt.problems.objective import Objective, UserObjectives, dimension_of, fitted, sample_counts
+from addopt.problems.objective import (
+    Objective,
+    UserObjectives,
+    dimension_of,
+    fitted,
+    has_prox,
+    objective_at,
+    sample_counts,
+)
 from addopt.problems.optimum import minimise, pool, require_unique_optimum
 from addopt.problems.pooled import Pooled
 from addopt.problems.terms import Terms
@@ -237,12 +246,18 @@ class _OfObjective(Problem):
     """A problem that is made of a user's objective, and not of samples."""
 
     def __init__(self, objective: Objective, graph: Graph, seed: int, *regulariser: Any) -> None:
-        objective = fitted(objective, graph, seed)
+        timeless = fitted(objective, graph, seed)
+        objective = objective_at(timeless, 0)
         self.n, self.dimension, self.loss, self.notes = graph.n, dimension_of(objective), None, ()
         common, counts = self._regularised(*regulariser), sample_counts(objective, graph.n)
+        if has_prox(objective) and not self._terms.smooth:
+            raise InputError(
+                f"{type(objective).__name__} has a prox of its own, which cannot be combined with "
+                "problem.l1 or bounds. Put them into that prox."
+            )
         most = int(counts.max())
         self._objectives = UserObjectives(
-            objective=objective, counts=counts, most_samples=most, **common
+            timeless=timeless, objective=objective, counts=counts, most_samples=most, **common
         ).measured()
 
 
@@ -261,6 +276,27 @@ def pooled_of(problem: Problem) -> Pooled | None:
     if not problem._objectives.traits.is_convex_linear:
         return None
     return pool(cast(LinearObjectives, problem._objectives), problem.beta, problem._order)
+
+
+def without_agents(problem: Problem, faulty: Mask) -> Problem | None:
+    """Return the problem of the other agents, if its optimum can be found."""
+    if not faulty.any():
+        return problem
+    whole = problem._objectives
+    if not isinstance(whole, LinearObjectives) or not whole.traits.is_convex_linear:
+        return None
+    known = vars(problem).setdefault("_without", {})  # runs share it, and so its optimum
+    if faulty.tobytes() not in known:
+        here = ~faulty[whole.communicator.agents(problem.n)]
+        rows, n = here.repeat(whole.counts), int(np.sum(~faulty))
+        if not whole.size.counts[~faulty].any():
+            raise InputError("network.faulty leaves no agent that holds any data.")
+        features, targets, counts = whole.features[rows], whole.targets[rows], whole.counts[here]
+        rest = known[faulty.tobytes()] = object.__new__(Problem)
+        beta = problem.beta if whole.averaged else whole.ridge * n
+        objectives = replace(whole, features=features, targets=targets, counts=counts).measured()
+        vars(rest).update(n=n, beta=beta, _order=None, _objectives=objectives)
+    return known[faulty.tobytes()]
 
 
 def terms_of(problem: Problem) -> Terms:

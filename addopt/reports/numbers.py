@@ -80,7 +80,7 @@ def cost_text(value: float, cost: str) -> str:
     """Spell a cost briefly, as a terminal or a page does."""
     if not math.isfinite(value):
         return "not reached"
-    if cost == "simulated_seconds" and value < 100:
+    if cost in ("simulated_seconds", "tracking_error") and value < 100:
         return f"{value:.3g}"
     for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M")):
         if value >= size:

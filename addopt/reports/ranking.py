@@ -13,6 +13,7 @@ from addopt.reports.curves import Curve, recorded_metrics, styled_apart
 from addopt.reports.frame import Frame
 from addopt.reports.numbers import cost_text
 from addopt.reports.targets import Target
+from addopt.running.metrics import TRACKING_ERROR
 from addopt.running.plan import FINEST_ACCURACY
 from addopt.running.verdict import Status
 from addopt.runs.run import Run
@@ -35,7 +36,7 @@ class Entry:
 
     @property
     def is_ranked(self) -> bool:
-        return math.isfinite(self.costs["iteration"].middle)
+        return math.isfinite(next(iter(self.costs.values())).middle)
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ def ranking_of(curves: Sequence[Curve]) -> Ranking:
     levels = [asked, *(power for power in 10.0 ** np.arange(-9, 0) if power > asked)]
     accuracy = float(next((level for level in levels if least <= level), levels[-1]))
     costs = _costs([run for run in runs if run.has_result])
-    entries = _entries(Frame(curves), Target(accuracy), list(costs))
+    target = None if TRACKING_ERROR in costs else Target(accuracy)
+    entries = _entries(Frame(curves), target, list(costs))
     entries.sort(key=lambda entry: (entry.costs[next(iter(costs))].middle, entry.error))
     settings = list(dict.fromkeys(curve.setting for curve in curves))
     entries.sort(key=lambda entry: settings.index(entry.curve.setting))
@@ -118,6 +120,8 @@ def _error_name(runs: Sequence[Run]) -> str:
 
 def _costs(runs: Sequence[Run]) -> dict[str, str]:
     """Rank by time if every run had a clock, and count the bits if any run recorded them."""
+    if any(run.status is Status.TRACKING for run in runs):  # no accuracy is reached for good
+        return {TRACKING_ERROR: "Tracking error"}
     costs = dict(COSTS)
     if "bits_sent" in recorded_metrics(runs):
         costs["bits_sent"] = "Bits"
@@ -125,7 +129,7 @@ def _costs(runs: Sequence[Run]) -> dict[str, str]:
     return {TIME: "Simulated seconds"} | costs if timed else costs
 
 
-def _entries(frame: Frame, target: Target, costs: list[str]) -> list[Entry]:
+def _entries(frame: Frame, target: Target | None, costs: list[str]) -> list[Entry]:
     results = {cost: list(frame.results(cost, target).itertuples()) for cost in costs}
     entries = []
     for number, curve in enumerate(frame.curves):

@@ -12,6 +12,7 @@ from addopt.reports.numbers import cost_text, finite, number_text, spelled_resul
 from addopt.reports.ranking import TIME, Entry, Ranking
 from addopt.reports.tables import number_cells
 from addopt.reports.typesetting import Cell, Column, Sheet
+from addopt.running.metrics import TRACKING_ERROR
 
 
 def caption(ranking: Ranking) -> str:
@@ -21,14 +22,17 @@ def caption(ranking: Ranking) -> str:
 def notes(ranking: Ranking, number: Callable[[float], str] = "{:g}".format) -> list[str]:
     """Say what the ranking measures, and why, if that is not what was asked for."""
     text = f"The cost of reaching a {ranking.error_name} of {number(ranking.accuracy)}"
+    tracks = ranking.main_cost == TRACKING_ERROR
+    if tracks:
+        text = f"The tracking error is the mean {ranking.error_name} over the later half of a run"
     if any(entry.seeds > 1 for entry in ranking.entries):
         text += ", as the median over the seeds"
     found = [f"{text}."]
-    if ranking.accuracy > ranking.asked:
+    if ranking.accuracy > ranking.asked and not tracks:
         found.append(f"No decentralized method reached {number(ranking.asked)}.")
     if len(ranking.settings) > 1:
         found.append("Runs are ranked only against those in the same setting.")
-    results = [entry.costs["iteration"] for entry in ranking.entries]
+    results = [entry.costs[ranking.main_cost] for entry in ranking.entries]
     if any(map(is_open, results)):
         found.append("A run that was cut off on its way shows what it had spent, after >.")
     if any(result.at_least < result.middle < math.inf for result in results):
@@ -48,7 +52,8 @@ def headline(ranking: Ranking) -> str:
     if not wins:
         return f"No method is surely the first in any of the {len(contests)} settings."
     (first, count), *others = wins.most_common(3)
-    claim = "is the fastest" if cost == TIME else f"needs the fewest {ranking.costs[cost].lower()}"
+    claims = {TIME: "is the fastest", TRACKING_ERROR: "has the least tracking error"}
+    claim = claims.get(cost, f"needs the fewest {ranking.costs[cost].lower()}")
     parts = [f"{first} {claim} in {count} of {len(contests)} settings"]
     return f"{_listed(parts + [f'{title} in {count}' for title, count in others])}."
 
@@ -67,6 +72,9 @@ def verdicts(ranking: Ranking) -> list[str]:
 
 
 def verdicts_in(ranking: Ranking, setting: str) -> list[str]:
+    if ranking.main_cost == TRACKING_ERROR:
+        best = ranking.winners(TRACKING_ERROR, setting)
+        return [f"{_subject(best, 'has', 'have')} the least tracking error."] if best else []
     won: dict[str, list[str]] = {}
     undecided: dict[str, list[str]] = {}
     for cost, title in ranking.costs.items():

@@ -3,7 +3,8 @@
 import numpy as np
 
 from addopt.arrays import Array, Indices
-from addopt.running.metrics import ALWAYS
+from addopt.running.metrics import ALWAYS, TRACKING_ERROR
+from addopt.running.trends import tracking_errors
 from addopt.runs.run import Run
 
 Table = dict[str, Array]  # by the names of the columns
@@ -17,6 +18,8 @@ def columns(run: Run) -> Table:
     table = {name: np.asarray(column, float) for name, column in with_bits(run).items()}
     if run.read and "gradient_evaluations" in table:
         table["epoch"] = table["gradient_evaluations"] / run.read.rows
+    if run.judge.monitor in table and "consensus_error" in table:
+        table[TRACKING_ERROR] = tracking_errors(table["iteration"], run.judge.errors(table))
     if not run.judge.knows_optimum:
         table.pop("residual", None)
     if "objective_gap" in table:
@@ -46,6 +49,8 @@ def columns_of(run: Run) -> list[str]:
     names = list(run.rows or [*(metric.name for metric in ALWAYS), *run.metrics])
     if run.read and "gradient_evaluations" in names:
         names.append("epoch")
+    if run.judge.monitor in names and "consensus_error" in names:
+        names.append(TRACKING_ERROR)
     if "floats_sent" in names and "bits_sent" not in names:
         names.append("bits_sent")
     return [name for name in dict.fromkeys(names) if name != "residual" or run.judge.knows_optimum]

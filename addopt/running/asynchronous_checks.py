@@ -8,13 +8,13 @@ from addopt.graphs.graph import Graph
 from addopt.keys.schema import Hardware
 from addopt.methods.base import Method
 from addopt.methods.traits import traits_of
-from addopt.networks.links import Links
+from addopt.networks.links import Links, alters_packets, has_own
 from addopt.problems.estimators import NO_ASYNCHRONOUS_SVRG, Estimator, Svrg
 from addopt.running.clock import seconds_per_gradient
 
 
 def require_suits_asynchrony(
-    graph: Graph, links: Links, estimator: Estimator, communicator: Communicator
+    graph: Graph, links: Links, estimator: Estimator, communicator: Communicator, changes: bool
 ) -> None:
     obstacles = {
         "is simulated in one process. Drop engine=mpi": communicator.size > 1,
@@ -26,6 +26,10 @@ def require_suits_asynchrony(
         "network.awake": links.sleeps,
         "lets a receiver's copy lag behind its sender's, which compression cannot bear. Drop "
         "network.compress": links.compress,
+        "has no rounds for links of your own, or for network.noise. Drop them": (
+            has_own(links, "events") or alters_packets(links)
+        ),
+        "has no iteration k that all agents share, which a changing objective needs": changes,
     }
     for reason, is_in_the_way in obstacles.items():
         if is_in_the_way:

@@ -28,7 +28,7 @@ class Block:
     """
 
     setting: Setting
-    Z: Array  # (iterations, agents, p, runs)
+    estimates: Array  # (iterations, agents, p, runs)
     iteration: Indices
     gradient_evaluations: Indices
     bits_sent: Indices
@@ -39,6 +39,16 @@ class Block:
     unit: Unit
     buffers: Array | None = None  # a network's, like Z
     losses: Array | None = None  # (iterations, 2, runs): the minibatches' sum and count
+
+    @cached_property
+    def Z(self) -> Array:
+        """The estimates, where a faulty agent has the others' mean, and so adds to no error."""
+        setting, counts = self.setting, self.setting.judge.counts
+        if counts is None:
+            return self.estimates
+        here = setting.own_rows(counts)
+        mean = setting.communicator.total(self.estimates[:, here].sum(axis=1)) / counts.sum()
+        return np.where(here[:, None, None], self.estimates, mean[:, None])
 
     @cached_property
     def mean(self) -> Array:
@@ -64,6 +74,7 @@ class Block:
         assert self.buffers is not None
         total, first = self.setting.communicator.total, self.setting.objectives.traits.first_buffers
         is_used = np.any(self.buffers != first[:, None], axis=2, keepdims=True)
+        is_used &= self.setting.own_rows(self.setting.counted)[:, None, None]
         users = total(is_used.sum(axis=1, keepdims=True, dtype=float))
         mean = total((self.buffers * is_used).sum(axis=1, keepdims=True)) / np.maximum(users, 1)
         return np.where(is_used | (users == 0), self.buffers, mean)
@@ -97,7 +108,7 @@ class Block:
         """The accuracy of each agent's own model on all held-out rows, with the agents first."""
         held_out, communicator = self.setting.held_out, self.setting.communicator
         assert held_out
-        models = communicator.gather(self.own_models.swapaxes(0, 1))
+        models = communicator.gather(self.own_models.swapaxes(0, 1))[self.setting.counted]
         correct = np.apply_along_axis(held_out.correct_count, 2, models)
         return communicator.total(correct) / held_out.size.rows
 
@@ -109,7 +120,7 @@ class Block:
     @cached_property
     def distance(self) -> Array:
         """The distance ||Z - 1 z*'||, found without cancellation. It is NaN with no z*."""
-        n = self.setting.graph.n
+        n = np.count_nonzero(self.setting.counted)
         return np.sqrt(self._squared_consensus_error + n * self.squared_mean_distance)
 
     @cached_property
@@ -123,13 +134,14 @@ class Block:
     @cached_property
     def gradient_norm(self) -> Array:
         """The gradient's norm at the `point` z, or that of z - prox(z - gradient) if not smooth."""
-        objectives = self.setting.objectives
+        objectives = self.setting.judged
         gradients = self.setting.communicator.total(
             np.apply_along_axis(objectives.total_gradient, 1, self.point_and_buffers)
         )
-        if not objectives.terms.smooth:
-            whole = objectives.terms.times(objectives.scale * self.setting.graph.n)
-            gradients = self.point - whole.prox(self.point - gradients, 1.0)
+        if not self.setting.objectives.is_smooth:
+            for j, run in np.ndindex(len(gradients), gradients.shape[2]):
+                at = j, slice(None), run
+                gradients[at] = objectives.proximal_gap(self.point[at], gradients[at])
         return np.sqrt((gradients**2).sum(axis=1))
 
     def as_unit(self) -> Unit:

@@ -21,7 +21,7 @@ _BIAS_SHARE = 1 / 4  # of the gradient that is left, from which a known bias hol
 def evidence_of(simulation: Simulation, run: int, unit: Unit) -> Evidence:
     """Look at one step size of a simulation, as it stands now."""
     setting, Z = simulation.setting, simulation.estimate[:, :, run]
-    norm, before = setting.communicator.norm, simulation.last_estimate
+    norm, before = setting.norm_of_counted, simulation.last_estimate
     step = math.nan  # unless there was one, and it has left the old estimates as they were
     if before is not None and not np.may_share_memory(before, Z):
         step = norm(Z - before[:, :, run])
@@ -35,6 +35,7 @@ def evidence_of(simulation: Simulation, run: int, unit: Unit) -> Evidence:
         is_shrinking=setting.schedule.is_shrinking(simulation.k, epochs),
         has_random_gradients=simulation.draws_at_random,
         has_random_links=setting.has_random_links,
+        is_disturbed=setting.is_disturbed,
         fewest_steps=float(simulation.steps_by_agent().min()),
         is_at_rest=step < _AT_REST * way,
         goes_in_circles=step * simulation.k > _CIRCLES * left,

@@ -93,9 +93,13 @@ class _ScriptedNetwork(Transport):
     def _send(self, mixing: Mixing, packet: Sequence[Array], bits: int | None) -> Any:
         return self._answer(packet, partial(super()._send, mixing, packet, bits))
 
-    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: float | Array) -> Array:
+    def _send_by_edge(self, M: Array, where: Mask | None, otherwise: Any, bits: Any) -> Array:
         sent = [M, np.asarray(where)]
-        return self._answer(sent, partial(super()._send_by_edge, M, where, otherwise))
+        return self._answer(sent, partial(super()._send_by_edge, M, where, otherwise, bits))
+
+    def _mean(self, X: Array) -> Array:
+        gathered = self._answer([X], partial(super()._mean, X))
+        return self._answer([gathered], lambda: gathered)
 
     def _answer(self, sent: Sequence[np.ndarray], deliver: Callable[[], Any]) -> Any:
         number = len(self.made)

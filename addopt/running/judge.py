@@ -16,6 +16,7 @@ from addopt.running.trends import (
     iterations_left,
     may_be_chance,
     measured_rate,
+    tracking_errors,
     trend,
 )
 from addopt.running.verdict import Evidence, Rounding, Status, Verdict
@@ -34,12 +35,15 @@ class Judge:
 
     With a known optimum, the error is the residual. Without one, it is the larger of the `monitor`
     over its first value, and the consensus error over `consensus_unit`. So it is small only if the
-    agents also agree.
+    agents also agree. Faulty agents do not count. If the objective changes with time, so does
+    the optimum, and a run is judged by its tracking error.
     """
 
     optimum: Array | None
     monitor: str = "residual"
     consensus_unit: float = 1.0
+    counts: Mask | None = None  # marks the agents that count, unless all do
+    tracks: bool = False  # whether the objective changes with time
 
     @property
     def knows_optimum(self) -> bool:
@@ -83,6 +87,12 @@ class Judge:
             is_large &= ~is_shrinking() & (errors > _FAR * rounding().magnitude)
         return is_large | ~np.isfinite(errors)
 
+    def has_arrived(self, errors: Array, tolerance: float) -> Mask:
+        """Mark the errors that end a run. A moving optimum can be crossed, but not reached."""
+        return (
+            errors <= tolerance if tolerance and not self.tracks else np.zeros(errors.shape, bool)
+        )
+
     def early_verdict(self, trace: Trace, tolerance: float, remedy: str) -> Verdict:
         """Judge a run that has met its tolerance or has blown up."""
         rate = measured_rate(trace)
@@ -92,6 +102,13 @@ class Judge:
 
     def verdict(self, trace: Trace, tolerance: float, evidence: Evidence) -> Verdict:
         """Judge a run that has reached its length."""
+        if self.tracks:
+            message = (
+                f"The objective changes with time. The tracking error, which is the mean "
+                f"{self.error_name} over the later half of the run, is about "
+                f"{tracking_errors(trace.iteration, trace.error)[-1]:.2g}."
+            )
+            return Verdict(Status.TRACKING, message)
         is_disagreement = self.is_held_back_by_disagreement(trace)
         name = "consensus error" if is_disagreement else self.monitor_name
         direction, rate, last = trend(trace), measured_rate(trace), float(trace.error[-1])
@@ -129,6 +146,11 @@ class Judge:
         settled = f"The estimates have settled short of {goal}."
         is_random = evidence.has_random_gradients or evidence.has_random_links
         is_at_rest = evidence.is_at_rest and not is_random  # a round may be idle by chance
+        if evidence.is_disturbed:
+            return (
+                f"The {name} has stopped falling. Faulty agents and changed packets can keep a "
+                f"method from {goal} at every step size."
+            )
         if not (evidence.is_exact or evidence.decays):
             message = (
                 f"With a constant step size, this method reaches only a neighbourhood of {goal}. "

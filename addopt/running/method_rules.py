@@ -8,7 +8,10 @@ import numpy as np
 
 from addopt.errors import InputError
 from addopt.masks import RunsDecideApart
+from addopt.methods.ab import PushPull
 from addopt.methods.traits import traits_of
+from addopt.networks.links import has_own
+from addopt.problems.estimators import FULL
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting
 from addopt.running.simulation import Simulation
@@ -23,7 +26,10 @@ _LARGE = 100_000  # agents
 def require_rules_of_run(setting: Setting, plan: Plan) -> None:
     """Refuse a method that would not give, in this run, the iterates that it stands for."""
     keeps_old_states = any(metric.sees_state for metric in plan.metrics)
-    if setting.links.sleeps or setting.is_asynchronous or keeps_old_states:
+    has_own_events = has_own(setting.links, "events")
+    if has_own_events or has_own(setting.links, "carry"):
+        _require_repeatable_links(setting)
+    if setting.links.sleeps or has_own_events or setting.is_asynchronous or keeps_old_states:
         _require(setting, changed_state, "This run still needs the old state, so make new arrays.")
     if setting.communicator.size > 1:
         _require_same_on_ranks(setting)
@@ -96,6 +102,20 @@ def mixed_runs(setting: Setting) -> str | None:
             "for all of them, so it may depend on the packet's shape, but not on its values."
         )
     return None
+
+
+def _require_repeatable_links(setting: Setting) -> None:
+    """Try a user's links under a built-in method. Those that fail under it go unchecked."""
+    small = replace(stand_in_for(setting), method=PushPull(), estimator=FULL, links=setting.links)
+    try:
+        fault = unresumable(small)
+    except Exception:  # any other fault of them will show in the run
+        return
+    if fault:
+        raise InputError(
+            f"{type(setting.links).__name__} does not repeat its rounds. Draw random numbers with "
+            "now.rng, and keep all that changes in now.memory."
+        )
 
 
 def _require_same_on_ranks(setting: Setting) -> None:

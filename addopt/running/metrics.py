@@ -38,12 +38,12 @@ def _at_point(block: Block, function: Callable[[Array], float], buffers: bool = 
 
 
 def _objective(block: Block) -> Array:
-    return _at_point(block, block.setting.objectives.value)
+    return _at_point(block, block.setting.judged.value)
 
 
 def _objective_gap(block: Block) -> Array:
     setting = block.setting
-    return _at_point(block, lambda z: setting.objectives.value(z) - setting.value_at_optimum)
+    return _at_point(block, lambda z: setting.judged.value(z) - setting.value_at_optimum)
 
 
 def _residual(block: Block) -> Array:
@@ -51,7 +51,7 @@ def _residual(block: Block) -> Array:
 
 
 def _distance(block: Block) -> Array:
-    return block.distance / block.setting.graph.n**0.5
+    return block.distance / int(block.setting.counted.sum()) ** 0.5
 
 
 def _mean_distance(block: Block) -> Array:
@@ -59,7 +59,7 @@ def _mean_distance(block: Block) -> Array:
 
 
 def _local_objective(block: Block) -> Array:
-    objectives = block.setting.objectives
+    objectives = block.setting.judged
     values = [
         [objectives.value_at_own(Z) for Z in np.moveaxis(runs, 2, 0)] for runs in block.own_models
     ]
@@ -72,10 +72,9 @@ def _floats_sent(block: Block) -> np.ndarray:
 
 
 def _train_accuracy(block: Block) -> Array:
-    return (
-        _at_point(block, cast(SampledObjectives, block.setting.objectives).correct_count)
-        / block.setting.rows
-    )
+    setting = block.setting
+    rows = setting.objectives.size.counts[setting.counted].sum()
+    return _at_point(block, cast(SampledObjectives, setting.judged).correct_count) / rows
 
 
 def _on_held_out(block: Block, function: Callable[[SampledObjectives, Array], float]) -> Array:
@@ -128,6 +127,7 @@ def _needs_classes(setting: Setting) -> str | None:
     return "this problem has no classes. Set problem=logistic or problem=softmax, or use objective"
 
 
+TRACKING_ERROR = "tracking_error"  # reports work it out from a run's errors
 COSTS = (
     "iteration",
     "gradient_evaluations",
@@ -195,11 +195,12 @@ METRICS = {
 
 def sampled_objective(setting: Setting, rows: int) -> Metric:
     """Estimate the objective from about so many rows in all."""
-    few = setting.objectives.thinned(-(-rows // setting.graph.n))
+    few = setting.judged.thinned(-(-rows // setting.graph.n))
     return Metric("objective", "Objective", lambda block: _at_point(block, few.value))
 
 
 def metric_named(name: str) -> Metric:
     """Look up a stored column, to draw it. A user's own has only its name."""
     known = {metric.name: metric for metric in ALWAYS} | METRICS
+    known[TRACKING_ERROR] = Metric(TRACKING_ERROR, "Tracking error", _residual, True)
     return known.get(name) or Metric(name, name, lambda block: np.empty(0))

@@ -37,6 +37,8 @@ class Pacer:
         self._steps = max(1, min(_MOST_STEPS, _BLOCK_WORK // (setting.work * runs)))
         fitting = _BLOCK_FLOATS // (setting.graph.n * setting.objectives.dimension * runs)
         self._rows = max(1, min(_MOST_ROWS, fitting, self._steps))
+        if setting.judge.tracks:  # a block is measured against one objective
+            self._rows = 1
         buffered = self._rows if self._rows > 1 else 0  # a single row is measured where it stands
         self._buffer = np.empty((buffered, *simulation.estimate.shape))
         self._keeps_states = any(metric.sees_state for metric in plan.metrics)
@@ -114,7 +116,7 @@ class Pacer:
             buffers, losses = map(np.array, zip(*of_model, strict=True))
             buffers = buffers[..., : Z.shape[3]] if buffers.size else None
         return Block(
-            self._setting,
+            self._setting.at(int(k[0])),
             Z,
             k,
             evaluations,

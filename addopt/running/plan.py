@@ -71,6 +71,11 @@ class Plan:
         return self.record_every or (1 if self.epochs is None else "epoch")
 
     def columns(self, setting: Setting) -> list[Metric]:
+        if self.open_ended and setting.judge.tracks:
+            raise InputError(
+                "iterations=auto waits for a run to settle, but this objective changes with time. "
+                "Give a number of iterations."
+            )
         asked = [("metrics", metric) for metric in self.metrics]
         if self.tuned_for:
             asked.append(("tuning.metric", self.tuned_for))

@@ -169,7 +169,7 @@ class Runner:
             lambda: self._is_shrinking(block),
             lambda: rounding_of(self._setting, block.unit),
         )
-        return over | (rows.error <= self._plan.tolerance) if self._plan.tolerance else over
+        return over | self._judge.has_arrived(rows.error, self._plan.tolerance)
 
     def _is_shrinking(self, block: Block) -> Mask:
         epochs = (block.gradient_evaluations / self._setting.rows).tolist()
@@ -211,7 +211,7 @@ class Runner:
             rate=verdict.rate,
             last=last,
             solution=block.mean[j, :, run].copy(),
-            estimates=block.Z[j, :, :, run].copy(),
+            estimates=block.estimates[j, :, :, run].copy(),
             buffers=None if block.buffers is None else block.informed_buffers[j, :, :, run].copy(),
             trace=trace,
             closing=rows if k > self._history.last else None,

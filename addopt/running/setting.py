@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from addopt.arrays import Array
+from addopt.arrays import Array, Mask
 from addopt.communicator import SINGLE_PROCESS, Communicator
 from addopt.errors import InputError, require_whole, some_of
 from addopt.graphs.graph import Graph
@@ -21,13 +21,22 @@ from addopt.methods import Method
 from addopt.methods.parameters import as_method, auto_parameters, with_parameters
 from addopt.methods.suitability import suited
 from addopt.methods.traits import traits_of
-from addopt.networks.links import GAMMA, Links, as_links, draws_at_random
+from addopt.networks.links import (
+    GAMMA,
+    Links,
+    alters_packets,
+    as_links,
+    draws_at_random,
+    faulty_agents,
+    has_own,
+)
 from addopt.networks.opening import copies_per_edge
+from addopt.problems.counted import CountedObjectives
 from addopt.problems.estimators import FULL, Estimator, as_estimator, samples_per_call
 from addopt.problems.linear_objectives import LinearObjectives
 from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.objective import Objective, UserObjectives
-from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of
+from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of, without_agents
 from addopt.problems.reduced import reduce, reduced_work
 from addopt.resources import serial_blas
 from addopt.running.asynchronous_checks import bias_warning, require_suits_asynchrony
@@ -96,7 +105,36 @@ class Setting:
     @property
     def exact(self) -> bool:
         is_noisy = self.objectives.traits.is_noisy or not self.estimator.exact
-        return self.method.exact and not (is_noisy or self.is_shown_inexact)
+        is_kept_away = self.is_shown_inexact or self.is_disturbed or self.judge.tracks
+        return self.method.exact and not (is_noisy or is_kept_away)
+
+    @property
+    def is_disturbed(self) -> bool:
+        return bool(self.links.faulty) or alters_packets(self.links)
+
+    @cached_property
+    def judged(self) -> LocalObjectives | CountedObjectives:
+        """The objectives that metrics measure, which are those of the agents that count."""
+        counts = self.judge.counts
+        return self.objectives if counts is None else CountedObjectives.of(self.objectives, counts)
+
+    @cached_property
+    def counted(self) -> Mask:
+        """The mask of all agents that count."""
+        return np.ones(self.graph.n, bool) if self.judge.counts is None else self.judge.counts
+
+    def norm_of_counted(self, rows: Array) -> float:
+        is_all = self.judge.counts is None
+        return self.communicator.norm(rows if is_all else rows[self.own_rows(self.counted)])
+
+    def at(self, k: int) -> Setting:
+        """Return this setting with the objectives and the optimum of iteration k."""
+        if not self.judge.tracks:
+            return self
+        objectives, optimum = cast(UserObjectives, self.objectives).at(k), None
+        if self.judge.knows_optimum and (optimum := objectives.stated_optimum()) is None:
+            raise InputError(f"The objective has an optimum at time 0, but none at time {k}.")
+        return replace(self, objectives=objectives, judge=replace(self.judge, optimum=optimum))
 
     @property
     def converges_linearly(self) -> bool:
@@ -150,12 +188,13 @@ class Setting:
     def value_at_optimum(self) -> float:
         """The part of f(z*) that this process holds."""
         assert self.optimum is not None
-        return self.objectives.value(self.optimum)
+        return self.judged.value(self.optimum)
 
     @property
     def is_worth_reducing(self) -> bool:
         """Whether a reduced problem can stand for this one, at a tenth of the work or less."""
-        f = None if self.links.compress else self.convex_objectives  # Q depends on the coordinates
+        # Compression and changed packets depend on the coordinates.
+        f = None if self.links.compress or self.is_disturbed else self.convex_objectives
         return bool(f and f.size.counts.all() and self.work >= 10 * (reduced_work(f) + 1000))
 
     def reduced(self) -> Setting:
@@ -230,7 +269,12 @@ def assemble(
     hardware = hardware_of(clock, graph)
     is_asynchronous = bool(hardware and hardware.asynchronous)
     if is_asynchronous:
-        require_suits_asynchrony(graph, links, estimator, communicator)
+        require_suits_asynchrony(graph, links, estimator, communicator, objectives.changes)
+    if has_own(links, "carry") and communicator.size > 1:
+        raise InputError(
+            f"{type(links).__name__}.carry sees the packets of all edges, which no MPI rank has. "
+            "Drop engine=mpi."
+        )
     steps = step_size.per_agent
     method = suited(method, graph, links, objectives, estimator, steps, is_asynchronous)
     traits = traits_of(method)
@@ -248,7 +292,11 @@ def assemble(
     agents = communicator.agents(graph.n)
     own_objectives = objectives.distributed(communicator)
     own_start = X if len(agents) == graph.n else X[agents.start : agents.stop].copy()
-    judge = Judge(problem.optimum, _monitor(monitor, problem, traits.own_estimator or estimator))
+    faulty = faulty_agents(links, graph)
+    of_the_rest = without_agents(problem, faulty)
+    optimum = of_the_rest.optimum if of_the_rest else None
+    monitor = _monitor(monitor, objectives, optimum, traits.own_estimator or estimator)
+    judge = Judge(optimum, monitor, 1.0, ~faulty if faulty.any() else None, objectives.changes)
     if not judge.knows_optimum:
         judge = replace(judge, consensus_unit=consensus_unit(own_objectives, own_start))
     return Setting(
@@ -259,14 +307,14 @@ def assemble(
         judge=judge,
         method=method,
         estimator=estimator,
-        links=links if traits.is_decentralized else Links(),
+        links=links if traits.is_decentralized else Links(faulty=links.faulty),
         schedule=schedule,
         seed=seed,
         rows=objectives.size.rows,
         work=_work(graph, links, objectives, traits.own_estimator or estimator),
         step_size=step_size,
         to_tune=to_tune,
-        measured_agent=None if measure_at is None else _agent_of(graph, measure_at),
+        measured_agent=None if measure_at is None else _agent_of(graph, measure_at, faulty),
         hardware=hardware,
         start_notes=tuple(start_notes),
         start_gradients=start_gradients,
@@ -278,26 +326,29 @@ def key_of(parameter: str) -> str:
     return parameter if parameter == GAMMA else f"algo.{parameter}"
 
 
-def _monitor(asked: str | None, problem: Problem, estimator: Estimator) -> str:
+def _monitor(
+    asked: str | None, objectives: LocalObjectives, optimum: Array | None, estimator: Estimator
+) -> str:
     require_key("monitor", asked)
-    objectives = objectives_of(problem)
-    if asked and problem.optimum is not None:
+    if asked and optimum is not None:
         raise InputError(
             f"monitor={asked} is for problems with no known optimum. This one is judged by its "
             "residual, so drop monitor."
         )
     if asked == "batch_loss" and not objectives.traits.model_name:
         raise InputError("monitor=batch_loss needs a neural network: problem=mlp or problem=torch.")
-    if problem.optimum is not None:
+    if optimum is not None:
         return "residual"
     by_loss = objectives.traits.prefers_batch_loss and estimator != FULL
     return asked or ("batch_loss" if by_loss else "gradient_norm")
 
 
-def _agent_of(graph: Graph, node: Hashable) -> int:
+def _agent_of(graph: Graph, node: Hashable, faulty: Mask) -> int:
     names = [str(name) for name in graph.names]
     if str(node) not in names:
         raise InputError(f"measure_at={node} is not a node. The nodes are {some_of(names)}.")
+    if faulty[names.index(str(node))]:
+        raise InputError(f"measure_at={node} is in network.faulty, so it does not count.")
     return names.index(str(node))
 
 

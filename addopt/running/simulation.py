@@ -70,6 +70,8 @@ class Simulation:
         objectives, self.model = setting.objectives.for_run(
             setting.seed, setting.start, self.runs, logs_losses
         )
+        if self.model:
+            self.model.counted = setting.own_rows(setting.counted)
         self._open_seams(objectives)
         self.gradient = Gradient(self.oracle, setting.estimator)
         self._alpha: Step = float(alphas[0]) if self.runs == 1 else np.array(alphas, dtype=float)
@@ -154,6 +156,8 @@ class Simulation:
         began, rounds = time.perf_counter(), self.rounds if self.clock else 0
         self.k, calls = self.k + 1, self.network.calls
         self.network.begin_round(self.k)
+        if self.setting.judge.tracks:
+            self.oracle.turn_to(self.setting.objectives.at(self.k), self.runs)
         schedule, epochs = self.setting.schedule, 0.0
         if schedule.counts_epochs:
             epochs = self.setting.communicator.count(self.oracle.evaluations) / self.setting.rows

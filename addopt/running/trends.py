@@ -105,3 +105,11 @@ def format_rate(rate: float) -> str:
 
 def _logarithms(trace: Trace) -> Array:
     return np.log(np.maximum(trace.error, 1e-300))  # an error can be exactly 0
+
+
+def tracking_errors(iterations: Array, errors: Array) -> Array:
+    """Return, for each row, the mean of the errors over the later half of the run so far."""
+    first = np.minimum(np.searchsorted(iterations, iterations / 2, "right"), np.arange(len(errors)))
+    sums = np.concatenate([[0], np.cumsum(errors)])
+    with np.errstate(invalid="ignore"):  # a run that blew up has infinite values
+        return (sums[1:] - sums[first]) / (np.arange(1, len(sums)) - first)

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,17 +12,22 @@ import numpy as np
 from addopt.arrays import Array
 from addopt.declarations import is_required
 from addopt.errors import InputError
+from addopt.methods import Method
 from addopt.running.block import Block
 from addopt.running.metrics import Metric
+from addopt.running.setting import Setting
 
 
 class Snapshot(NamedTuple):
-    """One run at one iteration, over all agents. Its arrays are copies."""
+    """One run at one iteration, over all agents that count. Its arrays are copies."""
 
     estimates: Array  # (agents, p)
     optimum: Array | None
     iteration: int
     state: Any  # the method's, without the axis of the runs
+    method: Method
+    objective: Callable[[Array], float]  # f at any point, at this iteration
+    gradient: Callable[[Array], Array]
 
 
 def user_metric(name: str, function: Callable[..., Any]) -> Metric:
@@ -53,10 +59,30 @@ def _snapshots(block: Block, j: int) -> Iterator[Snapshot]:
         _joined(parts, rows)
         for parts in zip(*setting.communicator.collect(tuple(state)), strict=True)
     ]
+    if setting.judge.counts is not None:
+        fields = [F[setting.counted] if F.shape[:1] == rows[:1] else F for F in fields]
     for run in range(runs):
         optimum = None if setting.optimum is None else setting.optimum.copy()
         copies = state._make(_of_run(field, run).copy() for field in fields)
-        yield Snapshot(Z[:, :, run].copy(), optimum, int(block.iteration[j]), copies)
+        buffers = block.point_and_buffers[j, setting.objectives.dimension :, run]
+        functions = setting.judged.value, setting.judged.total_gradient
+        f, gradient = (partial(_at_any_point, setting, each, buffers) for each in functions)
+        k, estimates = int(block.iteration[j]), Z[setting.counted, :, run]
+        yield Snapshot(estimates, optimum, k, copies, setting.method, f, gradient)
+
+
+def _at_any_point(
+    setting: Setting, function: Callable[[Array], Any], buffers: Array, z: Any
+) -> Any:
+    if setting.communicator.size > 1:
+        raise InputError(
+            "snapshot.objective and snapshot.gradient need all the data, but only one MPI rank "
+            "calls a metric. Drop engine=mpi."
+        )
+    if np.shape(z) != (setting.objectives.dimension,):
+        shape = (setting.objectives.dimension,)
+        raise InputError(f"A snapshot takes a point of the shape {shape}; got {np.shape(z)}.")
+    return function(np.concatenate([z, buffers]))
 
 
 def _of_run(field: np.ndarray, run: int) -> np.ndarray:

@@ -10,8 +10,9 @@ class Status(StrEnum):
 
     A run has `converged` at its tolerance or at the rounding floor. It ends with `max_iterations`
     if it is still falling, is `stalled` if it is not, and has `diverged` if it grows. An
-    asynchronous run is `biased` if it heads for the optimum of a weighted sum. A run is
-    `interrupted` by a signal, and has `failed` on bad input or a fault in code.
+    asynchronous run is `biased` if it heads for the optimum of a weighted sum, and a run ends as
+    `tracking` if its objective changes with time. It is `interrupted` by a signal, and has `failed`
+    on bad input or a fault in code.
 
     Examples
     --------
@@ -23,12 +24,13 @@ class Status(StrEnum):
     MAX_ITERATIONS = "max_iterations"
     STALLED = "stalled"
     BIASED = "biased"
+    TRACKING = "tracking"
     DIVERGED = "diverged"
     INTERRUPTED = "interrupted"
     FAILED = "failed"
 
 
-OUT_OF_ITERATIONS = (Status.MAX_ITERATIONS, Status.STALLED, Status.BIASED)
+OUT_OF_ITERATIONS = (Status.MAX_ITERATIONS, Status.STALLED, Status.BIASED, Status.TRACKING)
 
 
 class Verdict(NamedTuple):
@@ -53,6 +55,7 @@ class Evidence(NamedTuple):
     is_shrinking: bool  # whether that schedule will lower the step size further
     has_random_gradients: bool
     has_random_links: bool  # or random times
+    is_disturbed: bool  # by faulty agents, or by links that change packets
     fewest_steps: float  # that any agent has made
     is_at_rest: bool  # whether the last step hardly moved the estimates
     goes_in_circles: bool  # whether they move far too much for the way that they have left

@@ -94,6 +94,7 @@ def settled_spec(run: Run, setting: Setting) -> RunSpec:
 
 
 def with_outcome(run: Run, outcome: Outcome, setting: Setting) -> Run:
+    setting = setting.at(outcome.iterations)
     judge, last, optimal_value = setting.judge, outcome.last, None
     if "objective_gap" in last and judge.knows_optimum:
         optimal_value = float(setting.communicator.total(np.array([setting.value_at_optimum]))[0])

@@ -18,6 +18,7 @@ from addopt.methods import Method
 from addopt.running.judge import Judge
 from addopt.running.metrics import ALWAYS
 from addopt.running.setting import key_of
+from addopt.running.trends import tracking_errors
 from addopt.running.verdict import Status
 from addopt.runs.files import FORMAT_VERSION, Damaged, json_digest
 from addopt.runs.folder import RunFolder
@@ -174,6 +175,12 @@ class Run:
     @property
     def has_step_size(self) -> bool:
         return not math.isnan(self.alpha)
+
+    @property
+    def tracking_error(self) -> float:
+        """The mean error over the later half of the run."""
+        rows = self.columns()
+        return float(tracking_errors(rows["iteration"], self.judge.errors(rows))[-1])
 
     @cached_property
     def judge(self) -> Judge:

@@ -19,12 +19,12 @@ from addopt.keys.catalogue import FROM_PYTHON, NO_DATA
 from addopt.keys.conversion import typed
 from addopt.keys.schema import DatasetConfig, GraphConfig, Part
 from addopt.limits import require_state_memory
-from addopt.networks.links import with_loss_rates
+from addopt.networks.links import faulty_agents, with_loss_rates
 from addopt.problems.checks import targets_of
 from addopt.problems.estimators import ESTIMATORS, Estimator
 from addopt.problems.losses import LOSSES, Loss, suitable_loss
 from addopt.problems.objective import Objective
-from addopt.problems.problem import Problem, pooled_of
+from addopt.problems.problem import Problem, pooled_of, without_agents
 from addopt.running.schedules import schedule_of
 from addopt.running.setting import Setting, assemble
 from addopt.spec.digests import Input, array_digest, graph_digest
@@ -68,9 +68,11 @@ def build(
     problem = given.get("problem")
     if not isinstance(problem, Problem):
         problem = _problem(spec, graph, communicator, generated)
-    pooled = pooled_of(problem) if shared and problem is not given.get("problem") else None
-    if shared and pooled:
-        problem.optimum = shared(array_digest(pooled.contents()), lambda: problem.optimum)
+    is_own = problem is given.get("problem")
+    rest = without_agents(problem, faulty_agents(links, graph)) if shared and not is_own else None
+    pooled = rest and pooled_of(rest)
+    if shared and rest and pooled:
+        rest.optimum = shared(array_digest(pooled.contents()), lambda: rest.optimum)
     setting = assemble(
         graph,
         problem,

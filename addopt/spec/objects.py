@@ -19,7 +19,7 @@ from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.keys.catalogue import FROM_PYTHON, GROUPS, NO_DATA
-from addopt.keys.conversion import plain
+from addopt.keys.conversion import field_types, plain
 from addopt.keys.schema import Part
 from addopt.methods import METHODS, Method
 from addopt.networks.compressors import Compressor
@@ -100,7 +100,9 @@ def part_of(group: str, thing: Any) -> Part:
     if isinstance(thing, Problem):
         return _part_of_problem(thing)
     kind = thing if isinstance(thing, type) else type(thing)
-    keys = keys_of(thing) if isinstance(thing, Links) else as_keys(parameters_of(thing))
+    keys = as_keys(parameters_of(thing))
+    if isinstance(thing, Links):
+        keys = {k: v for k, v in keys.items() if k not in field_types(Links)} | keys_of(thing)
     if group == "problem":
         keys = as_keys(default_keys(kind)) | keys
     return _named(group, kind, keys)
@@ -159,7 +161,7 @@ def object_inputs(spec: RunSpec, libraries: set[str] | None = None) -> dict[str,
 
 def _digests(key: str, thing: Any, libraries: set[str] | None) -> Iterator[tuple[str, str, str]]:
     """Yield the title, the owner and the digest of all that the keys do not say of an object."""
-    code = {}
+    code: dict[str, Any] = {}
     if isinstance(thing, Graph):
         yield "graph", key, graph_digest(thing)
     elif isinstance(thing, Dataset):
@@ -171,8 +173,10 @@ def _digests(key: str, thing: Any, libraries: set[str] | None) -> Iterator[tuple
     elif isinstance(thing, Problem) and key == "problem":
         yield from _data_digests(thing)
         code = {"objective": objectives_of(thing).definition, "loss": thing.loss}
-    elif isinstance(thing, Links) and isinstance(thing.compress, Compressor):
-        code = {"compressor": thing.compress}
+    elif key == "network":
+        compressor = getattr(thing, "compress", None)
+        code = {"compressor": compressor if isinstance(compressor, Compressor) else None}
+        code["network"] = thing
     elif key in ("algo", "problem", "schedule"):
         code = {{"algo": "method", "problem": "objective"}.get(key, key): thing}
     for name, each in code.items():

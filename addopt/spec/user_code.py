@@ -44,9 +44,10 @@ def with_fields(given: Any, fields: dict[str, Any], group: str) -> Any:
 
 def links_of(part: Part, given: Any = None) -> Links:
     if isinstance(given, Links):  # a key only describes a list or a compressor, and any key applies
-        described = plain(keys_of(given))
+        described = plain(parameters_of(given) | keys_of(given))
         keys = {k: v for k, v in as_fields(part).items() if k not in described or v != described[k]}
-        typed(Links, {k: v for k, v in keys.items() if k not in field_types(Links)}, "network.")
+        known = {spec.name for spec in dataclasses.fields(given)}
+        typed(Links, {k: v for k, v in keys.items() if k not in known}, "network.")
         return dataclasses.replace(given, **keys) if keys else given
     links = instantiate("network", part, LINKS, Links, given)
     target = str(links.compress)

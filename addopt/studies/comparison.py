@@ -132,7 +132,7 @@ def screened(comparison: Comparison, home: Path) -> tuple[Comparison, Run]:
             left_out[algo.name] = str(error)
     if not entrants:
         raise InputError(f"No method suits this setting. {next(iter(left_out.values()))}")
-    identical = _identical(entrants) if setting.objectives.terms.smooth else {}
+    identical = _identical(entrants) if setting.objectives.is_smooth else {}
     seedless = [name for name in entrants if name not in identical and _is_seedless(methods[name])]
     others = (prepared(replace(reference, seed=seed))[1] for seed in comparison.seeds[1:])
     is_random = draws_at_random(links) or spec.clock.jitter or setting.estimator != FULL

@@ -147,6 +147,7 @@ def guarantee_of(setting: Setting, thorough: bool = True) -> Guarantee:
     obstacles = {
         "a reliable network, with no loss, delay, switching or sleep": not setting.links.reliable,
         "mixing that is linear, so it does not cover compression": setting.links.compress,
+        "agents that all count, and links that change no packet": setting.is_disturbed,
         "a synchronous run": setting.is_asynchronous,
         "full gradients": setting.estimator != FULL,
         "a constant step size": setting.schedule.decays or setting.schedule.warmup,

@@ -14,7 +14,7 @@ from addopt.running.judge import FEW_STEPS
 from addopt.running.plan import Plan
 from addopt.running.setting import Setting, key_of
 from addopt.tuning.budget import budget_of, horizon_of, least_horizon, whole_runs
-from addopt.tuning.criteria import Criterion, FinalError, FinalMetric, criterion_for
+from addopt.tuning.criteria import Criterion, FinalError, FinalMetric, TrackingError, criterion_for
 from addopt.tuning.exactness import only_nears_optimum
 from addopt.tuning.ranges import rounded
 from addopt.tuning.step_size_search import Candidate, Search
@@ -38,8 +38,8 @@ class Tuned(NamedTuple):
 
 def tune(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
     """Search as the method's own word suggests, and again if the trials belie that word."""
-    if plan.tuned_for:
-        tuned = _for_metric(setting, plan, trials)
+    if plan.tuned_for or setting.judge.tracks:
+        tuned = _by_whole_runs(setting, plan, trials)
     else:
         setting = _away_from_solution(setting)
         tuned = _for_error(setting, plan, trials)
@@ -82,12 +82,14 @@ def _away_from_solution(setting: Setting) -> Setting:
     return setting.starting_at(setting.start + offset)
 
 
-def _for_metric(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
-    assert plan.tuned_for
+def _by_whole_runs(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
+    metric = plan.tuned_for
+    criterion = FinalMetric(metric) if metric else TrackingError()
     budget = whole_runs(setting, plan, trials)
     with trials.as_long_as(plan):
-        best = Search(setting, trials, FinalMetric(plan.tuned_for), budget).best()
-    basis = f"trial runs of the whole length, judged by their last {plan.tuned_for.name}"
+        best = Search(setting, trials, criterion, budget).best()
+    judged_by = f"last {metric.name}" if metric else criterion.judged_by
+    basis = f"trial runs of the whole length, judged by their {judged_by}"
     return Tuned(best.outcome.alpha, best.parameters, basis, 0, best.is_stable)
 
 

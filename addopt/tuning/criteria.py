@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from addopt.running.judge import Judge
+from addopt.errors import InputError
+from addopt.problems.objective import UserObjectives, has_prox
+from addopt.randomness import Stream, generator
+from addopt.running.judge import BLOW_UP, Judge
 from addopt.running.metrics import Metric
 from addopt.running.plan import FINEST_ACCURACY, Plan
 from addopt.running.runner import Outcome
 from addopt.running.setting import Setting
-from addopt.running.trends import trend
+from addopt.running.trends import tracking_errors, trend
 from addopt.running.verdict import Status
 
 _TRUSTED = 0.4  # of the digits to the goal, from which a forecast rests on the recent rate alone
@@ -142,8 +146,11 @@ class Iterations(Criterion):
         return bool(np.any((error > max(2, least[-1] ** -_BURST) * least)[len(error) // 4 :]))
 
 
+@dataclass(frozen=True)
 class FinalError(Criterion):
     """A method that only nears the optimum is judged by its residual at the end of the run."""
+
+    worst: float = 1.0  # from which a trial has failed
 
     quantity = "residual"
 
@@ -151,7 +158,19 @@ class FinalError(Criterion):
         """Return the root mean square over the last tenth, which evens out noise."""
         error = outcome.trace.error
         late = error[-max(1, len(error) // 10) :]
-        return math.hypot(*late) / math.sqrt(len(late)) if outcome.error < 1 else math.inf
+        return math.hypot(*late) / math.sqrt(len(late)) if outcome.error < self.worst else math.inf
+
+
+class TrackingError(Criterion):
+    """If the objective changes with time, the mean error over the later half decides."""
+
+    quantity = "tracking error"
+    judged_by = "tracking error"
+
+    def score(self, outcome: Outcome) -> float:
+        if outcome.status is Status.DIVERGED:
+            return math.inf
+        return float(tracking_errors(outcome.trace.iteration, outcome.trace.error)[-1])
 
 
 @dataclass(frozen=True)
@@ -200,11 +219,31 @@ class FinalMetric(Criterion):
 def criterion_for(
     setting: Setting, plan: Plan, stochastic: bool = False, is_reduced: bool = False
 ) -> Criterion:
+    if setting.judge.tracks:
+        return TrackingError()
     fastest = Iterations(plan.tolerance, stochastic, is_reduced, setting.method.uses_argmin)
-    by_error = fastest if setting.converges_linearly else FinalError()
-    if setting.judge.knows_optimum:
+    # Under attack, even a method's best run may end further away than it began.
+    final = FinalError(BLOW_UP if setting.is_disturbed else 1.0)
+    by_error = fastest if setting.converges_linearly else final
+    if setting.judge.knows_optimum or _is_operator(setting):
         return by_error
     return FinalObjective(setting.judge, by_error, bool(setting.objectives.traits.model_name))
+
+
+def _is_operator(setting: Setting) -> bool:
+    """Say whether a lower value is no progress, as in a saddle problem or with a user's prox."""
+    objectives = setting.objectives
+    if not isinstance(objectives, UserObjectives):
+        return False
+    shape = 2, setting.graph.n, objectives.dimension
+    offsets, directions = map(setting.own_rows, generator(0, Stream.PROBE).standard_normal(shape))
+    is_off = np.zeros(1, bool)
+    with suppress(InputError), np.errstate(all="ignore"):  # it may have no value there
+        is_off = ~objectives.is_derivative(setting.start + offsets / 1000, directions)
+    return (
+        has_prox(objectives.objective)
+        or 2 * setting.communicator.count(int(is_off.sum())) > shape[1]
+    )
 
 
 def _last_value(outcome: Outcome, column: str) -> float:

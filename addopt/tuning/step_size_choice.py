@@ -80,6 +80,7 @@ def require_choosable(setting: Setting) -> None:
         traits_of(setting.method).has_papers_theorem
         and mixes_linearly(setting.links)
         and setting.links.rounds == 1
+        and not setting.is_disturbed
         and not setting.is_asynchronous
         and setting.estimator == FULL
     ):

@@ -7,3 +7,5 @@ keep: 0.1  # the entries that top and random keep: a count, or a fraction such a
 bits: 8  # per entry, for quantize and nearest
 gamma: 1.0  # the consensus step size of compression, or auto
 float_bits: 64  # the bits that a float counts as
+noise: 0.0  # the deviation of normal noise on each entry of each packet
+faulty: []  # nodes that the optimum, metrics and verdict leave out
