@@ -1,4 +1,4 @@
-"""Two attacks by the faulty agents, and a method that withstands them.
+"""Two attacks by the faulty agents, and a method that bounds the harm that they do.
 
 addopt-run algo=examples/byzantine.py:TrimmedMean graph=complete \
     network=examples/byzantine.py:SignFlipping network.faulty=0,1

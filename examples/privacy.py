@@ -23,9 +23,7 @@ class PrivatePush(Method):
     """X' = A (X - a (clip(G(Z)) + noise));   y' = A y;   Z' = X' / y'"""
 
     clip: float = 1.0  # the longest gradient
-    sigma: float = (
-        10.0  # the noise's deviation, over the most that other data change a gradient
-    )
+    sigma: float = 10.0  # the noise's deviation, over the most that other data change a gradient
     delta: float = 1e-5
 
     exact = False

@@ -83,7 +83,17 @@ def experiment(name: str, own: Path | None) -> ConfigFile | None:
     if file is None or file.stated() is None:
         shipped = sorted(path.stem for path in (CONF / "experiment").glob("*.yaml"))
         raise InputError(f"experiment must be one of {', '.join(shipped)}; got {name!r}.")
-    return file
+    is_shipped = file.path.is_relative_to(CONF)
+    return file._replace(content=_with_examples(file.content)) if is_shipped else file
+
+
+def _with_examples(value: Any) -> Any:
+    """Find the code that a shipped file names beside conf/, from whatever folder it is run."""
+    if isinstance(value, dict):
+        return {key: _with_examples(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_examples, value))
+    return str(CONF.parent / value) if str(value).startswith("examples/") else value
 
 
 def stated_in(values: dict[str, Any], prefix: str = "", literal: bool = False) -> Iterator[Stated]:

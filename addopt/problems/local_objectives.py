@@ -120,7 +120,7 @@ class LocalObjectives(ABC):
         return replace(self.block(communicator.block(len(self.counts))), communicator=communicator)
 
     def for_run(
-        self, seed: int, start: Array, runs: int, logs_losses: bool
+        self, seed: int, start: Array, runs: int, logs_losses: bool, counted: Mask
     ) -> tuple[Self, ModelState | None]:
         """Return the objectives for one run, and what they will remember during it."""
         return self, None

@@ -59,15 +59,17 @@ class NetworkObjectives(SampledObjectives):
         return self._traits(model_name=type(self.definition).__name__, no_table=_NO_TABLE)
 
     def for_run(
-        self, seed: int, start: Array, runs: int, logs_losses: bool
+        self, seed: int, start: Array, runs: int, logs_losses: bool, counted: Mask
     ) -> tuple[Self, ModelState]:
-        first_losses = None
+        first_losses, agents = None, self.communicator.agents(len(self.size.counts))
         if logs_losses:
-            few, mean = self.thinned(_PROBED_ROWS), self.communicator.gather(start).mean(axis=0)
+            few = self.thinned(_PROBED_ROWS)
+            mean = self.communicator.gather(start)[counted].mean(axis=0)
             losses = few.loss.value(few._scores(mean), few.targets[:, :, None])
-            first_losses = np.array([losses.sum(), few.rows])
-        agents = self.communicator.agents(len(self.size.counts))
+            losses = losses[counted[agents].repeat(few.counts)]
+            first_losses = np.array([losses.sum(), len(losses)])
         state = ModelState(seed, agents, runs, self.traits.first_buffers, first_losses)
+        state.counted = counted[agents]
         return replace(self, state=state), state
 
     def thinned(self, rows: int) -> Self:

@@ -68,10 +68,8 @@ class Simulation:
         self.seconds = 0.0  # spent in steps
         self.last_estimate: Array | None = None  # before the latest step
         objectives, self.model = setting.objectives.for_run(
-            setting.seed, setting.start, self.runs, logs_losses
+            setting.seed, setting.start, self.runs, logs_losses, setting.counted
         )
-        if self.model:
-            self.model.counted = setting.own_rows(setting.counted)
         self._open_seams(objectives)
         self.gradient = Gradient(self.oracle, setting.estimator)
         self._alpha: Step = float(alphas[0]) if self.runs == 1 else np.array(alphas, dtype=float)

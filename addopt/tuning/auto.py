@@ -50,9 +50,12 @@ def tune(setting: Setting, plan: Plan, trials: Trials) -> Tuned:
                 tuned = _for_error(replace(setting, is_shown_inexact=True), plan, trials)
                 basis = f"{tuned.basis}, which show that the method only nears the optimum"
                 tuned = tuned._replace(basis=basis)
-    if not tuned.is_stable:
+    if tuned.is_stable:
+        return tuned
+    if not setting.is_disturbed:
         raise InputError(_refusal(setting))
-    return tuned
+    # That an attack defeats a method is a result, and no fault of the input.
+    return tuned._replace(basis=f"{tuned.basis}, of which none was stable on these links")
 
 
 def is_stable_at(setting: Setting, alpha: float, plan: Plan, trials: Trials) -> bool:

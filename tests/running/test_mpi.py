@@ -112,3 +112,41 @@ def test_ranks_tune_and_judge_as_one_process_does(shell, cli, keys):
     np.testing.assert_allclose(residuals_of("ranks"), residuals_of("local"), rtol=0, atol=1e-10)
     for key in ("alpha", "status", "consensus_unit"):
         assert summary_of("ranks")[key] == summary_of("local")[key]
+
+
+MEANS = """
+from addopt.methods import PushPull
+
+class Means(PushPull):
+    def step(self, state, a, network, gradient):
+        new, edges = super().step(state, a, network, gradient), network.out_edges
+        heard = network.send(new.X[edges.rows] * edges.up[:, None, None], bits=edges.neighbours)
+        extra = network.mean(new.X) + network.gather(heard) + gradient.value(new.X)
+        return new._replace(X=new.X + 1e-3 * extra / network.iteration)
+"""
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        f"network={ROOT}/examples/bounded_losses.py:BoundedLosses network.awake=0.8 algo=push_pull",
+        f"network={ROOT}/examples/random_graphs.py:RandomGraphs network.faulty=4 algo=ab",
+        # The first rank holds no agent that counts.
+        "network.faulty=0,1,2,3,8 metrics=objective_gap,gradient_norm,train_accuracy alpha=auto",
+        "algo=means.py:Means network.noise=0.01 network.max_delay=1 network.uptime=0.8",
+        f"problem={ROOT}/examples/moving_target.py:MovingTarget network.noise=0.01",
+    ],
+    ids=range(5),
+)
+def test_own_events_and_faulty_agents_match_the_local_engine(shell, cli, words):
+    Path("means.py").write_text(MEANS)
+    keys = ["alpha=0.1"] * ("alpha" not in words) + [*words.split(), "iterations=40", "plot=false"]
+    done = shell("mpiexec", "-n", 3, "addopt-run", "engine=mpi", *keys, "hydra.run.dir=ranks")
+    assert done.code == 0, done.err
+    cli(*keys, "hydra.run.dir=local")
+    np.testing.assert_allclose(residuals_of("ranks"), residuals_of("local"), rtol=1e-9, atol=1e-12)
+
+
+def test_a_carry_of_ones_own_is_refused(shell):
+    attack = f"network={ROOT}/examples/byzantine.py:SignFlipping"
+    assert "no MPI rank has" in shell("mpiexec", "-n", 2, "addopt-run", "engine=mpi", attack).err

@@ -93,7 +93,14 @@ def network(layer):
 def problem_of(module, train=True):
     model = addopt.Torch(module, "float64", train)
     return addopt.Problem(
-        ROWS, LABELS, OWNERS, model=model, beta=0, reduction="mean", test=(ROWS, LABELS)
+        ROWS,
+        LABELS,
+        OWNERS,
+        loss="softmax",
+        model=model,
+        beta=0,
+        reduction="mean",
+        test=(ROWS, LABELS),
     )
 
 
@@ -163,7 +170,7 @@ def test_an_agent_without_rows_leaves_the_statistics_alone():
     torch.manual_seed(0)
     model = addopt.Torch(nn.Sequential(nn.BatchNorm1d(6), nn.Linear(6, CLASSES)))
     keys = {"n": 5, "model": model, "beta": 0, "reduction": "mean", "test": (rows, LABELS)}
-    problem = addopt.Problem(rows, LABELS, OWNERS, **keys)
+    problem = addopt.Problem(rows, LABELS, OWNERS, loss="softmax", **keys)
     metrics = "test_accuracy,worst_test_accuracy"
     run = addopt.solve(graphs.ring(5), problem, "ab", 0.1, iterations=150, metrics=metrics)
     assert run.residuals.test_accuracy.iloc[-1] > 0.95

@@ -76,7 +76,8 @@ def local_data(counts=(5, 9, 9, 14)):
 
 
 def problem_of(model, counts=(5, 9, 9, 14)):
-    return addopt.Problem(*local_data(counts), model=model, beta=0, reduction="mean")
+    keys = {"model": model, "loss": "softmax", "beta": 0, "reduction": "mean"}
+    return addopt.Problem(*local_data(counts), **keys)
 
 
 def by_autograd(module, z, agent):
@@ -95,7 +96,7 @@ def test_gradients_on_unequal_local_data_equal_autograds(name, mode):
     dtype = "float32" if mode == "float32" else "float64"
     problem = problem_of(addopt.Torch(module, dtype, train=module.training))
     Z = np.random.default_rng(1).normal(0, 0.3, (4, problem.dimension))
-    objectives, _ = objectives_of(problem).for_run(0, Z, 1, False)
+    objectives, _ = objectives_of(problem).for_run(0, Z, 1, False, np.ones(len(Z), bool))
     expected = [by_autograd(module, z, i)[0] for i, z in enumerate(Z)]
     ours = objectives.gradient(1)(Z[:, :, None])[:, :, 0]
     np.testing.assert_allclose(ours, expected, rtol=0, atol=2e-5 if mode == "float32" else 1e-13)
@@ -124,7 +125,11 @@ def test_dropout_is_unbiased_and_differs_between_agents_and_calls():
         model=addopt.Torch(module), beta=0,
     )  # fmt: skip
     Z = np.zeros((400, FEATURES, 1))
-    gradient = objectives_of(problem).for_run(0, Z[:, :, 0], 1, False)[0].gradient(1)
+    gradient = (
+        objectives_of(problem)
+        .for_run(0, Z[:, :, 0], 1, False, np.ones(len(Z), bool))[0]
+        .gradient(1)
+    )
     first, second = gradient(Z), gradient(Z)
     np.testing.assert_allclose(np.unique(first), [-4 / 3, 0], rtol=1e-6)
     assert (first == 0).mean() == pytest.approx(0.25, abs=0.015)
@@ -250,7 +255,9 @@ def test_a_run_resumes_after_kill_9(cli):
 
 def test_the_shipped_study_draws_its_figure(cli, here):
     np.savez("images.npz", X=np.random.default_rng(0).random((64, 64)), y=np.arange(64) % 4)
-    data = ["dataset.path=images.npz", "dataset.test_path=images.npz", "graph.n=4"]
+    np.savez("test.npz", X=np.random.default_rng(1).random((16, 64)), y=np.arange(16) % 4)
+    data = ["dataset.path=images.npz", "dataset.test_path=test.npz", "graph.n=4"]
+    data.append("dataset.task=classification")
     done = cli("+experiment=cnn", *data, "alpha=0.01", "epochs=2", "hydra.sweep.dir=s")
     assert done.code == 0, done.err
     assert "quasi-global" in Path("s/figures/cnn.csv").read_text()
@@ -302,3 +309,20 @@ def test_an_asynchronous_run_skips_the_agents_that_do_not_wake_and_resumes(cli, 
     monkeypatch.setattr("addopt.problems.model_state.ModelState.wanted", None)
     cli(*words, "clock.limit=170", "hydra.run.dir=all")
     np.testing.assert_allclose(residuals_of("all"), residuals_of("whole"), rtol=1e-4)
+
+
+def test_a_network_under_attack_is_judged_by_the_others_and_resumes(cli):
+    Path("layers.py").write_text(LAYERS)
+    attack = [f"network={ROOT}/examples/byzantine.py:LittleIsEnough", "network.faulty=0,1"]
+    keys = [*NOISY, *attack, "graph=complete", "dataset.partition=random"]
+    assert cli(*keys, "iterations=70", "hydra.run.dir=whole").code == 0
+    cli(*keys, "iterations=35", "hydra.run.dir=r")
+    cli("resume=r", "iterations=70")
+    assert Path("r/residuals.csv").read_bytes() == Path("whole/residuals.csv").read_bytes()
+    # Nothing of the faulty agents' own reaches the others, so it must not show in any metric.
+    start = np.load("whole/estimates.npy")
+    for name, factor in (("near", 1), ("far", 1e3)):
+        np.save("start.npy", np.r_[factor * start[:2], start[2:]])
+        cli(*keys, "start=start.npy", "iterations=14", f"hydra.run.dir={name}")
+    judged = ["batch_loss", "test_loss", "test_accuracy", "worst_test_accuracy"]
+    pd.testing.assert_frame_equal(residuals_of("near")[judged], residuals_of("far")[judged])
