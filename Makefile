@@ -70,6 +70,7 @@ bench: $(READY) $(VENV)/jax
 	$(BIN)/python -m experiments.bench.tuning_cost
 	$(BIN)/python -m experiments.bench.compression
 	$(BIN)/python -m experiments.bench.seams
+	$(BIN)/python -m experiments.bench.own_links
 	$(BIN)/python -m experiments.bench.asynchronous
 	$(BIN)/python -m experiments.bench.scale
 

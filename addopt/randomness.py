@@ -36,6 +36,23 @@ def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(int(stream), *place)))
 
 
+class Substreams:
+    """Generators by round and call. Jumping one takes a tenth of the time of seeding a new one."""
+
+    _JUMP = 210306068529402873165736369884012333109  # as in NumPy's `PCG64.jumped`
+    _CALLS = 1_000_003  # per round, at most; it is odd, since streams 2^k apart are alike
+
+    def __init__(self, seed: int, stream: Stream) -> None:
+        self._bits = np.random.PCG64(generator(seed, stream).bit_generator.seed_seq)  # type: ignore[arg-type]
+        self._generator, self._first = np.random.Generator(self._bits), self._bits.state
+
+    def at(self, number: int, call: int) -> np.random.Generator:
+        """Return the generator, which serves until this is called again."""
+        self._bits.state = self._first
+        self._bits.advance((number * self._CALLS + call) * self._JUMP % 2**128)
+        return self._generator
+
+
 class RandomSequence:
     """Uniform numbers that are addressed by their position.
 

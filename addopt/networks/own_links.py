@@ -14,6 +14,7 @@ from addopt.graphs.graph import Graph
 from addopt.masks import RunsDecideApart
 from addopt.networks.links import Links, faulty_agents, has_own
 from addopt.networks.rounds import Events, Round
+from addopt.randomness import Stream, Substreams
 
 Memory = dict[str, np.ndarray]
 
@@ -26,7 +27,8 @@ class OwnLinks:
     def __init__(self, graph: Graph, links: Links, seed: int) -> None:
         self.by_sender = np.argsort(graph.senders, kind="stable")  # each edge's place in the graph
         self.places = np.argsort(self.by_sender)  # of the graph's edges, among those
-        self._links, self._seed, self._n = links, seed, graph.n
+        self._links, self._n = links, graph.n
+        self._streams = Substreams(seed, Stream.OWN_LINKS)
         faulty = faulty_agents(links, graph)
         self._facts = graph.senders[self.by_sender], graph.receivers[self.by_sender], faulty
         for each in self._facts:
@@ -59,7 +61,8 @@ class OwnLinks:
         self, number: int, memory: Memory, array: int | None, of_keys: Callable[[], Events]
     ) -> Round:
         own = {key[len(_OWN) :]: held for key, held in memory.items() if key.startswith(_OWN)}
-        return Round(number, self._n, *self._facts, own, array, self._seed, of_keys)
+        rng = self._streams.at(number, 0 if array is None else 1 + array)
+        return Round(number, self._n, *self._facts, own, array, rng, of_keys)
 
     def _keep(self, now: Round, memory: Memory) -> None:
         for key in [key for key in memory if key.startswith(_OWN)]:

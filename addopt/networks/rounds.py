@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from addopt.arrays import Indices, Mask
-from addopt.randomness import Stream, generator
 
 
 class Events(NamedTuple):
@@ -47,14 +46,8 @@ class Round:
     faulty: Mask  # by agent
     memory: dict[str, np.ndarray]  # which checkpoints keep
     array: int | None  # in `carry`, the number of the array in its iteration
-    seed: int
+    rng: np.random.Generator  # depends only on the seed, the round and the call
     draw_events: Callable[[], Events] = field(repr=False)
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        """A generator that depends only on the seed, the round and the call."""
-        call = 0 if self.array is None else 1 + self.array
-        return generator(self.seed, Stream.OWN_LINKS, self.round, call)
 
     @cached_property
     def events_of_keys(self) -> Events:

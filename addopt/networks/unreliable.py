@@ -37,6 +37,11 @@ class _Round(NamedTuple):
     arrives: Mask | None
     due: Indices  # where this round's packet arrives, in a flattened table of slots by edges
 
+    @property
+    def stamps(self) -> Any:
+        """A stamp is the round in which a packet was sent, plus one half if the packet is lost."""
+        return float(self.number) if self.arrives is None else self.number + 0.5 * ~self.arrives
+
 
 class UnreliableNetwork(AlteredNetwork):
     """What an agent keeps is never lost or late. What an edge holds is kept with its receiver.
@@ -64,8 +69,9 @@ class UnreliableNetwork(AlteredNetwork):
         self._weights: dict[tuple[Mixing, int], Weights] = {}
         self._steady: dict[tuple[Mixing, int], _Links] = {}  # where nothing switches or sleeps
         self._has_own_events = has_own(links, "events")
-        self._switches = links.uptime < 1 or self._has_own_events
-        self._all_send = not (self._switches or links.sleeps or graph.phases or graph.pair)
+        may_skip = links.uptime < 1 or links.sleeps or self._has_own_events
+        self._all_send = not (may_skip or graph.phases or graph.pair)
+        self._switches = False  # until a round has had edges that may be down
         self._now: list[_Round] = []
         self._all_awake: Mask | None = None
 
@@ -77,6 +83,7 @@ class UnreliableNetwork(AlteredNetwork):
             events = [self._events(first + j) for j in range(self._rounds)]
             self._now = [self._round(first + j, each) for j, each in enumerate(events)]
             self._all_awake = events[0].awake
+            self._switches |= events[0].up is not None
         if self._switches:
             self.out_degree, self._out_edges = self._out_degree_now(), None
         self.awake = None if self._all_awake is None else self._all_awake[self._here]
@@ -255,24 +262,27 @@ class UnreliableNetwork(AlteredNetwork):
         """Pull with weights that always sum to 1: a lost packet's moves to the diagonal."""
         if self._slots > 1 or self.awake is not None:
             heard = self._newest(key, table, links, now)
-        elif now.arrives is not None:
-            heard = table.take(np.where(now.arrives, self._senders, self._receivers), 0)
+        elif self._has_own_events:
+            heard = self._remembered(key, table, links, now)
         else:
-            heard = table.take(self._senders, 0)
-        if self._has_own_events and self._slots == 1 and self.awake is None:
-            self._remember(key, heard, links, now)
+            heard = table.take(self._rows_heard(now), 0)
         mixed = links.own * table[: len(self.agents)] + self._inbox.dot(links.edge * heard)
         return mixed if links.total is None else mixed / links.total
 
-    def _remember(self, key: str, heard: Array, links: _Links, now: _Round) -> None:
-        """Keep what `_newest` would have kept, in case that an agent falls asleep later on."""
-        stamp = now.number if now.arrives is None else now.number + ~now.arrives / 2
-        np.copyto(self._held(f"{key}-newest", len(heard)), stamp, where=links.sent)
-        if not links.sent.all():
-            unsent, kept = np.flatnonzero(~links.sent), self._held(f"{key}-heard", *heard.shape)
-            heard = heard.copy()
-            heard[unsent] = kept[unsent]
-        self.memory[f"{key}-heard"] = heard
+    def _rows_heard(self, now: _Round) -> Indices:
+        if now.arrives is None:
+            return self._senders
+        return np.where(now.arrives, self._senders, self._receivers)
+
+    def _remembered(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
+        """Hear, and keep what `_newest` would, in case that an agent falls asleep later on."""
+        newest, rows = self._held(f"{key}-newest", len(self._each)), self._rows_heard(now)
+        np.maximum(newest, now.stamps * links.sent, out=newest)
+        if not links.sent.all():  # the others keep their rows, which now have no weight
+            rows = np.where(links.sent, rows, len(table) + self._each)
+            table = np.concatenate([table, self._held(f"{key}-heard", len(rows), table.shape[1])])
+        self.memory[f"{key}-heard"] = table.take(rows, 0)
+        return self.memory[f"{key}-heard"]
 
     def _newest(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
         """Return each edge's newest packet; if that was lost or none came, the receiver's value.
@@ -282,33 +292,28 @@ class UnreliableNetwork(AlteredNetwork):
         """
         history = self._held(key, self._slots, *table.shape)
         history[now.number % self._slots] = table
-        stamps, is_fresh = self._newest_stamps(key, links, now)
+        stamps = self._newest_stamps(key, links, now)
         rounds = stamps.astype(int)
         places = rounds % self._slots * len(table) + self._senders
         heard = history.reshape(-1, table.shape[1]).take(places, 0)
         if not self._all_send:  # an edge's newest packet may then be older than the history
-            kept = self._held(f"{key}-heard", *heard.shape)
-            heard = np.where(is_fresh[:, None], heard, kept)
-            kept[:] = heard
+            old = np.flatnonzero(rounds <= now.number - self._slots)
+            heard[old] = self._held(f"{key}-heard", *heard.shape).take(old, 0)
+            self.memory[f"{key}-heard"] = heard
         is_missing = (rounds == 0) | (rounds < stamps)
         if np.count_nonzero(is_missing):
             heard[is_missing] = table.take(self._receivers[is_missing], 0)
         return heard
 
-    def _newest_stamps(self, key: str, links: _Links, now: _Round) -> tuple[Array, Mask]:
-        """Send this round's stamps. Return each edge's newest, and whether that has just come.
-
-        A stamp is the round in which a packet was sent, plus one half if the packet is lost.
-        """
+    def _newest_stamps(self, key: str, links: _Links, now: _Round) -> Array:
+        """Send this round's stamps, and return each edge's newest."""
         due = self._held(f"{key}-due", self._slots, len(self._each))
         newest = self._held(f"{key}-newest", len(self._each))
-        stamp: Any = now.number if now.arrives is None else now.number + ~now.arrives / 2
+        stamp = now.stamps
         if not self._all_send:
             stamp = np.where(links.sent, stamp, due.take(now.due))
         due.put(now.due, stamp)
-        arriving = due[now.number % self._slots]
-        is_fresh = arriving > newest
-        return np.maximum(newest, arriving, out=newest), is_fresh
+        return np.maximum(newest, due[now.number % self._slots], out=newest)
 
     def _held(self, key: str, *shape: int) -> Array:
         if key not in self.memory:

@@ -150,7 +150,7 @@ def test_a_wrong_file_is_named_like_a_wrong_command(cli, here, text, words):
     (here / "c.yaml").write_text(text)
     assert words in cli("-cn", "c").err
     assert "There is no config d in" in cli("-cn", "d").err
-    assert "experiment must be one of cnn, compression" in cli("+experiment=none").err
+    assert "experiment must be one of attack, cnn, compression" in cli("+experiment=none").err
 
 
 @pytest.mark.parametrize("name", ["estimators", "lossy_links"])

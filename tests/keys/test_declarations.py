@@ -30,6 +30,8 @@ def test_a_choices_file_has_its_keys_at_their_defaults(group):
         expected = {name: key.default for name, key in keys_of_choice(group, choice).items()}
         if group in CLASSES:
             expected = {name: getattr(CLASSES[group][choice](), name) for name in expected}
+        if group == "network":
+            expected["faulty"] = list(expected["faulty"])  # frozen links hold a tuple
         if choice in ("breast_cancer", "digits"):
             expected["standardize"] = True
         assert groups.defaults(group, choice) == {"name": choice} | expected
@@ -54,6 +56,8 @@ def test_the_manual_names_every_key_and_no_other():
         "dataset.variant",  # a report's name for inputs that no key tells apart
         "network.n",
         "network.agents",
+        "network.iteration",
+        "network.mean",
         "network.in_edges",
         "network.out_edges",
         "network.out_degree",

@@ -17,6 +17,7 @@ from experiments.bench import (
     compression,
     kernels,
     mpi_memory,
+    own_links,
     scale,
     seams,
     speed,
@@ -90,6 +91,13 @@ def test_the_benchmarks_of_edges_and_asynchrony(monkeypatch):
     seams.main()
     assert pd.read_csv("outputs/bench/seams.csv").over_push[0] == 1
     assert asynchronous.compare(asynchronous.random_instance(12, 10, 3), 0, 5, 2)["ratio"] > 0
+
+
+def test_the_benchmark_of_own_links(monkeypatch):
+    monkeypatch.setattr(own_links, "AGENTS", 30)
+    monkeypatch.setattr(own_links, "ITERATIONS", 20)
+    own_links.main()
+    assert len(pd.read_csv("outputs/bench/own_links.csv")) == 4
 
 
 def test_make_bench_mpi_without_its_download(monkeypatch):

@@ -115,7 +115,7 @@ def test_pdmm_equals_a_plain_loop(links):
         for place, (i, j) in enumerate(edges):
             if events.up is None or events.up[place]:
                 floats += P
-                if events.arrives is None or events.arrives[place]:
+                if events.lost is None or not events.lost[place]:
                     z[j, i] = 0.1 * old[j, i] + 0.9 * (old[i, j] + 2 * c * np.sign(j - i) * x[i])
     options = {"network": links, "seed": SEED, "metrics": "rounds"}
     run = addopt.solve(UNDIRECTED, PROBLEM, Pdmm(), 1 / c, iterations=30, **options)
@@ -225,7 +225,6 @@ def test_random_numbers_are_new_seeded_and_may_be_shared():
 @pytest.mark.parametrize(
     ("links", "words"),
     [
-        (Links(max_delay=1), "a late one has no place"),
         (Links(compress="top"), "Drop network.compress"),
         (Links(rounds=2), "mixes nothing"),
     ],
