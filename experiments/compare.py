@@ -62,7 +62,7 @@ def for_the_manual(rankings: pd.DataFrame) -> None:
     head = [title for name in SETTINGS for title in (f"{name}: iterations", "gradients")]
     rows = [
         [method, *(cell for table in (first, *others) for cell in cells(table.loc[method]))]
-        for method in first.sort_values(["iterations", "last_error"]).index
+        for method in first.iterations.dropna().sort_values(kind="stable").index
     ]
     write_table("compare", ["Method", *head], rows)
 

@@ -20,7 +20,6 @@ from addopt.datasets import Dataset
 from experiments.bench.timing import publish, verdict
 from experiments.bench.tuning_cost import FASHION_MNIST
 from experiments.bench.workloads_by_hand import census
-from experiments.manual import write_table
 
 TOLERANCE = 1e-8
 STEPS = 2 ** (np.arange(-8, 13) / 12)  # times the tuned one, 6% apart
@@ -130,13 +129,7 @@ def main() -> None:
         raise SystemExit(
             f"{FASHION_MNIST} is missing. Set FASHION_MNIST to the folder of its files."
         )
-    publish("auto_large", rows := Parallel(-1)(map(delayed(measure), PAIRS)))
-    head = ["Data; graph; method", "Problem searched", "Iterations", "The grid's best"]
-    cells = [
-        [r["pair"], r["tuned_on"], f"{r['auto_iterations']:,}", f"{r['grid_iterations']:,}"]
-        for r in rows
-    ]
-    write_table("auto_large", head, cells, words=2)
+    publish("auto_large", Parallel(-1)(map(delayed(measure), PAIRS)))
 
 
 if __name__ == "__main__":

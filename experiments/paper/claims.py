@@ -51,7 +51,10 @@ def claims_page(tables: Mapping[str, pd.DataFrame]) -> str:
         *_graphs(tables),
         _certified(constants, tables["fig5"]),
     ]
-    write_table("claims", [name.capitalize() for name in ("claim", *Claim._fields[1:])], claims, 5)
+    head = [name.capitalize() for name in ("claim", *Claim._fields[1:])]
+    # The manual explains only what does not agree.
+    brief = [c[:4] if c.verdict in ("reproduced", "fitted") else c for c in claims]
+    write_table("claims", head, brief, 5)
     return INTRODUCTION + "".join(f"| {' | '.join(claim)} |\n" for claim in claims)
 
 
@@ -92,8 +95,7 @@ def _constants(constants: addopt.theory.Constants) -> Iterator[Claim]:
             name,
             1,
             getattr(constants, name),
-            "The paper sets both to 1, which makes its norm Euclidean; ours are those of the "
-            "weighted norm.",
+            "The paper's norm is Euclidean, and ours is weighted.",
         )
 
 
@@ -240,9 +242,9 @@ def _theory(constants: addopt.theory.Constants, steps: pd.DataFrame) -> Iterator
 def _certified(constants: addopt.theory.Constants, steps: pd.DataFrame) -> Claim:
     largest, witness = steps.certified_max.iloc[0], steps.witness_max.iloc[0]
     reason = (
-        "This is our result and not the paper's. It holds on the stand-in graph, for all functions "
-        f"with s = {constants.s:.3g} and l = {constants.l:.3g}, and comes from a standard "
-        f"technique of robust control. It is {largest / constants.step_bound():.0f} times the "
+        "It holds on the stand-in graph, for all functions with "
+        f"s = {constants.s:.3g} and l = {constants.l:.3g}. "
+        f"It is {largest / constants.step_bound():.0f} times the "
         f"corrected theorem's bound, and some such quadratics diverge at {witness:.3f}."
     )
     return Claim("Largest step proved safe (Fig. 5)", "none", f"{largest:.3f}", "ours", reason)
