@@ -37,7 +37,7 @@ def leaderboard(ranking: Ranking) -> list[str]:
     ]
     remarks = [_wrapped("", f"{e.curve.label} {e.remark}") for e in ranking.entries if e.remark]
     about = (
-        f"{caption(ranking)} Ranks are in brackets. The Seeds column counts those that reached it."
+        f"{caption(ranking)} Ranks are in brackets. The Seeds column counts those with a result."
     )
     return [_wrapped("", about), "", *table, "", *remarks, *verdicts(ranking)]
 

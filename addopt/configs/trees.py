@@ -23,7 +23,7 @@ def set_in(tree: dict[str, Any], each: Assignment) -> None:
     """Set a key as Hydra does: ~ removes it, + adds it, and a mapping is merged."""
     is_new = not holds(tree, each.key)
     if is_new and (each.prefix == "~" or not (each.prefix or _is_declared(tree, each.key))):
-        raise _unknown(each.key)
+        raise _unknown(tree, each.key)
     *parents, name = each.key.split(".")
     for parent in parents:
         if not isinstance(tree.get(parent), dict):
@@ -58,7 +58,7 @@ def _is_declared(tree: dict[str, Any], key: str) -> bool:
     return "target" not in chosen and name in keys_of_choice(group, str(chosen.get("name")))
 
 
-def _unknown(key: str) -> InputError:
+def _unknown(tree: dict[str, Any], key: str) -> InputError:
     group = key.partition(".")[0]
     if group in SECTIONS:
         return unknown_key(key, [name for name in all_keys() if name.startswith(f"{group}.")])
@@ -70,4 +70,6 @@ def _unknown(key: str) -> InputError:
     owners = [choice for choice in keys if declared in keys[choice]]
     if owners:
         return InputError(f"{key} applies only with {group}={' or '.join(owners)}.")
+    if holds(tree, f"{group}.target"):  # a user's class, whose fields are its keys
+        return unknown_key(key, [f"{group}.{name}" for name in tree[group] if name != "name"])
     return unknown_key(key, sorted({name for names in keys.values() for name in names}))

@@ -244,3 +244,8 @@ def test_analyze_without_the_usual_answer(cli, overrides, words):
     done = cli(*overrides.split(), command="analyze")
     assert done.code == 0, done.err
     assert words in done.out
+
+
+def test_a_misspelt_key_of_a_users_class_is_matched_with_its_fields(cli):
+    done = cli(f"network={ROOT}/examples/bounded_losses.py:BoundedLosses", "network.chanse=1")
+    assert "Did you mean network.chance?" in done.err
