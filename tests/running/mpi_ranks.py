@@ -52,7 +52,7 @@ for kind in METHODS.values():
         graph = graph.undirected() if "average" in kind.mixing else graph
         data = datasets.synthetic(n, 5, 3, loss="softmax")
         owners = np.minimum(data.owners, n - 2)  # with four ranks, the last may hold no data
-        problem = datasets.Dataset(data.features, data.labels, owners).problem(graph)
+        problem = replace(data, owners=owners).problem(graph, loss="softmax")
         compare(graph, problem, kind(2) if hasattr(kind, "batch_size") else kind(), 40)
 
 everything = Links(loss=0.2, burst=2, max_delay=2, uptime=0.8, awake=0.7, rounds=2)
