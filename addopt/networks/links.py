@@ -195,9 +195,7 @@ class Links:
         shown = {
             k: v for k, v in keys_of(self).items() if k in _own(self) or v != getattr(_IDEAL, k)
         }
-        for name, each in shown.items():
-            if isinstance(each, tuple) and len(each) > 3 and name != "faulty":
-                shown[name] = f"{min(each)} to {max(each)}"
+        shown = {k: v if k == "faulty" else _abridged(v) for k, v in shown.items()}
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in shown.items())})"
 
     @property
@@ -350,6 +348,7 @@ LINKS: dict[str, type[Links]] = {
     "delayed": Delayed,
     "switching": Switching,
 }
+_IMPAIRMENTS = ("loss", "burst", "max_delay", "fixed", "uptime", "awake", "noise")
 _COMPRESSION_KEYS = ("keep", "bits", "gamma")
 
 
@@ -466,6 +465,19 @@ def network_text(keys: dict[str, Any]) -> str:
         known["loss"] = tuple(known["loss"])
     if not known.get("loss"):
         known.pop("burst", None)
-    own = [f"{k} = {v}" for k, v in keys.items() if k not in (*declared_keys(Links), "target")]
-    name = "target" in keys and ", ".join([str(keys["target"]).rpartition(":")[2], *own])
-    return Links(**known)._in_words(name or None)
+    links = Links(**known)
+    if "target" not in keys:
+        return links._in_words(None)
+
+    # A user's class decides what the impairments do, so they are listed, and nothing is claimed.
+    ideal = {name: getattr(_IDEAL, name) for name in _IMPAIRMENTS}
+    given = {k: v for k, v in keys.items() if k not in (*declared_keys(Links), "target")}
+    given |= {name: getattr(links, name) for name in ideal if getattr(links, name) != ideal[name]}
+    words = [f"{name} = {_abridged(value)}" for name, value in given.items()]
+    class_name = str(keys["target"]).rpartition(":")[2]
+    return replace(links, **ideal)._in_words(", ".join([class_name, *words]))
+
+
+def _abridged(value: Any) -> Any:
+    is_long = isinstance(value, tuple) and len(value) > 3
+    return f"{min(value)} to {max(value)}" if is_long else value

@@ -275,6 +275,15 @@ def test_a_run_resumes_to_the_same_bytes_and_verifies(cli, words):
     assert summary_of("again")["solution"] == summary_of("whole")["solution"]
 
 
+def test_nothing_is_claimed_of_a_key_that_own_links_may_overrule(cli):
+    keys = ["algo=push_pull", "alpha=0.1", "iterations=5", "plot=false", "network.loss=0.3"]
+    own = f"network={ROOT}/examples/bounded_losses.py:BoundedLosses"
+    assert "30% of the packets are lost" in cli(*keys).out
+    printed = " ".join(cli(own, *keys, "network.rounds=2").out.split())
+    assert "BoundedLosses, chance = 0.5, longest = 3, loss = 0.3; 2 rounds of mixing" in printed
+    assert "are lost" not in printed
+
+
 def test_a_study_takes_links_as_objects_and_sees_their_fields_change(here):
     study = {"algo": "push_pull", "alpha": 0.02, "graph": GRAPH, "iterations": 20}
     ends = [
