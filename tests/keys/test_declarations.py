@@ -13,6 +13,7 @@ from addopt.networks.links import LINKS
 from addopt.problems.estimators import ESTIMATORS
 from addopt.spec import groups
 from addopt.spec.run_spec import RunSpec
+from examples.bounded_losses import BoundedLosses
 from experiments.conf_files import conf_files, updated
 
 CLASSES = {"algo": METHODS, "network": LINKS, "estimator": ESTIMATORS}
@@ -62,7 +63,8 @@ def test_the_manual_names_every_key_and_no_other():
         "network.out_edges",
         "network.out_degree",
     }
-    assert dotted - files_and_calls - set(all_keys()) == set()
+    of_the_example = {f"network.{field.name}" for field in dataclasses.fields(BoundedLosses)}
+    assert dotted - files_and_calls - of_the_example - set(all_keys()) == set()
 
 
 def test_the_identity_of_a_run_lacks_only_its_length_and_its_outputs():
