@@ -53,6 +53,7 @@ class Transport(Network):
         self._graph, self._rounds, self._communicator = graph, links.rounds, communicator
         self._by_edge: EdgePost | None = None
         self._out_edges: OutEdges | None = None  # as they are in this round
+        self._out_degree: Array | None = None  # likewise
         self._counted = ~faulty_agents(links, graph) if links.faulty else None
         self._here = slice(self.agents.start, self.agents.stop)
         self._exchanges: dict[Graph, Exchange] = {}
@@ -71,6 +72,15 @@ class Transport(Network):
     @property
     def iteration(self) -> int:  # type: ignore[override]
         return self._k
+
+    @property
+    def out_degree(self) -> Array:  # type: ignore[override]
+        if self._out_degree is None:  # few methods ask, and it may change in every round
+            self._out_degree = self._out_degrees_now()[self._here, None, None].astype(float)
+        return self._out_degree
+
+    def _out_degrees_now(self) -> Indices:
+        return layers(self._graph, "push")[self._phases[0]].out_degree
 
     def begin_round(self, k: int) -> None:
         """Prepare for the method's start (k = 0), or for the step that gives iterate k."""
@@ -257,7 +267,5 @@ class Transport(Network):
         return self._exchanges[graph]
 
     def _turn_to(self, first_round: int) -> None:
-        self._out_edges = None
+        self._out_edges = self._out_degree = None
         self._phases = [(first_round + j) % self._period for j in range(self._rounds)]
-        layer = layers(self._graph, "push")[self._phases[0]]
-        self.out_degree = layer.out_degree[self._here, None, None].astype(float)

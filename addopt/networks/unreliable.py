@@ -71,7 +71,6 @@ class UnreliableNetwork(AlteredNetwork):
         self._has_own_events = has_own(links, "events")
         may_skip = links.uptime < 1 or links.sleeps or self._has_own_events
         self._all_send = not (may_skip or graph.phases or graph.pair)
-        self._switches = False  # until a round has had edges that may be down
         self._now: list[_Round] = []
         self._all_awake: Mask | None = None
 
@@ -83,17 +82,16 @@ class UnreliableNetwork(AlteredNetwork):
             events = [self._events(first + j) for j in range(self._rounds)]
             self._now = [self._round(first + j, each) for j, each in enumerate(events)]
             self._all_awake = events[0].awake
-            self._switches |= events[0].up is not None
-        if self._switches:
-            self.out_degree, self._out_edges = self._out_degree_now(), None
+        self._out_degree = self._out_edges = None
         self.awake = None if self._all_awake is None else self._all_awake[self._here]
 
-    def _out_degree_now(self) -> Array:
+    def _out_degrees_now(self) -> Indices:
         """Count each agent's out-edges that are in this round's graph, and are up."""
-        is_up = self._weights_in("push", self._phases[0]).edge > 0
-        if self._now and self._now[0].up is not None:
-            is_up &= self._now[0].up
-        return np.bincount(self._graph.senders, is_up, self.n)[self._here, None, None]
+        up = self._now[0].up if self._now else None
+        if up is None:
+            return super()._out_degrees_now()
+        is_used = self._weights_in("push", self._phases[0]).edge > 0
+        return np.bincount(self._graph.senders[is_used & up], minlength=self.n)
 
     def _minds(self, places: list[str]) -> bool:
         if self._slots > 1:  # a packet that is due would be missed
@@ -278,10 +276,11 @@ class UnreliableNetwork(AlteredNetwork):
         """Hear, and keep what `_newest` would, in case that an agent falls asleep later on."""
         newest, rows = self._held(f"{key}-newest", len(self._each)), self._rows_heard(now)
         np.maximum(newest, now.stamps * links.sent, out=newest)
-        if not links.sent.all():  # the others keep their rows, which now have no weight
-            rows = np.where(links.sent, rows, len(table) + self._each)
-            table = np.concatenate([table, self._held(f"{key}-heard", len(rows), table.shape[1])])
-        self.memory[f"{key}-heard"] = table.take(rows, 0)
+        if links.sent.all():
+            self.memory[f"{key}-heard"] = table.take(rows, 0)
+        else:  # the others keep their rows, which now have no weight
+            sent = np.flatnonzero(links.sent)
+            self._held(f"{key}-heard", len(rows), table.shape[1])[sent] = table.take(rows[sent], 0)
         return self.memory[f"{key}-heard"]
 
     def _newest(self, key: str, table: Array, links: _Links, now: _Round) -> Array:
