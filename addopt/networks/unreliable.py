@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of
+from addopt.arrays import Array, Indices, Mask, Matrix, offsets_of, put_rows
 from addopt.communicator import Communicator
 from addopt.errors import InputError
 from addopt.graphs.graph import Graph, Weights
@@ -104,11 +104,11 @@ class UnreliableNetwork(AlteredNetwork):
         of_keys = partial(self._sampler.events, number, self.memory)
         events, edges = self._own.events(number, self.memory, of_keys), self._graph.edges
         # What was lost, or sent to a sleeper, must still arrive once no more such events come.
-        for name, neutral in (("lost", np.zeros(edges, bool)), ("awake", np.ones(self.n, bool))):
+        for name, count, neutral in (("lost", edges, False), ("awake", self.n, True)):
             if getattr(events, name) is not None:
                 self.memory[f"has-{name}"] = np.array(True)
             elif f"has-{name}" in self.memory:
-                events = events._replace(**{name: neutral})
+                events = events._replace(**{name: np.full(count, neutral)})
         return events
 
     def _round(self, number: int, events: Events) -> _Round:
@@ -277,10 +277,11 @@ class UnreliableNetwork(AlteredNetwork):
         newest, rows = self._held(f"{key}-newest", len(self._each)), self._rows_heard(now)
         np.maximum(newest, now.stamps * links.sent, out=newest)
         if links.sent.all():
-            self.memory[f"{key}-heard"] = table.take(rows, 0)
+            self.memory[f"{key}-heard"] = np.asarray(table.take(rows, 0), float)
         else:  # the others keep their rows, which now have no weight
+            heard = self._held(f"{key}-heard", len(rows), table.shape[1])
             sent = np.flatnonzero(links.sent)
-            self._held(f"{key}-heard", len(rows), table.shape[1])[sent] = table.take(rows[sent], 0)
+            put_rows(heard, sent, table.take(rows[sent], 0))
         return self.memory[f"{key}-heard"]
 
     def _newest(self, key: str, table: Array, links: _Links, now: _Round) -> Array:

@@ -106,7 +106,9 @@ def mixed_runs(setting: Setting) -> str | None:
 
 def _require_repeatable_links(setting: Setting) -> None:
     """Try a user's links under a built-in method. Those that fail under it go unchecked."""
-    small = replace(stand_in_for(setting), method=PushPull(), estimator=FULL, links=setting.links)
+    dimension = None if has_own(setting.links, "carry") else 1  # `events` sees no packets
+    small = stand_in_for(setting, dimension)
+    small = replace(small, method=PushPull(), estimator=FULL, links=setting.links)
     try:
         fault = unresumable(small)
     except Exception:  # any other fault of them will show in the run

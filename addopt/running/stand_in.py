@@ -18,10 +18,10 @@ _MOST_UNKNOWNS = 20_000  # up to these it has the real dimension, on which a met
 _ROWS = 3  # per agent, so that a minibatch has a choice
 
 
-def stand_in_for(setting: Setting) -> Setting:
+def stand_in_for(setting: Setting, dimension: int | None = None) -> Setting:
     """Put a copy of the method on least squares, in one process and on the ideal network."""
     n, rng = setting.graph.n, generator(0, Stream.PROBE)
-    p = max(1, min(setting.objectives.dimension, _MOST_UNKNOWNS // n))
+    p = max(1, min(dimension or setting.objectives.dimension, _MOST_UNKNOWNS // n))
     features, labels = rng.standard_normal((_ROWS * n, p)) / p**0.5, rng.standard_normal(_ROWS * n)
     problem = Problem(features, labels, np.arange(n).repeat(_ROWS), loss="least_squares")
     return replace(

@@ -179,6 +179,19 @@ def test_send_gives_each_edges_newest_packet_once(kinds):
     assert result.metrics["bits_sent"] == bits
 
 
+def test_a_start_of_whole_numbers_does_not_round_later_packets():
+    @dataclass(frozen=True)
+    class Rounded(Mix):
+        dtype: type
+
+        def start(self, X, network, gradient):
+            return State(np.round(9 * X).astype(self.dtype))
+
+    links = with_events(lambda self, now: Events(up=(now.senders > 0) | (now.round == 0)))
+    whole, floats = (run(Rounded("pull", kind), links) for kind in (int, float))
+    np.testing.assert_array_equal(whole.estimates, floats.estimates)
+
+
 def test_carry_sees_each_array_of_each_round_but_not_the_start():
     seen = []
 
