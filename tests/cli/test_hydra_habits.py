@@ -101,6 +101,7 @@ FILES = {
 }
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("style", FILES)
 @pytest.mark.parametrize(
     "flags", ["--config-path my --config-name study", "-cd my -cn study.yaml", "-cn my/study"]

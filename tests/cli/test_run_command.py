@@ -49,6 +49,7 @@ def test_the_main_job(shell, here, paper):
     assert summary["versions"]["numpy"] == np.__version__
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("group", ["algo", "graph", "dataset", "problem", "network", "estimator"])
 def test_every_choice_runs(cli, group):
     for file in (ROOT / "conf" / group).glob("*.yaml"):

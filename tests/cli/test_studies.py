@@ -183,6 +183,7 @@ def test_a_comparison_ranks_each_value_of_a_swept_key(cli):
     assert stamps("c") == before
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize(
     "name", ["compression", "heterogeneity", "linear_speedup", "scaling", "trees"]
 )

@@ -45,6 +45,7 @@ def assert_digits(data):
         np.testing.assert_array_equal(part.labels, LABELS[rows])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*[Ll]ine [Ss]earch", "ignore:.*ounding errors")
 def test_the_standard_experiment_ends_at_scikit_learns_model(cli, idx):
     done = cli(

@@ -9,6 +9,7 @@ from addopt import datasets, graphs
 from addopt.datasets.partitions import assign_owners
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("n", [1, 2, 3, 10, 33])
 @pytest.mark.parametrize("kind", ["ring", "exponential", "complete", "random", "geometric"])
 def test_generated_graphs_are_strongly_connected_with_stochastic_weights(kind, n):

@@ -142,6 +142,7 @@ def test_built_in_methods_conform(name):
     assert addopt.check_method(methods.METHODS[name]()) is None
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize(
     "name", [name for name, method in methods.METHODS.items() if not method.exact]
 )
@@ -243,6 +244,7 @@ def test_default_momentum_and_eps_are_stable(graph):
         assert np.sort(abs(np.linalg.eigvals(np.block(blocks))))[-2] < 1 - 1e-6
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("name", methods.METHODS)
 def test_one_agent(name):
     graph = graphs.ring(1)
@@ -270,6 +272,7 @@ def test_what_refuses_changing_graphs_would_diverge_on_them(kind):
     assert addopt.solve(graph, problem, unguarded(), 0.003).residual > 1e6
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("kind", [methods.NIDS, methods.ADMM, methods.DNG, methods.DualAveraging])
 def test_what_refuses_unequal_steps_would_miss_the_optimum(paper, kind):
     unguarded = type("Unguarded", (kind,), {"needs_equal_steps": None})

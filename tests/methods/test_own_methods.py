@@ -174,6 +174,7 @@ def test_a_sleeping_agent_keeps_the_rows_of_its_edges():
     assert (run.residuals.mismatch.max(), np.ptp(run.estimates) > 0) == (0, True)
 
 
+@pytest.mark.quick_every(2)
 @pytest.mark.parametrize(
     "options",
     [
@@ -260,6 +261,7 @@ class Ablation(addopt.Method):
         return state._make([X, W, G])
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("without", ["full gradients", "tracking", "memory"])
 def test_a_forgotten_exact_false_does_not_change_the_tuning(without):
     stated = type("Stated", (Ablation,), {"exact": False})

@@ -291,6 +291,7 @@ def test_a_stored_keep_of_one_point_zero_is_still_one_entry(cli):
         assert residuals_of(again).equals(residuals_of("1"))
 
 
+@pytest.mark.slow
 def test_nearest_converges_with_two_bits_on_640_unknowns_and_quantize_names_it():
     graph = graphs.stand_in()
     problem = datasets.bundled("digits").standardized().problem(graph, beta=100)

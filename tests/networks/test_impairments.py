@@ -191,6 +191,7 @@ def test_refusals(paper, name, links, words):
     assert words in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_any_network_takes_the_keys_of_the_others_but_not_in_a_sweep(cli, here):
     (here / "awake.txt").write_text("0.5\n1\n0.9\n")
     graph, common = graphs.ring(3), ["graph=ring", "graph.n=3", "alpha=0.05", "plot=false"]

@@ -109,6 +109,7 @@ def test_the_loss_rate_is_the_one_asked_for():
     assert arrived / 4000 == pytest.approx(0.7, abs=0.03)
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("links", [Delayed(1), Delayed(5), Delayed(5, fixed=True)], ids=str)
 def test_addopt_reaches_the_optimum(paper, links):
     assert addopt.solve(*paper, network=links, iterations=20_000, tolerance=1e-10).residual <= 1e-10

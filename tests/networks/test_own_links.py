@@ -143,6 +143,7 @@ def pulled(kinds, change):
     return X
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("is_changed", [False, True])
 @pytest.mark.parametrize("chosen", list(product([False, True], repeat=4)), ids=str)
 def test_events_and_carry_act_as_the_manual_says(chosen, is_changed):

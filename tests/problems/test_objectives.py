@@ -71,6 +71,7 @@ def test_threads_give_the_networks_gradient_unchanged(monkeypatch):
     np.testing.assert_allclose(objectives.gradient(1)(Z), found[0], atol=1e-11)
 
 
+@pytest.mark.slow
 def test_the_networks_estimators_are_unbiased_and_its_start_is_common():
     graph, data = graphs.ring(3), datasets.synthetic(1, 12, 2)
     problem = addopt.Problem(
@@ -154,6 +155,7 @@ def test_runs_resume_replay_and_match_mpi(cli, shell, kind):
     np.testing.assert_allclose(residuals_of("m"), residuals_of("r"), rtol=1e-10, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_sweep_and_its_report_say_what_they_rest_on(cli, paper):
     assert cli("-m", LOCALISATION, "algo=ab,addopt", "iterations=60", "hydra.sweep.dir=s").code == 0
     table = pd.read_csv("s/sweep.csv")
@@ -165,6 +167,7 @@ def test_a_sweep_and_its_report_say_what_they_rest_on(cli, paper):
     assert "Residual against" not in page
 
 
+@pytest.mark.slow
 def test_analyze_says_what_needs_convexity(cli):
     done = cli(
         "problem=mlp", "problem.hidden=2", "iterations=50", "hydra.run.dir=a", command="analyze"

@@ -22,6 +22,7 @@ def test_a_changing_objective_never_converges_early():
     assert (result.status, result.iterations, result.residual < 1e-12) == ("tracking", 900, True)
 
 
+@pytest.mark.slow
 def test_it_is_tuned_for_the_mean_error_over_the_later_half():
     options = {"iterations": 200, "method": "push_pull"}
     tuned = addopt.solve(RING, MovingTarget(), **options)
@@ -73,6 +74,7 @@ class Fenced(addopt.Objective):
         return v - max(0, normal @ v - bound) / (normal @ normal) * normal
 
 
+@pytest.mark.quick_every(2)
 @pytest.mark.parametrize("optimum", [None, (1, 0, 2)])
 def test_each_agents_own_constraint_holds_at_the_solution(optimum):
     result = addopt.solve(RING.undirected(), Fenced(optimum), "pg_extrapush", tolerance=1e-9)

@@ -73,6 +73,7 @@ def test_until_takes_the_first_row_that_is_close_enough_and_leaves_gaps(drawn, s
     assert figure.legends[0].get_texts()[-1].get_text() == "Not reached"
 
 
+@pytest.mark.slow
 @pytest.mark.pictures
 def test_a_figure_is_a_pdf_with_real_fonts_and_a_png(drawn):
     drawn("{x: graph.n, average: mean}")

@@ -14,6 +14,7 @@ from addopt.plot_styles import COLOURS, DASHES
 from addopt.reports.names import method_title, style_of
 
 
+@pytest.mark.slow
 @pytest.mark.pictures
 def test_a_sweep_leaves_a_table_and_a_plot(cli):
     done = cli("-m", "algo=addopt,dextra", "alpha=1e-3,.3,1", "hydra.sweep.dir=s")
@@ -131,6 +132,7 @@ def test_a_median_stops_where_the_middle_run_converges(cli):
     assert x[np.isfinite(y)][-1] == middle < longest == x[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.pictures
 def test_users_text_stays_text(cli, here):
     hostile = r"=1+1 <img src=x onerror=alert(1)> $\oops{_%&"
@@ -171,6 +173,7 @@ def test_a_report_on_nothing_says_so(cli, here):
     assert "is not a folder" in cli("absent", "--out", "r", command="report").err
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize(
     "keys",
     [

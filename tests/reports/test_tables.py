@@ -116,6 +116,7 @@ def test_a_key_that_was_null_shows_the_methods_own_value(study):
     assert (float(fixed["algo.momentum"]) in momenta, fixed["schedule"]) == (True, "constant")
 
 
+@pytest.mark.slow
 def test_tables_come_from_stored_runs_too(study, cli):
     Path("t.yaml").write_text(
         "tables: {t: {columns: residual, curves: [Slow], headers: {residual: 0.10}}}"

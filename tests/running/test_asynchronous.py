@@ -105,6 +105,7 @@ def random_setting(name, seed):
     return graph, problem, data, seconds, latency, clock, links, 1e-9 if has_y else 0.02
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_every_row_equals_a_literal_event_loop(name, seed):

@@ -72,6 +72,7 @@ class Wayward(addopt.methods.PushPull):
         return new._replace(X=np.where(np.arange(6)[:, None, None] % 3, new.X, 1e30))
 
 
+@pytest.mark.slow
 def test_the_others_can_converge_while_the_faulty_blow_up():
     options = {"iterations": 3000, "tolerance": 1e-8}
     result = addopt.solve(GRAPH, problem(), Wayward(), network=Shunned(faulty=[0, 3]), **options)

@@ -78,6 +78,7 @@ def test_the_consensus_error_is_printed_and_a_table_waits_for_it(cli, centres_fi
     assert pd.read_csv("report/ranking.csv").reached.tolist() == [0]
 
 
+@pytest.mark.quick_every(2)
 @pytest.mark.parametrize("method", ["push_pull", "gradient_push"])
 def test_tuning_needs_no_optimum_to_keep_the_agents_together(method):
     blind, known = (addopt.solve(graphs.ring(10), f, method) for f in (Centres(), Known()))
@@ -191,6 +192,7 @@ class TestAsynchronousRuns:
         run = addopt.solve(*paper, "gradient_push", 0.1, clock=SLOW_AGENT | {"straggler": 1.01})
         assert (run.status, run.message) == ("max_iterations", "The residual is still falling.")
 
+    @pytest.mark.slow
     def test_jitter_is_no_bias_and_nor_is_a_slow_agent_to_a_method_that_bears_it(self, paper):
         options = {"iterations": 2000, "clock": SLOW_AGENT | {"jitter": 0.3}}
         assert addopt.solve(*paper, "gradient_push", 0.5, **options).status == "max_iterations"

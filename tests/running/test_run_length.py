@@ -16,6 +16,7 @@ from addopt.cli import console
 from addopt.running.block import Block
 
 
+@pytest.mark.slow
 def test_record_every_keeps_those_rows_and_the_last(paper):
     options = {"iterations": 2300, "network": addopt.Lossy(), "metrics": "objective"}
     whole = addopt.solve(*paper, "push_saga", 0.002, **options)

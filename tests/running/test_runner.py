@@ -18,6 +18,7 @@ class Biased(addopt.methods.GradientPush):
     exact = True
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize(
     ("method", "alpha", "options", "status", "words"),
     [

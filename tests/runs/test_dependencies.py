@@ -75,6 +75,7 @@ def ends(folder="s"):
     return sorted(path.stat().st_mtime_ns for path in Path(folder).rglob("summary.json"))
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("way", WAYS)
 def test_a_run_is_made_anew_once_what_its_code_read_has_changed(way):
     head, centre, file = WAYS[way]
@@ -263,6 +264,7 @@ def test_the_command_says_why_it_cannot_go_on_with_objects(cli):
     assert "1 not checked" in cli("verify=s").out
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("keys", [{}, {"tuning.seed": 5}, {"alpha": "certified"}])
 def test_a_new_metric_repeats_no_search(monkeypatch, keys):
     write("own.py", "def first(z): return z[0]")

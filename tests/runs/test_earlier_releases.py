@@ -59,6 +59,7 @@ def guessed(here, monkeypatch):
     return pd.read_csv("outputs/study/sweep.csv").set_index("label").folder
 
 
+@pytest.mark.slow
 def test_runs_whose_reader_guessed_replay_as_before(cli, guessed):
     assert "Verified 7 runs: 7 " in cli("verify=outputs/study").out
     for label, folder in guessed.items():

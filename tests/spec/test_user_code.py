@@ -134,6 +134,7 @@ def test_a_method_that_divides_by_its_step_size_is_tuned(paper):
     assert addopt.solve(*paper, Reciprocal()).alpha == addopt.solve(*paper, "ab").alpha
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize(
     ("method", "message"),
     [

@@ -86,6 +86,7 @@ def move(monkeypatch, place):
     monkeypatch.chdir(old.rename(place))
 
 
+@pytest.mark.slow
 def test_a_moved_project_computes_nothing(study, cli, here, spans, monkeypatch):
     study(STUDY)
     cli("outputs/study", "--out", "outputs/report", command="report")
@@ -250,6 +251,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("case", DAMAGE)
 def test_a_damaged_run_is_set_aside_and_made_again(study, cli, case):
     study(STUDY)

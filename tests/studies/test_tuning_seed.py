@@ -25,6 +25,7 @@ def values_of(folder):
     return summary["alpha"], summary["tuned"]["momentum"]
 
 
+@pytest.mark.slow
 def test_every_seed_gets_the_values_of_the_setting_that_is_tuned_on(cli):
     cli(*KEYS, "seed=7", "hydra.run.dir=seven")
     done = cli("-m", *KEYS, "seed=0,1", "tuning.seed=7", "hydra.sweep.dir=s")
@@ -64,6 +65,7 @@ def test_workers_share_one_search(shell):
     )
 
 
+@pytest.mark.slow
 def test_tuning_per_seed_is_said(cli):
     assert "Set tuning.seed" in cli("-m", "seed=0,1", *KEYS[3:]).out
     assert "tuning.seed" not in cli("-m", "seed=0,1", "alpha=0.1", *KEYS[3:]).out

@@ -28,6 +28,7 @@ def scale(row, column, factor):
     Path("r/residuals.csv").write_text("".join(",".join(cells) + "\n" for cells in rows))
 
 
+@pytest.mark.slow
 def test_a_sweep_with_searches_and_a_run_that_blows_up_is_identical(cli):
     keys = ["algo=abm,sgp", "alpha=auto,1e300", "algo.momentum=auto", "iterations=30", "plot=false"]
     cli("-m", *keys[:1], "alpha=0.1,1e300", *keys[3:], "hydra.sweep.dir=s/a")
@@ -220,6 +221,7 @@ tables: {t: {columns: [floats_sent]}}
 """
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize(
     ("name", "old", "new"),
     [

@@ -163,6 +163,7 @@ def test_no_quadratic_or_piecewise_quadratic_diverges_at_a_proved_step_size(seed
     assert abs(np.linalg.eigvals(F + B * choices @ C)).max() < 1
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(WITH_MEMORY)), ids=str)
 def test_the_lyapunov_function_is_positive_and_shrinks_at_the_proved_rate(seed, case):
     proof, f, agents = on_stand_in(*case).certificates[-1], Piecewise(10, 0.1, 1, seed), slice(None)
@@ -177,6 +178,7 @@ def test_the_lyapunov_function_is_positive_and_shrinks_at_the_proved_rate(seed, 
     assert np.all(np.array(values[1:]) < proof.rho**2 * np.array(values[:-1]))
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("method", ["apd", methods.KGT(2), "nids"], ids=str)
 def test_the_newer_linear_methods_are_certified_as_they_are(method):
     found = certify(graphs.ring(4).undirected(), method, 0.2, 1)
@@ -242,6 +244,7 @@ def test_a_proved_step_is_below_every_witness_and_converges_at_its_rate(seed, me
     assert run.rate <= found.certified_rate
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("seed", range(3))
 def test_no_choice_of_curvatures_beats_a_proved_rate(seed):
     graph, found = on_random_graph(seed)
@@ -251,6 +254,7 @@ def test_no_choice_of_curvatures_beats_a_proved_rate(seed):
         assert max(radii) < certificate.rho
 
 
+@pytest.mark.quick_every(2)
 @pytest.mark.parametrize(("method", "s"), [("addopt", 0.1), ("ab", 0.1), ("dextra", 0.5)])
 def test_the_whole_range_is_covered_by_certificates_that_hold(method, s):
     found = on_stand_in("fig1", method)
@@ -373,6 +377,7 @@ def test_alpha_certified_is_refused_with_the_reason(cli, keys, words):
     assert words in cli("alpha=certified", *keys.split()).err
 
 
+@pytest.mark.slow
 def test_the_commands_store_a_proof_that_the_manuals_script_checks(cli, capsys):
     done = cli("hydra.run.dir=outputs/proof", command="analyze")
     stored = json.loads(Path("outputs/proof/analysis.json").read_text())

@@ -47,6 +47,7 @@ def test_auto_is_as_good_as_a_joint_grid(paper, kind, values):
     assert auto.iterations < addopt.solve(*paper, kind(), **SHORT).iterations
 
 
+@pytest.mark.quick_every(3)
 @pytest.mark.parametrize("kind", [methods.ABM, methods.ABN])
 @pytest.mark.parametrize("atc", [False, True])
 def test_a_tuned_momentum_is_never_worse_than_none_or_the_default(kind, atc):
@@ -59,6 +60,7 @@ def test_a_tuned_momentum_is_never_worse_than_none_or_the_default(kind, atc):
     assert tuned.iterations <= min(run.iterations for run in plain)
 
 
+@pytest.mark.slow
 def test_tuning_gains_where_no_optimum_is_known(paper):
     problem = datasets.paper().problem(paper[0], nonconvex=0.1)
     tuned, default = (
@@ -68,6 +70,7 @@ def test_tuning_gains_where_no_optimum_is_known(paper):
     assert tuned.iterations < default.iterations
 
 
+@pytest.mark.slow
 def test_theta_is_found_where_its_default_has_no_stable_step():
     graph = graphs.random(25, 60)
     problem = datasets.paper(25).problem(graph)
@@ -126,6 +129,7 @@ def test_a_users_ranges_are_searched_at_a_given_step(cli, here):
     assert "declares none" in cli(*own, "algo.other=auto").err
 
 
+@pytest.mark.slow
 def test_auto_works_in_sweeps_and_analyses_and_is_refused_where_nothing_is_tried(cli, paper):
     small = "graph=ring", "graph.n=3", "plot=false"
     assert cli("-m", "algo=dextra,ab", "algo.theta=auto", *small).code == 0

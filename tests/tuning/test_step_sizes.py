@@ -186,6 +186,7 @@ def test_many_agents_do_not_make_the_search_costly():
     assert run.trial_iterations <= 5 * run.iterations
 
 
+@pytest.mark.slow
 def test_a_step_size_whose_agents_still_disagree_is_not_kept():
     """The residual of twice this step size falls for 1,000 iterations, and then stalls."""
     from experiments.bench.auto_survey import case_of

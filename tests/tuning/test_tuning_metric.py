@@ -36,6 +36,7 @@ def test_an_accuracy_is_made_high_and_a_metric_of_ones_own_low():
     assert run.metrics["off_length"] < 0.1
 
 
+@pytest.mark.slow
 def test_it_works_in_studies_with_a_tuning_seed_and_tells_runs_apart(cli):
     keys = ["-m", "seed=0,1", "tuning.seed=5", "algo=abm", "algo.momentum=auto", "plot=false"]
     keys += ["hydra.sweep.dir=s"]
