@@ -93,7 +93,7 @@ def falls_through_noise(trace: Trace) -> bool:
 def fitted_slope(x: Array, y: Array) -> float:
     """Return the slope of the least-squares line."""
     x = x - x.mean()
-    return float(np.sum(x * (y - y.mean())) / np.sum(x * x))
+    return float((x * (y - y.mean())).sum() / (x * x).sum())
 
 
 def format_rate(rate: float) -> str:

@@ -68,7 +68,10 @@ def computed_together(runs: Sequence[Run], setting: Setting, plan: Plan) -> list
         return [computed_together([run], setting, plan)[0] for run in runs]
     closing = next((outcome.closing for outcome in outcomes if outcome.closing), None)
     rows, finished = Rows.joined([*blocks, closing] if closing else blocks), []
+    settled = settled_spec(runs[0], setting).without_objects()
     for number, (run, outcome) in enumerate(zip(runs, outcomes, strict=True)):
+        if number:
+            settled = replace(settled, alpha=run.alpha)
         own = with_outcome(run, outcome, setting)
         count = int(rows.iteration.searchsorted(outcome.iterations, "right"))
         finished.append(
@@ -79,7 +82,7 @@ def computed_together(runs: Sequence[Run], setting: Setting, plan: Plan) -> list
                 rows=rows.part(slice(count)).columns(number),
                 estimates=outcome.estimates,
                 buffers=outcome.buffers,
-                settled_spec=settled_spec(own, setting).without_objects(),
+                settled_spec=settled,
             )
         )
     return finished

@@ -227,6 +227,7 @@ def test_step_sizes_that_advance_together_keep_their_own_results(links):
     for many in addopt.solve_many(GRAPH, PROBLEM, "push_pull", [0.01, 0.1], **options):
         alone = addopt.solve(GRAPH, PROBLEM, "push_pull", many.alpha, **options)
         np.testing.assert_allclose(many.estimates, alone.estimates, 1e-12)
+        assert many.settled.keys == alone.settled.keys
 
 
 def test_the_mean_counts_as_an_all_reduce():
