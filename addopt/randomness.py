@@ -31,19 +31,27 @@ class Stream(IntEnum):
     OWN_LINKS = 15
 
 
-def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
+def require_seed(seed: object) -> None:
     require_whole("seed", seed, 0, most=float("inf"))
-    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(int(stream), *place)))
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.Generator(_bit_generator(seed, stream))
+
+
+def _bit_generator(seed: int, stream: Stream) -> np.random.PCG64:
+    require_seed(seed)
+    return np.random.PCG64(np.random.SeedSequence(int(seed), spawn_key=(int(stream),)))
 
 
 class Substreams:
-    """Generators by round and call. Jumping one takes a tenth of the time of seeding a new one."""
+    """Each round and call has its own generator. A jump takes a tenth of the time of seeding."""
 
     _JUMP = 210306068529402873165736369884012333109  # as in NumPy's `PCG64.jumped`
     _CALLS = 1_000_003  # per round, at most; it is odd, since streams 2^k apart are alike
 
     def __init__(self, seed: int, stream: Stream) -> None:
-        self._bits = np.random.PCG64(generator(seed, stream).bit_generator.seed_seq)  # type: ignore[arg-type]
+        self._bits = _bit_generator(seed, stream)
         self._generator, self._first = np.random.Generator(self._bits), self._bits.state
 
     def at(self, number: int, call: int) -> np.random.Generator:
@@ -61,7 +69,7 @@ class RandomSequence:
     """
 
     def __init__(self, seed: int, stream: Stream) -> None:
-        self._bits = np.random.PCG64(generator(seed, stream).bit_generator.seed_seq)  # type: ignore[arg-type]
+        self._bits = _bit_generator(seed, stream)
         self._generator = np.random.Generator(self._bits)
         self._position = 0
 

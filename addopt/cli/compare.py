@@ -17,9 +17,10 @@ from addopt.cli.sweep import SweepPrinter
 from addopt.configs.composing import require_few
 from addopt.configs.overrides import Overrides
 from addopt.configs.plugins import launcher_of
-from addopt.errors import InputError, counted, require_whole
+from addopt.errors import InputError, counted
 from addopt.keys.schema import Part
 from addopt.methods import METHODS
+from addopt.randomness import require_seed
 from addopt.readers.paths import short, with_relative_paths
 from addopt.reports.curves import groups_of
 from addopt.reports.ranking import ranking_of
@@ -123,7 +124,7 @@ def _methods_and_seeds(
             given[key.removeprefix("algo.")] = each.values[0]
     seeds = list(dict.fromkeys(seed.listed())) if seed else list(SEEDS)
     for value in seeds or [None]:
-        require_whole("seed", value, 0, most=float("inf"))
+        require_seed(value)
     return [Part.of(overrides.defaults("algo", name)) for name in names], given, seeds
 
 

@@ -8,12 +8,11 @@ from scipy import sparse
 
 from addopt.arrays import Array, Indices
 from addopt.communicator import Communicator
-from addopt.errors import InputError
 from addopt.graphs.graph import Graph
 from addopt.graphs.weights import Mixing, layers, weights_on_union
 from addopt.networks.links import Links, alters_packets
 from addopt.networks.own_links import OwnLinks
-from addopt.networks.transport import NOT_REPEATABLE, Transport, UsedEdges
+from addopt.networks.transport import Transport, UsedEdges
 
 
 class AlteredNetwork(Transport):
@@ -42,9 +41,8 @@ class AlteredNetwork(Transport):
     ) -> tuple[Sequence[Array], UsedEdges]:
         if not (self.alters and self.iteration):  # the method's start is never touched
             return super()._deliver(mixing, packet, step)
-        if mixing == "collect" and self._rounds > 1:
-            raise InputError(NOT_REPEATABLE)
-        own, inbox, used = self._mixers(mixing, self._phases[step])
+        _, used = self._prepared(mixing, self._phases[step])
+        own, inbox = self._mixers(mixing, self._phases[step])
         mixed = []
         for X, carried in zip(packet, self._carried(packet, step), strict=True):
             heard = inbox.dot(carried.reshape(len(carried), X[0].size)).reshape(X.shape)
@@ -82,11 +80,10 @@ class AlteredNetwork(Transport):
         rows[self._own.places[here]] = self._exchange(graph).rows_of(graph.senders[here])
         return rows
 
-    def _mixer(self, mixing: Mixing, phase: int) -> tuple[Array, sparse.csr_array, UsedEdges]:
+    def _mixer(self, mixing: Mixing, phase: int) -> tuple[Array, sparse.csr_array]:
         """Return the agents' own weights, and the matrix that weighs and adds their in-edges."""
         graph, layer = self._graph, layers(self._graph, mixing)[phase]
         edge, own = weights_on_union(graph, layer, mixing)
         inbox = sparse.csr_array((edge, (graph.receivers, self._own.places)), (self.n, graph.edges))
         inbox.eliminate_zeros()
-        used = UsedEdges(int(layer.in_degree[self._here].sum()), layer.senders)
-        return own[self._here, None, None], inbox[self._here], used
+        return own[self._here, None, None], inbox[self._here]

@@ -274,7 +274,8 @@ class Network(ABC):
 
 def _require_rows(M: Any, rows: int, call: str, edge: str) -> None:
     if np.ndim(M) != 3 or len(M) != rows:
-        hint = f" X[network.{edge.replace('-', '_')}s.rows] has those rows." * (edge != "agent")
+        edges = f"network.{edge.replace('-', '_')}s"
+        hint = "" if edge == "agent" else f" X[{edges}.rows] has those rows."
         raise InputError(
             f"network.{call} takes a row per {edge}, in the shape ({rows}, width, runs); got "
             f"{np.shape(M)}.{hint}"

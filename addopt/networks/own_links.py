@@ -22,7 +22,7 @@ _OWN = "own."  # starts the keys of `now.memory` in a network's memory
 
 
 class OwnLinks:
-    """The links of one run, on one graph."""
+    """This calls `events` and `carry` for one run, on one graph."""
 
     def __init__(self, graph: Graph, links: Links, seed: int) -> None:
         self.by_sender = np.argsort(graph.senders, kind="stable")  # each edge's place in the graph

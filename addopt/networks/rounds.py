@@ -11,7 +11,7 @@ from addopt.arrays import Indices, Mask
 
 
 class Events(NamedTuple):
-    """The events of one round. None means that nothing of that kind happens.
+    """Events say what happens in one round. None means that nothing of that kind does.
 
     Attributes
     ----------
@@ -51,5 +51,5 @@ class Round:
 
     @cached_property
     def events_of_keys(self) -> Events:
-        """They are drawn once, since a bursty link remembers its last round."""
+        """The keys' events are drawn only once, since a bursty link remembers its last round."""
         return self.draw_events()

@@ -25,8 +25,7 @@ class _Links(NamedTuple):
 
     edge: Array  # weights; 0 on an edge that is down, or is not in this round's graph
     own: Array
-    total: Array | None  # of an agent's weights, if edges that are down have changed it
-    every_total: Array | None  # the same, of all agents
+    totals: Array | None  # of every agent's weights, if edges that are down have changed them
     sent: Mask  # whether the edge carries a packet
     used: UsedEdges
 
@@ -165,7 +164,7 @@ class UnreliableNetwork(AlteredNetwork):
 
     def _tables(self, packet: Sequence[Array], step: int, split: _Links | None) -> Sequence[Array]:
         """Return the rows that are held and heard here, each over its total if it is `split`."""
-        totals = None if split is None else split.every_total
+        totals = None if split is None else split.totals
         if not self.alters:
             shares = packet if totals is None else [X / totals[self._here, None] for X in packet]
             return self._post.tables(shares)
@@ -186,25 +185,19 @@ class UnreliableNetwork(AlteredNetwork):
         if is_steady and (mixing, phase) in self._steady:
             return self._steady[mixing, phase]
         edge, own = self._weights_in(mixing, phase)
-        total = every_total = None
+        totals = None
         if now.up is not None:
             edge = edge * now.up
             weighing_end = graph.senders if mixing == "push" else graph.receivers
             spread = np.bincount(weighing_end, edge, graph.n)
             own = np.where(own + spread > 0, own, 1)  # with a zero diagonal, and cut off
-            every_total = (own + spread)[:, None]
-            total = every_total[self._here]
+            totals = (own + spread)[:, None]
         sent = edge > 0
         if self._all_awake is not None:
             sent &= self._all_awake[graph.senders]
         used = UsedEdges(int(np.count_nonzero(sent[self._edges])), graph.senders[sent])
         links = _Links(
-            edge[self._edges, None],
-            own[self._here, None],
-            total,
-            every_total,
-            sent[self._edges],
-            used,
+            edge[self._edges, None], own[self._here, None], totals, sent[self._edges], used
         )
         if is_steady:
             self._steady[mixing, phase] = links
@@ -232,7 +225,7 @@ class UnreliableNetwork(AlteredNetwork):
             return links.own * X + arriving
         waiting, awake = self._held(f"{key}-waiting", *X.shape), self.awake[:, None]
         waiting += arriving
-        unchanged = X if links.total is None else X * links.total
+        unchanged = X if links.totals is None else X * links.totals[self._here]
         mixed = np.where(awake, links.own * X + waiting, unchanged)
         waiting *= ~awake
         return mixed
@@ -265,7 +258,7 @@ class UnreliableNetwork(AlteredNetwork):
         else:
             heard = table.take(self._rows_heard(now), 0)
         mixed = links.own * table[: len(self.agents)] + self._inbox.dot(links.edge * heard)
-        return mixed if links.total is None else mixed / links.total
+        return mixed if links.totals is None else mixed / links.totals[self._here]
 
     def _rows_heard(self, now: _Round) -> Indices:
         if now.arrives is None:

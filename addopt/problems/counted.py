@@ -13,21 +13,21 @@ from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 
 @dataclass(frozen=True, eq=False)
 class CountedObjectives:
-    """They answer what a metric asks of `LocalObjectives`, for this process's agents that count."""
+    """These objectives answer a metric as `LocalObjectives` do, but leave out faulty agents."""
 
     whole: LocalObjectives
-    counts: Mask  # of all agents
+    counted: Mask  # of all agents
     # Each run of consecutive agents that count: its rows here, and its objectives.
     parts: list[tuple[slice, LocalObjectives]]
 
     @classmethod
-    def of(cls, whole: LocalObjectives, counts: Mask) -> CountedObjectives:
-        here = counts[whole.communicator.agents(len(counts))]
+    def of(cls, whole: LocalObjectives, counted: Mask) -> CountedObjectives:
+        here = counted[whole.communicator.agents(len(counted))]
         ends = np.flatnonzero(np.diff(here, prepend=False, append=False)).reshape(-1, 2).tolist()
         # If f is the mean of the f_i, it is now the mean of fewer.
-        scale = 1.0 if whole.scale == 1 else 1 / int(counts.sum())
+        scale = 1.0 if whole.scale == 1 else 1 / int(counted.sum())
         parts = [(slice(*end), replace(whole.block(range(*end)), scale=scale)) for end in ends]
-        return cls(whole, counts, parts)
+        return cls(whole, counted, parts)
 
     def value(self, z: Array) -> float:
         return float(sum(part.value(z) for _, part in self.parts))
@@ -46,4 +46,4 @@ class CountedObjectives:
         return replace(self, parts=[(own, part.thinned(rows)) for own, part in self.parts])
 
     def proximal_gap(self, z: Array, gradient: Array) -> Array:
-        return self.whole.proximal_gap(z, gradient, self.counts)
+        return self.whole.proximal_gap(z, gradient, self.counted)

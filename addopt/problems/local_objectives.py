@@ -142,11 +142,11 @@ class LocalObjectives(ABC):
         """Apply each agent's proximal map to its row."""
         return self.terms.prox(V, t)
 
-    def proximal_gap(self, z: Array, gradient: Array, counts: Mask | None = None) -> Array:
+    def proximal_gap(self, z: Array, gradient: Array, counted: Mask | None = None) -> Array:
         """Return z - prox(z - gradient) for f, which is 0 at a solution. Only some agents count."""
         if self.is_smooth:
             return gradient
-        agents = len(self.size.counts) if counts is None else int(counts.sum())
+        agents = len(self.size.counts) if counted is None else int(counted.sum())
         whole = self.terms.times(agents if self.scale == 1 else 1)
         return z - whole.prox(z - gradient, 1.0)
 

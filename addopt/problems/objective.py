@@ -198,11 +198,11 @@ class UserObjectives(LocalObjectives):
             Z[row, :, run] = self._prox(self.first + row, V[row, :, run], steps[row, 0, run])
         return Z
 
-    def proximal_gap(self, z: Array, gradient: Array, counts: Mask | None = None) -> Array:
+    def proximal_gap(self, z: Array, gradient: Array, counted: Mask | None = None) -> Array:
         """Find the proximal map of the sum of the r_i by Dykstra's method, to three digits."""
         if not has_prox(self.objective):
-            return super().proximal_gap(z, gradient, counts)
-        agents = np.flatnonzero(np.ones(len(self.size.counts)) if counts is None else counts)
+            return super().proximal_gap(z, gradient, counted)
+        agents = np.flatnonzero(np.ones(len(self.size.counts)) if counted is None else counted)
         x, t = z - gradient, 1.0 if self.scale == 1 else 1 / len(agents)
         corrections = np.zeros((len(agents), len(z)))
         for _ in range(_MOST_CYCLES):

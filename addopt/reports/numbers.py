@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from addopt.reports.bands import Band
 from addopt.reports.latex_text import SUPERSCRIPTS
+from addopt.running.metrics import TRACKING_ERROR
 
 _DIGITS = 3  # significant ones, of a measured value
 _EXACT_DIGITS = 4  # of a key; the step sizes that tuning tries have no more
@@ -80,7 +81,7 @@ def cost_text(value: float, cost: str) -> str:
     """Spell a cost briefly, as a terminal or a page does."""
     if not math.isfinite(value):
         return "not reached"
-    if cost in ("simulated_seconds", "tracking_error") and value < 100:
+    if cost in ("simulated_seconds", TRACKING_ERROR) and value < 100:
         return f"{value:.3g}"
     for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M")):
         if value >= size:

@@ -43,11 +43,11 @@ class Block:
     @cached_property
     def Z(self) -> Array:
         """The estimates, where a faulty agent has the others' mean, and so adds to no error."""
-        setting, counts = self.setting, self.setting.judge.counts
-        if counts is None:
+        setting, counted = self.setting, self.setting.judge.counted
+        if counted is None:
             return self.estimates
-        here = setting.own_rows(counts)
-        mean = setting.communicator.total(self.estimates[:, here].sum(axis=1)) / counts.sum()
+        here = setting.own_rows(counted)
+        mean = setting.communicator.total(self.estimates[:, here].sum(axis=1)) / counted.sum()
         return np.where(here[:, None, None], self.estimates, mean[:, None])
 
     @cached_property

@@ -42,7 +42,7 @@ class Judge:
     optimum: Array | None
     monitor: str = "residual"
     consensus_unit: float = 1.0
-    counts: Mask | None = None  # marks the agents that count, unless all do
+    counted: Mask | None = None  # marks the agents that count, unless all do
     tracks: bool = False  # whether the objective changes with time
 
     @property

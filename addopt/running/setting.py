@@ -11,7 +11,7 @@ import numpy as np
 
 from addopt.arrays import Array, Mask
 from addopt.communicator import SINGLE_PROCESS, Communicator
-from addopt.errors import InputError, require_whole, some_of
+from addopt.errors import InputError, some_of
 from addopt.graphs.graph import Graph
 from addopt.graphs.layered import as_graph
 from addopt.keys.catalogue import require_key
@@ -38,6 +38,7 @@ from addopt.problems.local_objectives import LocalObjectives, SampledObjectives
 from addopt.problems.objective import Objective, UserObjectives
 from addopt.problems.problem import Problem, as_problem, held_out_of, objectives_of, without_agents
 from addopt.problems.reduced import reduce, reduced_work
+from addopt.randomness import require_seed
 from addopt.resources import serial_blas
 from addopt.running.asynchronous_checks import bias_warning, require_suits_asynchrony
 from addopt.running.clock import hardware_of
@@ -115,16 +116,17 @@ class Setting:
     @cached_property
     def judged(self) -> LocalObjectives | CountedObjectives:
         """The objectives that metrics measure, which are those of the agents that count."""
-        counts = self.judge.counts
-        return self.objectives if counts is None else CountedObjectives.of(self.objectives, counts)
+        if self.judge.counted is None:
+            return self.objectives
+        return CountedObjectives.of(self.objectives, self.judge.counted)
 
     @cached_property
     def counted(self) -> Mask:
         """The mask of all agents that count."""
-        return np.ones(self.graph.n, bool) if self.judge.counts is None else self.judge.counts
+        return np.ones(self.graph.n, bool) if self.judge.counted is None else self.judge.counted
 
     def norm_of_counted(self, rows: Array) -> float:
-        is_all = self.judge.counts is None
+        is_all = self.judge.counted is None
         return self.communicator.norm(rows if is_all else rows[self.own_rows(self.counted)])
 
     def at(self, k: int) -> Setting:
@@ -252,7 +254,7 @@ def assemble(
     """Check that the parts fit together, and keep the data of this process's agents."""
     graph, links, estimator = as_graph(graph), as_links(network), as_estimator(estimator)
     problem = as_problem(problem, graph, seed)
-    require_whole("seed", seed, 0, most=float("inf"))
+    require_seed(seed)
     method = as_method(method)
     if not isinstance(schedule, Schedule):
         schedule = schedule_of(schedule, method.schedule)

@@ -59,7 +59,7 @@ def _snapshots(block: Block, j: int) -> Iterator[Snapshot]:
         _joined(parts, rows)
         for parts in zip(*setting.communicator.collect(tuple(state)), strict=True)
     ]
-    if setting.judge.counts is not None:
+    if setting.judge.counted is not None:
         fields = [F[setting.counted] if F.shape[:1] == rows[:1] else F for F in fields]
     for run in range(runs):
         optimum = None if setting.optimum is None else setting.optimum.copy()

@@ -225,25 +225,24 @@ def criterion_for(
     # Under attack, even a method's best run may end further away than it began.
     final = FinalError(BLOW_UP if setting.is_disturbed else 1.0)
     by_error = fastest if setting.converges_linearly else final
-    if setting.judge.knows_optimum or _is_operator(setting):
+    if setting.judge.knows_optimum or _value_shows_no_progress(setting):
         return by_error
     return FinalObjective(setting.judge, by_error, bool(setting.objectives.traits.model_name))
 
 
-def _is_operator(setting: Setting) -> bool:
+def _value_shows_no_progress(setting: Setting) -> bool:
     """Say whether a lower value is no progress, as in a saddle problem or with a user's prox."""
     objectives = setting.objectives
     if not isinstance(objectives, UserObjectives):
         return False
+    if has_prox(objectives.objective):
+        return True
     shape = 2, setting.graph.n, objectives.dimension
     offsets, directions = map(setting.own_rows, generator(0, Stream.PROBE).standard_normal(shape))
     is_off = np.zeros(1, bool)
     with suppress(InputError), np.errstate(all="ignore"):  # it may have no value there
         is_off = ~objectives.is_derivative(setting.start + offsets / 1000, directions)
-    return (
-        has_prox(objectives.objective)
-        or 2 * setting.communicator.count(int(is_off.sum())) > shape[1]
-    )
+    return 2 * setting.communicator.count(int(is_off.sum())) > setting.graph.n
 
 
 def _last_value(outcome: Outcome, column: str) -> float:

@@ -9,7 +9,7 @@ from addopt.errors import counted
 from addopt.readers.graphs.edge_text import Grid
 from addopt.readers.records import Edges, GraphKeys
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import folded, is_number
+from addopt.readers.tables.cells import folded, is_number, plain_spelling
 
 WEIGHT_TITLE = re.compile(
     r"(.* )?(weights?|w|pdr|prr|ratio|prob(ability)?|reception|delivery|quality|strength|capacity)"
@@ -64,7 +64,5 @@ def without_listed_zeros(
 
 def _numbers(grid: Grid, j: int) -> Array:
     cells = grid.cells(j)
-    known = {
-        c: float(c.replace(",", ".").replace("\u2212", "-")) for c in set(cells) if is_number(c)
-    }
+    known = {cell: float(plain_spelling(cell)) for cell in set(cells) if is_number(cell)}
     return np.append([known.get(cell, np.nan) for cell in cells], grid.later(j))

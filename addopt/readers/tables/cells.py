@@ -41,6 +41,11 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in TRUTH
 
 
+def plain_spelling(number: str) -> str:
+    """Spell a number as Python reads it, with a decimal point and an ASCII minus sign."""
+    return number.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+
+
 def is_missing(cell: str, among_words: bool = False) -> bool:
     return cell.lower() in GAPS or (not among_words and cell.lower() in _GAPS_AMONG_NUMBERS)
 

@@ -13,7 +13,7 @@ from addopt.arrays import Array, Mask
 from addopt.errors import require_choice
 from addopt.limits import CHARACTERS, require_within
 from addopt.readers.source import Source
-from addopt.readers.tables.cells import TRUTH, Row, is_missing, is_number, is_value
+from addopt.readers.tables.cells import TRUTH, Row, is_missing, is_number, is_value, plain_spelling
 
 FRACTION = re.compile(r"(\d{1,15})/([1-9]\d{0,14})", re.ASCII)
 FEW_CATEGORIES = 12  # so few distinct values may be categories even if most are digits
@@ -75,7 +75,7 @@ def _number(cell: str, mark: str) -> float:
     has_other_mark = ("." if mark == "," else ",") in cell
     if has_other_mark or not is_number(cell):
         return math.nan
-    return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    return float(plain_spelling(cell))
 
 
 def decimal_mark(source: Source, rows: list[Row], delimiter: str, stated: str | None = None) -> str:
@@ -151,7 +151,7 @@ def shown_digits(cells: Iterable[str]) -> int:
     """Count the decimal places to which numbers below 1 were rounded, at worst."""
     decimals = significant = 0
     for cell in filter(is_number, set(cells)):
-        number = Decimal(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        number = Decimal(plain_spelling(cell))
         if number:
             _, digits, exponent = number.as_tuple()
             decimals, significant = max(decimals, -int(exponent)), max(significant, len(digits))
