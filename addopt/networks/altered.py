@@ -22,9 +22,17 @@ class AlteredNetwork(Transport):
     spread. Those of the edges that it does not use hold anything.
     """
 
-    def __init__(self, graph: Graph, links: Links, seed: int, communicator: Communicator) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        links: Links,
+        seed: int,
+        communicator: Communicator,
+        intact: bool = False,
+    ) -> None:
         super().__init__(graph, links, seed, communicator)
-        self._links, self.alters = links, alters_packets(links)
+        self._links = links
+        self._alters = alters_packets(links) and not intact  # whether packets pass through `carry`
         self._arrays = 0  # that have travelled in this iteration
         self._mixers = cache(self._mixer)
 
@@ -39,7 +47,7 @@ class AlteredNetwork(Transport):
     def _deliver(
         self, mixing: Mixing, packet: Sequence[Array], step: int
     ) -> tuple[Sequence[Array], UsedEdges]:
-        if not (self.alters and self.iteration):  # the method's start is never touched
+        if not (self._alters and self.iteration):  # the method's start is never touched
             return super()._deliver(mixing, packet, step)
         _, used = self._prepared(mixing, self._phases[step])
         own, inbox = self._mixers(mixing, self._phases[step])
@@ -60,7 +68,7 @@ class AlteredNetwork(Transport):
         ]
 
     def _as_carried(self, M: Array) -> Array:
-        if not (self.alters and self.iteration):
+        if not (self._alters and self.iteration):
             return M
         here = self._own.places[self._edge_post().leaving]
         packets = np.zeros((self._graph.edges, *M.shape[1:]))

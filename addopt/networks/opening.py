@@ -8,8 +8,13 @@ from addopt.networks.transport import Transport
 
 
 def open_network(
-    links: Links, graph: Graph, seed: int, communicator: Communicator = SINGLE_PROCESS
+    links: Links,
+    graph: Graph,
+    seed: int,
+    communicator: Communicator = SINGLE_PROCESS,
+    intact: bool = False,
 ) -> Transport:
+    """Open the network of a run. With `intact`, noise and `carry` leave the packets as they are."""
     if links.compress:
         return CompressedNetwork(graph, links, seed, communicator)
     if mixes_linearly(links):
@@ -18,7 +23,7 @@ def open_network(
     from addopt.networks.unreliable import UnreliableNetwork
 
     kind = AlteredNetwork if links.reliable else UnreliableNetwork
-    return kind(graph, links, seed, communicator)
+    return kind(graph, links, seed, communicator, intact)
 
 
 def copies_per_edge(links: Links) -> int:

@@ -43,7 +43,6 @@ class Transport(Network):
         self.n, self.agents = graph.n, communicator.agents(graph.n)
         self.float_bits, self._seed = links.float_bits, seed
         self.bits_sent, self.calls, self._k = 0, 0, 0
-        self.alters = False  # whether packets pass through the links' `carry`
         self.bits_by_sender: Array | None = None  # counted only if a clock puts an array here
         self.memory: dict[str, np.ndarray] = {}  # what the links hold; checkpoints store it
         self.awake: Mask | None = None  # of the agents here, unless all are always awake

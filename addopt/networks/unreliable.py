@@ -49,15 +49,22 @@ class UnreliableNetwork(AlteredNetwork):
     On small arrays `take` and `dot` cost a fraction of indexing and `@`.
     """
 
-    def __init__(self, graph: Graph, links: Links, seed: int, communicator: Communicator) -> None:
-        super().__init__(graph, links, seed, communicator)
+    def __init__(
+        self,
+        graph: Graph,
+        links: Links,
+        seed: int,
+        communicator: Communicator,
+        intact: bool = False,
+    ) -> None:
+        super().__init__(graph, links, seed, communicator, intact)
         self._sampler, self._slots = LinkSampler(graph, links, seed), links.max_delay + 1
         self._post, offsets = self._exchange(graph), offsets_of(graph.in_degree)
         self._edges = slice(offsets[self.agents.start], offsets[self.agents.stop])
         self._senders = self._post.rows_of(graph.senders[self._edges])
         self._receivers = graph.receivers[self._edges] - self.agents.start
         self._each = np.arange(len(self._senders))
-        if self.alters:  # a table then has a row for each edge, below those of the agents
+        if self._alters:  # a table then has a row for each edge, below those of the agents
             self._senders = len(self.agents) + self._each
         inbox = sparse.csr_array(
             (np.ones(len(self._each)), self._each, offsets_of(graph.in_degree[self._here])),
@@ -165,7 +172,7 @@ class UnreliableNetwork(AlteredNetwork):
     def _tables(self, packet: Sequence[Array], step: int, split: _Links | None) -> Sequence[Array]:
         """Return the rows that are held and heard here, each over its total if it is `split`."""
         totals = None if split is None else split.totals
-        if not self.alters:
+        if not self._alters:
             shares = packet if totals is None else [X / totals[self._here, None] for X in packet]
             return self._post.tables(shares)
         here, carried = self._own.places[self._edges], self._carried(packet, step)

@@ -74,8 +74,8 @@ def mixing_time(setting: Setting, limit: int, calls: Sequence[Mixing] = ()) -> i
     mixings = [name for name in calls or setting.method.mixing if name != "collect"]
     if not mixings:
         return 0
-    network = open_network(setting.links, setting.graph, setting.seed, communicator)
-    network.alters = False  # changed packets could keep the agents apart for ever
+    # Changed packets could keep the agents apart for ever.
+    network = open_network(setting.links, setting.graph, setting.seed, communicator, intact=True)
     noise = generator(0, Stream.PROBE).standard_normal((n, 1, 1))
     V = setting.own_rows(noise - noise.mean())  # push keeps the sum, so this goes to 0
     for k in range(1, limit):

@@ -230,6 +230,15 @@ def test_step_sizes_that_advance_together_keep_their_own_results(links):
         assert many.settled.keys == alone.settled.keys
 
 
+@pytest.mark.quick_every(5)
+@pytest.mark.parametrize("keys", IMPAIRMENTS, ids=str)
+@pytest.mark.parametrize("method", ["addopt", "push_pull"])
+def test_the_step_size_is_tuned_where_packets_are_both_impaired_and_changed(keys, method):
+    for links in (Links(noise=1e-9, **keys), Untouched(**keys)):
+        result = addopt.solve(GRAPH, PROBLEM, method, network=links, iterations=150)
+        assert result.residual < 0.1
+
+
 def test_the_mean_counts_as_an_all_reduce():
     result = run(Mix("mean"), Links(), iterations=4, clock={"latency": 1})
     np.testing.assert_allclose(result.estimates, np.tile(START.mean(axis=0), (6, 1)))
